@@ -1,0 +1,3 @@
+"""Stochastic mortality modelling."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,79 @@
+"""Checks on arguments, worded the same way everywhere."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gapc.errors import OptionError
+
+T = TypeVar("T")
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence offering the nearest known name, with a space before it, or nothing."""
+    names = {str(item).lower(): item for item in known}
+    close = difflib.get_close_matches(str(name).lower(), list(names), n=1, cutoff=0.5)
+    return f" Did you mean {names[close[0]]!r}?" if close else ""
+
+
+def choice(name: str, value: Any, allowed: Iterable[T]) -> T:
+    """The value, if it is one of those allowed."""
+    options = list(allowed)
+    for option in options:
+        if isinstance(value, type(option)) and value == option:
+            return option
+    listed = ", ".join(map(repr, options))
+    raise OptionError(f"{name} must be one of {listed}, not {value!r}.{suggest(value, options)}")
+
+
+def whole(name: str, value: Any, *, minimum: int | None = None, maximum: int | None = None) -> int:
+    """The value as an int, if it is a whole number within the inclusive bounds."""
+    if not _is_number(value) or not (isinstance(value, Integral) or value == int(value)):
+        raise OptionError(f"{name} must be a whole number, not {value!r}.")
+    if minimum is not None and value < minimum:
+        raise OptionError(f"{name} must be at least {minimum:,}, not {value}.")
+    if maximum is not None and value > maximum:
+        raise OptionError(f"{name} must be at most {maximum:,}, not {value}.")
+    return int(value)
+
+
+def number(name: str, value: Any, *, above: float = -math.inf, below: float = math.inf) -> float:
+    """The value as a float, if it is finite and strictly between the bounds."""
+    if not _is_number(value):
+        raise OptionError(f"{name} must be a finite number, not {value!r}.")
+    if not above < value < below:
+        bounds = [f"above {above:g}"] * (above > -math.inf)
+        bounds += [f"below {below:g}"] * (below < math.inf)
+        raise OptionError(f"{name} must be {' and '.join(bounds)}, not {value}.")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """The value, if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise OptionError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def spans(values: Iterable[int], step: int = 1, most: int = 6) -> str:
+    """Whole numbers as short text, such as ``1914-1918, 1940``."""
+    runs: list[list[int]] = []
+    for value in sorted({int(v) for v in values}):
+        if runs and value - runs[-1][1] <= step:
+            runs[-1][1] = value
+        else:
+            runs.append([value, value])
+    parts = [str(first) if first == last else f"{first}-{last}" for first, last in runs]
+    return ", ".join(parts[:most]) + (", ..." if len(parts) > most else "")
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return False
+    return isinstance(value, Integral) or math.isfinite(value)

@@ -1,0 +1,104 @@
+"""Running many small tasks: one BLAS thread, joblib workers, and a progress bar."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from gapc._checks import whole
+from gapc.errors import Notice, OptionError, collected, reissue
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_PROGRESS_DELAY_SECONDS = 1.0
+
+
+class _BlasLimit:
+    """Counts the users of the limit, which is process-wide, so the last one out restores it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._controller: Any = None
+        self._limiter: Any = None
+
+    def enter(self) -> None:
+        with self._lock:
+            if self._controller is None:
+                # SciPy has a BLAS of its own, which must be loaded to be found. The search
+                # takes longer than a small fit, so it is done once.
+                import scipy.linalg  # noqa: F401
+                from threadpoolctl import ThreadpoolController
+
+                self._controller = ThreadpoolController().select(user_api="blas")
+            if not self._users:
+                self._limiter = self._controller.limit(limits=1)
+            self._users += 1
+
+    def leave(self) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limiter.restore_original_limits()
+
+
+_blas = _BlasLimit()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold BLAS to one thread: faster on small matrices, and the same sums on every worker."""
+    _blas.enter()
+    try:
+        yield
+    finally:
+        _blas.leave()
+
+
+def progress(items: Iterable[T], *, total: int, label: str) -> Iterable[T]:
+    """The items, with a bar once the work has proved long, in a terminal or notebook only."""
+    terminal = sys.stderr is not None and sys.stderr.isatty()
+    if total < 2 or not (terminal or "ipykernel" in sys.modules):
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, total=total, desc=label, delay=_PROGRESS_DELAY_SECONDS, leave=False)
+
+
+def check_n_jobs(n_jobs: Any) -> int:
+    """The number of workers in joblib's convention, where -1 is every core."""
+    count = whole("n_jobs", n_jobs)
+    if count == 0:
+        raise OptionError("n_jobs cannot be 0. Use 1 for no workers or -1 for every core.")
+    return count
+
+
+def run(
+    function: Callable[[T], R], tasks: Iterable[T], *, total: int, n_jobs: int, label: str
+) -> Iterator[R]:
+    """The function's result for each task, in order. Tasks are made only as they are needed.
+
+    The library's warnings come back from the workers, and each kind is raised once at the end.
+    """
+    outcomes: Iterable[tuple[R, list[Notice]]]
+    if check_n_jobs(n_jobs) == 1:
+        outcomes = (_call(function, task) for task in tasks)
+    else:
+        from joblib import Parallel, delayed
+
+        workers = Parallel(n_jobs=n_jobs, return_as="generator")
+        outcomes = workers(delayed(_call)(function, task) for task in tasks)
+    notices: list[Notice] = []
+    for result, raised in progress(outcomes, total=total, label=label):
+        notices += raised
+        yield result
+    reissue(notices)
+
+
+def _call(function: Callable[[T], R], task: T) -> tuple[R, list[Notice]]:
+    with one_thread(), collected() as notices:
+        return function(task), notices
