@@ -1,7 +1,13 @@
+import functools
 import os
+import sys
 from pathlib import Path
 
 import pytest
+
+import gapc
+
+os.environ.setdefault("MPLBACKEND", "Agg")
 
 
 @pytest.fixture(scope="session")
@@ -12,3 +18,26 @@ def data_dir():
         pytest.skip("GAPC_DATA is not set")
     assert Path(folder).is_dir(), f"GAPC_DATA names no folder: {folder}"
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def hmd(data_dir):
+    """Read a population of the Human Mortality Database: ``hmd("SWE", "female")``."""
+
+    @functools.cache
+    def read(population, sex):
+        folder = data_dir / "hmd"
+        return gapc.read(
+            folder / f"{population}.Deaths_1x1.txt",
+            folder / f"{population}.Exposures_1x1.txt",
+            sex=sex,
+        )
+
+    return read
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

@@ -1,0 +1,5 @@
+"""Mortality data: the container and its readers."""
+
+from gapc.data.mortality import MortalityData
+
+__all__ = ["MortalityData"]

@@ -1,0 +1,85 @@
+"""The arrays behind `MortalityData`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gapc._types import Array
+from gapc.data.axes import Axis
+from gapc.errors import DataWarning, warn
+from gapc.lifetable import AgeLayout, kannisto
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Arrays of ages by years. Deaths and central exposures are None for bare rates.
+
+    `weights` are the user's own; a missing cell is marked by NaN in `rates`. Rates that the user
+    gave are `trusted`, so that one above 1 is not repaired.
+    """
+
+    layout: AgeLayout
+    periods: Axis
+    rates: Array
+    weights: Array
+    deaths: Array | None = None
+    exposures: Array | None = None
+    trusted: bool = False
+
+    @cached_property
+    def age_axis(self) -> Axis:
+        """The age groups, for selecting."""
+        return Axis("age", self.layout.ages, self.layout.widths)
+
+    @property
+    def effective_weights(self) -> Array:
+        """The weights, with 0 in missing cells."""
+        return np.where(np.isnan(self.rates), 0.0, self.weights)
+
+    def take(self, rows: slice, columns: slice) -> Grid:
+        """A rectangle of the grid."""
+        return replace(
+            self,
+            layout=self.layout.take(rows),
+            periods=self.periods.take(columns),
+            rates=self.rates[rows, columns],
+            weights=self.weights[rows, columns],
+            deaths=None if self.deaths is None else self.deaths[rows, columns],
+            exposures=None if self.exposures is None else self.exposures[rows, columns],
+        )
+
+    def repaired(self) -> Grid:
+        """The grid with Kannisto's rate for each unusable one from age 80, and a warning."""
+        rates, replaced = kannisto.repair(
+            self.rates, self.layout, self.deaths, self.exposures, keep_high=self.trusted
+        )
+        warn(
+            DataWarning,
+            "{count} rate(s) from age 80 were missing, 0 or above 1, and took the value of "
+            "Kannisto's law. Pooling the top ages with close_at avoids this.",
+            replaced.sum(),
+        )
+        return replace(self, rates=rates)
+
+    def closed(self, top: int | None = None) -> tuple[Array, AgeLayout]:
+        """The rates, carried on to an open group."""
+        return kannisto.close(self.rates, self.layout, self.deaths, self.exposures, top=top)
+
+
+def rates_from(deaths: Array, exposures: Array) -> Array:
+    """Deaths over exposure, NaN where nobody was exposed."""
+    return np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
+
+
+def frame(values: Array, ages: Array, years: Array) -> pd.DataFrame:
+    """A copy of the values as users see every table: ages down, years across."""
+    return pd.DataFrame(
+        np.array(values, dtype=float, order="C"),
+        index=pd.Index(ages, name="age", copy=True),
+        columns=pd.Index(years, name="year", copy=True),
+        copy=False,
+    )

@@ -1,0 +1,349 @@
+"""`MortalityData`: one population's deaths and exposures by age and year."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gapc._checks import choice, spans, whole
+from gapc._types import Array
+from gapc.data import tables, top_ages
+from gapc.data.entry import Aligned, align
+from gapc.data.grid import Grid, frame, rates_from
+from gapc.errors import DataError, OptionError
+from gapc.lifetable import AgeLayout, Request, q_to_m
+
+SEXES = ("female", "male", "total")
+
+
+class MortalityData:
+    """One population's deaths and exposures by age and year. It never changes.
+
+    Parameters
+    ----------
+    deaths, exposures : DataFrame or array, ages by years
+        DataFrames are aligned by label; labels such as ``"1961"``, ``"1-4"`` and ``"110+"`` are
+        understood. NaN marks a missing cell. Deaths need not be whole numbers.
+    ages, years : sequence, optional
+        The labels of arrays. A group is labelled by its first age or year.
+    weights : DataFrame or array, optional
+        Each cell's weight in a likelihood. 0 leaves the cell out of every model.
+    exposure_type : {"central", "initial"}
+        Person-years, or lives at the start of the year. Models convert as they need.
+    open_age : bool
+        Whether the last age holds everyone of that age and over. A label with ``+`` says so too.
+    sex : {"female", "male", "total"}, optional
+        Decides the life table's treatment of age 0.
+    label : str, optional
+        A name for plots and reports.
+    notes : sequence of str
+        What was inferred, repaired or left out on the way here.
+
+    Examples
+    --------
+    >>> import gapc
+    >>> data = gapc.MortalityData([[10, 9], [22, 20]], [[1000, 1000], [1000, 1000]],
+    ...                           ages=[65, 66], years=[2000, 2001])
+    >>> float(data.table("m").loc[66, 2001])
+    0.02
+    """
+
+    # Initial exposure as given: it cannot be recovered where deaths are missing.
+    _initial: Array | None = None
+
+    def __init__(
+        self,
+        deaths: Any,
+        exposures: Any,
+        *,
+        ages: Any = None,
+        years: Any = None,
+        weights: Any = None,
+        exposure_type: str = "central",
+        open_age: bool = False,
+        sex: str | None = None,
+        label: str | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        given = {"deaths": deaths, "exposures": exposures}
+        aligned = align(given | _optional(weights=weights), ages, years, open_age)
+        self._describe(exposure_type, label, notes)
+        deaths, exposures = aligned.values["deaths"], aligned.values["exposures"]
+        if self._exposure_type == "initial":
+            aligned.refuse(
+                (deaths >= 2 * exposures) & (exposures > 0),
+                "Deaths are far above the initial exposure",
+                "Are deaths and exposures swapped?",
+            )
+            self._initial = exposures
+            exposures = np.where(exposures == 0, 0.0, exposures - deaths / 2)
+        grid = _bare_grid(aligned, rates_from(deaths, exposures), sex)
+        self._grid = replace(grid, deaths=deaths, exposures=exposures)
+
+    @classmethod
+    def from_rates(
+        cls,
+        rates: Any,
+        *,
+        quantity: str = "m",
+        exposures: Any = None,
+        ages: Any = None,
+        years: Any = None,
+        weights: Any = None,
+        exposure_type: str = "central",
+        open_age: bool = False,
+        sex: str | None = None,
+        label: str | None = None,
+        notes: Iterable[str] = (),
+    ) -> MortalityData:
+        """Data from central rates (``quantity="m"``) or probabilities of death (``"q"``).
+
+        With `exposures`, deaths are implied and every model applies. Without, only the models
+        that need no counts do. A q of 1 in the open group says nothing of its rate, which is
+        then missing. The other arguments are those of the class.
+        """
+        choice("quantity", quantity, ("m", "q"))
+        given = {"rates": rates} | _optional(exposures=exposures, weights=weights)
+        aligned = align(given, ages, years, open_age)
+        data = cls.__new__(cls)
+        data._describe(exposure_type, label, notes)
+        grid = _bare_grid(aligned, aligned.values["rates"], sex)
+        if quantity == "q":
+            q = grid.rates
+            aligned.refuse(q > 1, "The probabilities are above 1", "Are they per thousand, or m?")
+            m = q_to_m(q, replace(grid.layout, open_age=False))
+            if aligned.open_age:
+                m[-1, q[-1] == 1] = np.nan
+            grid = replace(grid, rates=m)
+        if exposures is not None:
+            central = aligned.values["exposures"]
+            if data._exposure_type == "initial":
+                data._initial, central = central, central / (1 + grid.rates / 2)
+            grid = replace(grid, deaths=grid.rates * central, exposures=central)
+        data._grid = replace(grid, trusted=True)
+        return data
+
+    def _describe(self, exposure_type: str, label: str | None, notes: Iterable[str]) -> None:
+        self._exposure_type = choice("exposure_type", exposure_type, ("central", "initial"))
+        self._label = None if label is None else str(label)
+        self._notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
+
+    @property
+    def deaths(self) -> pd.DataFrame:
+        """Deaths, ages by years."""
+        return self._frame(self._counts()[0])
+
+    @property
+    def exposures(self) -> pd.DataFrame:
+        """Exposures of the type in `exposure_type`, ages by years."""
+        deaths, central = self._counts()
+        if self._exposure_type == "central":
+            return self._frame(central)
+        return self._frame(central + deaths / 2 if self._initial is None else self._initial)
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """Weights, ages by years: 0 where a cell is excluded, missing or without exposure."""
+        return self._frame(self._grid.effective_weights)
+
+    @property
+    def ages(self) -> Array:
+        """The first age of each group."""
+        return self._grid.layout.ages.copy()
+
+    @property
+    def years(self) -> Array:
+        """The first year of each period."""
+        return self._grid.periods.starts.copy()
+
+    @property
+    def exposure_type(self) -> str:
+        """``"central"`` or ``"initial"``."""
+        return self._exposure_type
+
+    @property
+    def open_age(self) -> bool:
+        """Whether the last age holds everyone of that age and over."""
+        return self._grid.layout.open_age
+
+    @property
+    def sex(self) -> str | None:
+        """``"female"``, ``"male"``, ``"total"`` or None."""
+        return self._grid.layout.sex
+
+    @property
+    def label(self) -> str | None:
+        """The population's name."""
+        return self._label
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was inferred, pooled, extended or excluded on the way to these data."""
+        return self._notes
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether there are deaths and exposures, rather than rates alone."""
+        return self._grid.deaths is not None
+
+    def select(self, *, ages: Any = None, years: Any = None) -> MortalityData:
+        """Some ages and years, each an inclusive pair such as ``(55, 89)``, or a range."""
+        part = self._grid.age_axis.between(ages), self._grid.periods.between(years)
+        data = self._with(self._grid.take(*part))
+        data._initial = None if self._initial is None else self._initial[part]
+        return data
+
+    def close_at(self, age: int) -> MortalityData:
+        """Pool this age and over into an open group. Bare rates are pooled by the life table."""
+        return self._with(top_ages.pool(self._grid, age), f"Ages {age} and over are pooled.")
+
+    def extend(self, age: int) -> MortalityData:
+        """Kannisto's rates from the last closed age up to an open group at this age.
+
+        Unusable rates from age 80 are repaired too. The counts in those cells are not
+        observations: exposure is that of the age below, thinned by the rates.
+        """
+        note = f"Rates and counts above the observed ages, up to {age}+, follow Kannisto's law."
+        return self._with(top_ages.extend(self._grid, age), note)
+
+    def exclude(self, *, years: Any = None, cohorts: Any = None) -> MortalityData:
+        """Give weight 0 to a list or range of years, or of cohorts (year minus age).
+
+        The grid keeps its shape. Models treat these cells as missing, and a forecast starts
+        from the last year kept.
+        """
+        grid = self._grid
+        weights = grid.weights.copy()
+        years, cohorts = _listed("years", years), _listed("cohorts", cohorts)
+        for year in years:
+            weights[:, grid.periods.position(year)] = 0
+        born = grid.periods.starts - grid.layout.ages[:, None]
+        for cohort in cohorts:
+            if cohort not in born:
+                raise DataError(
+                    f"Cohort {cohort} is outside the data, whose cohorts are "
+                    f"{spans(born.ravel(), grid.periods.step)}."
+                )
+            weights[born == cohort] = 0
+        named = {"Years": years, "Cohorts": cohorts}
+        notes = [
+            f"{name} {spans(values)} are excluded." for name, values in named.items() if values
+        ]
+        data = self._with(replace(grid, weights=weights), *notes)
+        data._initial = self._initial
+        return data
+
+    def to_initial(self) -> MortalityData:
+        """The same data with initial exposure, E + D/2."""
+        return self._as("initial")
+
+    def to_central(self) -> MortalityData:
+        """The same data with central exposure."""
+        return self._as("central")
+
+    def table(
+        self, indicator: str, *, basis: str = "period", interest: float | None = None
+    ) -> pd.DataFrame:
+        """An observed indicator, ages by years, excluded cells included.
+
+        Parameters
+        ----------
+        indicator : {"m", "q", "l", "d", "e", "e_dagger", "improvement", "annuity"}
+            ``"m"`` and ``"improvement"`` are as observed. The others come from a life table in
+            which unusable rates from age 80 are repaired, with a warning.
+        basis : {"period", "cohort"}
+            Down one year's column, or along the diagonal from that age in that year.
+        interest : float
+            The yearly rate for an annuity: 0.03 is 3%.
+        """
+        request = Request(indicator, basis, interest)
+        grid = self._grid if indicator in ("m", "improvement") else self._grid.repaired()
+        rates, layout = grid.closed() if request.looks_up else (grid.rates, grid.layout)
+        return tables.past_table(rates, layout, grid.periods, request, len(grid.layout))
+
+    def life_table(self, year: int) -> pd.DataFrame:
+        """One year's period table: m, q, a, l, d, L, T and e, down to an open group."""
+        column = self._grid.periods.position(year)
+        grid = self._grid.take(slice(None), slice(column, column + 1))
+        return tables.life_table(*grid.repaired().closed(), year)
+
+    def _counts(self) -> tuple[Array, Array]:
+        if self._grid.deaths is None or self._grid.exposures is None:
+            raise DataError(
+                "These data are rates, with no deaths or exposures. Use table('m'), or pass "
+                "exposures= to from_rates."
+            )
+        return self._grid.deaths, self._grid.exposures
+
+    def _frame(self, values: Array) -> pd.DataFrame:
+        return frame(values, self._grid.layout.ages, self._grid.periods.starts)
+
+    def _with(self, grid: Grid, *notes: str) -> MortalityData:
+        data = copy.copy(self)
+        data._grid, data._initial, data._notes = grid, None, self._notes + notes
+        return data
+
+    def _as(self, exposure_type: str) -> MortalityData:
+        self._counts()
+        data = copy.copy(self)
+        data._exposure_type = exposure_type
+        return data
+
+    def _name(self) -> str:
+        """The population in a few words, or nothing."""
+        sex = (
+            None if self.sex in (self._label or "").lower().replace(",", " ").split() else self.sex
+        )
+        return ", ".join(part for part in (self._label, sex) if part)
+
+    def _outline(self) -> str:
+        grid = self._grid
+        parts = self._name(), f"ages {grid.layout.describe()}", f"years {grid.periods.describe()}"
+        return ", ".join(part for part in parts if part)
+
+    def __repr__(self) -> str:
+        kind = f"{self._exposure_type} exposure" if self.has_counts else "rates only"
+        unused = int((self._grid.effective_weights == 0).sum())
+        left_out = f", {unused:,} cells of weight 0" if unused else ""
+        return f"<MortalityData: {self._outline()}, {kind}{left_out}>"
+
+
+def check_data(data: Any, name: str = "data") -> MortalityData:
+    """The value, if it is `MortalityData`."""
+    if not isinstance(data, MortalityData):
+        raise DataError(
+            f"{name} must be a gapc.MortalityData, not {type(data).__name__}. Build one with "
+            "gapc.MortalityData(deaths, exposures) or gapc.read."
+        )
+    return data
+
+
+def _optional(**tables: Any) -> dict[str, Any]:
+    return {name: table for name, table in tables.items() if table is not None}
+
+
+def _bare_grid(aligned: Aligned, rates: Array, sex: str | None) -> Grid:
+    if sex is not None:
+        sex = choice("sex", sex.lower() if isinstance(sex, str) else sex, SEXES)
+    layout = AgeLayout(aligned.ages.starts, aligned.ages.widths, aligned.open_age, sex)
+    return Grid(layout, aligned.years, rates, aligned.values.get("weights", np.ones(rates.shape)))
+
+
+def _listed(name: str, values: Any) -> list[int]:
+    if values is None:
+        return []
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    listed = [whole(name, value) for value in values]
+    if isinstance(values, tuple) and len(listed) == 2 and listed[1] - listed[0] > 1:
+        first, last = listed
+        raise OptionError(
+            f"{name}={values} could be a span or two {name}. Write range({first}, {last + 1}) "
+            f"or [{first}, {last}]."
+        )
+    return listed

@@ -1,0 +1,39 @@
+"""Indicators of past years as labelled tables, for data and fits alike."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from gapc._types import Array
+from gapc.data.axes import Axis
+from gapc.data.grid import frame
+from gapc.errors import DataError
+from gapc.lifetable import AgeLayout, Request, compute, full_table
+
+
+def past_table(
+    rates: Array, layout: AgeLayout, periods: Axis, request: Request, n_ages: int
+) -> pd.DataFrame:
+    """The indicator at the first `n_ages` ages."""
+    values = compute(rates, layout, request, periods.step)[:n_ages]
+    if request.diagonal and np.isnan(values).all():
+        raise DataError(
+            f"No cohort can be followed to the end of the table within {periods.describe()}: "
+            f"the shortest needs {request.years_spanned(layout, np.arange(n_ages))} years. Ask a "
+            "forecast with a long enough horizon, with history=True for past years."
+        )
+    return frame(values, layout.ages[:n_ages], periods.starts)
+
+
+def life_table(rates: Array, layout: AgeLayout, year: int) -> pd.DataFrame:
+    """The full period table from one column of rates whose last group is open."""
+    unusable = np.isnan(rates[:, 0])
+    unusable[-1] |= rates[-1, 0] == 0
+    if unusable.any():
+        raise DataError(
+            f"There is no life table for {year}: {unusable.sum()} rate(s) are missing, first at "
+            f"age {layout.ages[unusable.argmax()]}. Choose a year with rates at every age."
+        )
+    columns = {name: values[:, 0] for name, values in full_table(rates, layout).items()}
+    return pd.DataFrame(columns, index=pd.Index(layout.ages, name="age", copy=True))

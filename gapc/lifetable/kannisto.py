@@ -1,0 +1,152 @@
+"""Kannisto's law, logit m linear in age from 80 up, to repair and to close a table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gapc._types import Array
+from gapc.errors import DataError
+from gapc.lifetable.layout import AgeLayout
+
+FIRST_AGE = 80
+CLOSING_AGE = 120
+_FEWEST_YEARS = 5
+_HIGHEST_RATE = 0.99
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One line for each year: level and slope have shape ``(..., 1, years)``."""
+
+    level: Array
+    slope: Array
+
+    def rates(self, layout: AgeLayout) -> Array:
+        """The law's rate at the middle of each group."""
+        return _expit(self.level + self.slope * _distance(layout))
+
+
+def can_fit(layout: AgeLayout) -> bool:
+    """Whether there are enough old ages to carry a line."""
+    old = _old(layout)
+    return bool(old.sum() >= 2 and layout.widths[old].sum() >= _FEWEST_YEARS)
+
+
+def require(layout: AgeLayout) -> None:
+    """Refuse a layout with too few old ages."""
+    if not can_fit(layout):
+        raise DataError(
+            f"Ages {layout.describe()} have too few old ages to close or extend a life table: "
+            f"Kannisto's law needs at least two closed age groups that span {_FEWEST_YEARS} "
+            f"years from age {FIRST_AGE} up. Select older ages too, or use data whose last age "
+            "is an open group (close_at, or open_age=True)."
+        )
+
+
+def fit(
+    m: Array, layout: AgeLayout, deaths: Array | None = None, exposures: Array | None = None
+) -> Curve:
+    """Fit each year, by Poisson likelihood if there are counts and else by least squares.
+
+    The slope is never negative: rates that fall with age would make survivors all but immortal.
+    A year with fewer than two usable ages gets NaN.
+    """
+    require(layout)
+    old = np.flatnonzero(_old(layout))
+    rows = slice(old[0], old[-1] + 1)
+    x = _distance(layout)[rows]
+    rate = m[..., rows, :]
+    usable = rate > 0
+    rate = np.minimum(np.where(usable, rate, 0.5), _HIGHEST_RATE)
+    logit = np.log(rate / (1 - rate))
+    if deaths is None or exposures is None:
+        return _line(x, logit, usable.astype(float))
+    known = np.isfinite(deaths[..., rows, :]) & (exposures[..., rows, :] > 0)
+    deaths = np.where(known, deaths[..., rows, :], 0.0)
+    exposures = np.where(known, exposures[..., rows, :], 0.0)
+    return _poisson(x, deaths, exposures, _line(x, logit, deaths * (1 - rate) ** 2))
+
+
+def repair(
+    m: Array,
+    layout: AgeLayout,
+    deaths: Array | None = None,
+    exposures: Array | None = None,
+    *,
+    keep_high: bool = False,
+) -> tuple[Array, Array]:
+    """Rates with the law's value from age 80 wherever they are missing, 0 or above 1.
+
+    Returns the rates and a mask of the cells replaced. `keep_high` trusts rates above 1.
+    """
+    bad = ~(m > 0) if keep_high else ~((m > 0) & (m <= 1))
+    bad &= (layout.ages >= FIRST_AGE)[:, None]
+    if not bad.any() or not can_fit(layout):
+        return m, np.zeros(m.shape, dtype=bool)
+    law = fit(m, layout, deaths, exposures).rates(layout)
+    bad &= np.isfinite(law)
+    return np.where(bad, law, m), bad
+
+
+def close(
+    m: Array,
+    layout: AgeLayout,
+    deaths: Array | None = None,
+    exposures: Array | None = None,
+    *,
+    top: int | None = None,
+) -> tuple[Array, AgeLayout]:
+    """A table that ends in an open group, with the law's rates above the last closed age.
+
+    Without `top`, a table that is open already stays as it is and any other goes on to 120.
+    """
+    if layout.open_age and top is None:
+        return m, layout
+    curve = fit(m, layout, deaths, exposures)
+    kept = int(layout.closed.sum())
+    wider = layout.take(slice(kept)).extended(top or CLOSING_AGE)
+    above = curve.rates(wider.take(slice(kept, None)))
+    return np.concatenate([m[..., :kept, :], above], axis=-2), wider
+
+
+def _old(layout: AgeLayout) -> Array:
+    # The open group's rate is a mean over many ages, so it has no place on the line.
+    return (layout.ages >= FIRST_AGE) & layout.closed
+
+
+def _distance(layout: AgeLayout) -> Array:
+    return (layout.midpoints - FIRST_AGE)[:, None]
+
+
+def _expit(value: Array) -> Array:
+    return 1 / (1 + np.exp(-np.maximum(value, -500.0)))
+
+
+def _line(x: Array, y: Array, weights: Array) -> Curve:
+    def total(values: Array) -> Array:
+        return values.sum(axis=-2, keepdims=True)
+
+    weight = np.where(total(weights > 0) >= 2, total(weights), np.nan)
+    centre = total(weights * x) / weight
+    spread = weights * (x - centre)
+    slope = np.maximum(total(spread * y) / total(spread * (x - centre)), 0.0)
+    return Curve(total(weights * y) / weight - slope * centre, slope)
+
+
+def _poisson(x: Array, deaths: Array, exposures: Array, curve: Curve) -> Curve:
+    """Fisher scoring, with steps held short so that a handful of deaths cannot throw it."""
+    for _ in range(100):
+        logit = np.clip(curve.level + curve.slope * x, -20.0, 20.0)
+        rate = _expit(logit)
+        expected = exposures * rate
+        working = logit + (deaths - expected) / np.where(expected > 0, expected * (1 - rate), 1.0)
+        target = _line(x, working, expected * (1 - rate) ** 2)
+        level, slope = target.level - curve.level, target.slope - curve.slope
+        size = np.abs(level) + 10 * np.abs(slope)
+        shrink = np.maximum(size, 1.0)
+        curve = Curve(curve.level + level / shrink, curve.slope + slope / shrink)
+        if not (size > 1e-10).any():
+            break
+    return curve
