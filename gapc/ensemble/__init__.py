@@ -1,0 +1,1 @@
+"""Predictors that combine other predictors."""

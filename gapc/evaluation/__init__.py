@@ -1,0 +1,1 @@
+"""Comparing models: by BIC, and by backtest."""

@@ -1,0 +1,127 @@
+"""Comparing models by BIC."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from gapc._checks import choice, whole
+from gapc.data import MortalityData
+from gapc.data.mortality import check_data
+from gapc.errors import (
+    ConvergenceWarning,
+    GapcError,
+    ModelError,
+    Notice,
+    OptionError,
+    collected,
+    reissue,
+)
+from gapc.predictors.gapc_family import GapcPredictor
+from gapc.predictors.registry import Spec, labelled
+
+_STATISTICS = ("loglik", "n_params", "n_obs", "aic", "bic", "converged")
+_COHORT_CLIP = 3
+
+
+def compare(
+    specs: Iterable[Spec] | Mapping[Any, Spec],
+    data: MortalityData,
+    *,
+    link: str | None = None,
+    clip: int | None = None,
+) -> pd.DataFrame:
+    """Fit GAPC models to the same cells under the same likelihood, and rank them by BIC.
+
+    Parameters
+    ----------
+    specs : list or mapping
+        Names, formulas or predictors, or a mapping from label to those.
+    data : MortalityData
+    link : {"log", "logit"}, optional
+        The link that presets follow. By default, that of the formulas given, else log.
+    clip : int, optional
+        How many of the oldest and youngest cohorts every model leaves out. By default 3 if any
+        model has a cohort term, else 0.
+
+    Returns
+    -------
+    DataFrame
+        By label, best first: loglik, n_params, n_obs, aic, bic, delta_bic, converged.
+
+    Examples
+    --------
+    >>> import gapc
+    >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+    >>> gapc.compare(["lc", "apc"], data)["n_params"].to_dict()
+    {'lc': 107, 'apc': 138}
+    """
+    return ranking(fit_alike(specs, data, link=link, clip=clip))
+
+
+def fit_alike(
+    specs: Iterable[Spec] | Mapping[Any, Spec],
+    data: MortalityData,
+    *,
+    link: str | None = None,
+    clip: int | None = None,
+) -> dict[Any, Any]:
+    """The fits that `compare` ranks, by label."""
+    check_data(data)
+    predictors = {label: _with_likelihood(label, p) for label, p in labelled(specs).items()}
+    link, clip = _common_link(predictors, link), _common_clip(predictors, clip)
+    fits = {}
+    notices: dict[Notice, None] = {}  # every model sees the same cells: say so once
+    for label, predictor in predictors.items():
+        with collected() as raised:
+            try:
+                fits[label] = predictor._with(link=link, clip=clip).fit(data)
+            except GapcError as error:
+                raise type(error)(f"{label}: {error}") from None
+        for notice in raised:
+            if notice.category is ConvergenceWarning:
+                notice = Notice(notice.category, f"{label}: {notice.template}", notice.count)
+            notices[notice] = None
+    cells = {label: fit.n_obs for label, fit in fits.items()}
+    if len(set(cells.values())) > 1:
+        raise ModelError(f"BIC needs the same cells in every model, but they use {cells}.")
+    reissue(notices)
+    return fits
+
+
+def ranking(fits: Mapping[Any, Any]) -> pd.DataFrame:
+    """The table of `compare`, from its fits."""
+    columns = {name: [getattr(fit, name) for fit in fits.values()] for name in _STATISTICS}
+    table = pd.DataFrame(columns, index=pd.Index(list(fits), name="model", tupleize_cols=False))
+    table.insert(5, "delta_bic", table["bic"] - table["bic"].min())
+    return table.sort_values("bic", kind="stable")
+
+
+def _with_likelihood(label: Any, predictor: Any) -> GapcPredictor:
+    if not isinstance(predictor, GapcPredictor):
+        raise ModelError(
+            f"{label!r} has no likelihood for the death counts, and so no BIC. Compare its "
+            "forecasts with gapc.backtest instead."
+        )
+    return predictor
+
+
+def _common_link(predictors: Mapping[Any, GapcPredictor], link: str | None) -> str:
+    stated = {repr(label): p.fixed_link for label, p in predictors.items() if p.fixed_link}
+    if link is not None:
+        stated["link="] = choice("link", link, ("log", "logit"))
+    if len(set(stated.values())) > 1:
+        who = "; ".join(f"{label} is {value}" for label, value in stated.items())
+        raise OptionError(
+            f"The links are mixed ({who}). The log link has a Poisson likelihood and the logit "
+            "link a binomial one, and BIC compares only models under the same likelihood."
+        )
+    return next(iter(stated.values()), "log")
+
+
+def _common_clip(predictors: Mapping[Any, GapcPredictor], clip: int | None) -> int:
+    if clip is not None:
+        return whole("clip", clip, minimum=0)
+    return _COHORT_CLIP * any(predictor.has_cohort for predictor in predictors.values())

@@ -1,0 +1,39 @@
+"""A model's parameters, one panel each."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gapc.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_components(
+    components: Mapping[str, pd.Series | pd.DataFrame],
+    *,
+    title: str = "",
+    bands: Mapping[str, tuple[pd.Series, pd.Series]] | None = None,
+) -> Figure:
+    """One panel for each entry, against its index, whose name labels the x axis.
+
+    A DataFrame gives one line for each column. `bands` holds lower and upper bounds by panel.
+    """
+    figure, axes = style.panels(len(components), title)
+    for ax, (name, values) in zip(axes, components.items(), strict=True):
+        table = pd.DataFrame(values)
+        lines = [
+            ax.plot(table.index, table.iloc[:, number], color=style.colour(number), lw=1.3)[0]
+            for number in range(table.shape[1])
+        ]
+        if bands and name in bands:
+            lower, upper = bands[name]
+            ax.fill_between(lower.index, lower, upper, color=style.colour(0), alpha=0.25, lw=0)
+        if len(lines) > 1:
+            style.legend(ax, lines, list(table.columns))
+        style.finish(ax, title=name, x=str(table.index.name or "").capitalize())
+    return figure

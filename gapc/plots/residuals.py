@@ -1,0 +1,62 @@
+"""Residuals as a heat map, or against age, year and cohort."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gapc._checks import choice
+from gapc._types import Array
+from gapc.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+RESIDUAL_PLOTS = ("heatmap", "scatter", "age", "year", "cohort")
+
+
+def plot_residuals(residuals: pd.DataFrame, kind: str, *, title: str, label: str) -> Figure:
+    """Draw a table of ages by years. ``"scatter"`` is age, year and cohort side by side."""
+    choice("kind", kind, RESIDUAL_PLOTS)
+    names = ["age", "year", "cohort"] if kind == "scatter" else [kind]
+    figure, axes = style.panels(len(names), title)
+    if kind == "heatmap":
+        _heatmap(axes[0], residuals, label)
+        return figure
+    years, ages = np.meshgrid(residuals.columns, residuals.index)
+    positions = {"age": ages, "year": years, "cohort": years - ages}
+    for ax, name in zip(axes, names, strict=True):
+        ax.scatter(positions[name], residuals, s=5, alpha=0.45, color=style.colour(0), linewidths=0)
+        ax.axhline(0, color="0.2", linewidth=0.8)
+        style.finish(ax, x=name.capitalize(), y=label if ax is axes[0] else "")
+    return figure
+
+
+def _heatmap(ax: Axes, residuals: pd.DataFrame, label: str) -> None:
+    from matplotlib import colormaps
+
+    values = residuals.to_numpy()
+    sizes = np.abs(values[np.isfinite(values)])
+    # A few wild cells would wash out the pattern, and a scale below 3 would dramatise noise.
+    limit = max(float(np.quantile(sizes, 0.99)), 3.0) if sizes.size else 3.0
+    mesh = ax.pcolormesh(
+        _edges(residuals.columns.to_numpy()),
+        _edges(residuals.index.to_numpy()),
+        np.ma.masked_invalid(values),
+        cmap=colormaps["RdBu_r"].with_extremes(bad="0.75"),
+        vmin=-limit,
+        vmax=limit,
+        rasterized=True,
+    )
+    style.finish(ax, x="Year", y="Age")
+    ax.grid(False)
+    note = " (grey: not fitted)" if np.isnan(values).any() else ""
+    ax.figure.colorbar(mesh, ax=ax, label=label + note, extend="both")
+
+
+def _edges(starts: Array) -> Array:
+    last = starts[-1] - starts[-2] if len(starts) > 1 else 1
+    return np.r_[starts, starts[-1] + last]

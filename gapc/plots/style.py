@@ -1,0 +1,79 @@
+"""The look that every plot shares. It is set on each axes, never in matplotlib's settings."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+
+
+def colour(number: int) -> str:
+    """The colour of the series with this number."""
+    return _COLOURS[number % len(_COLOURS)]
+
+
+def plain(text: object) -> str:
+    """Text that matplotlib will not take for mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def panels(count: int, title: str = "", *, across: int = 3) -> tuple[Figure, list[Axes]]:
+    """A new figure with this many axes, in rows of even length."""
+    import matplotlib.pyplot as plt
+
+    rows = math.ceil(count / across)
+    columns = math.ceil(count / rows)
+    size = (7.0, 4.4) if count == 1 else (3.7 * columns, 2.9 * rows + 0.3)
+    figure, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+    for spare in grid.flat[count:]:
+        spare.remove()
+    if title:
+        figure.suptitle(plain(textwrap.fill(title, int(11 * size[0]))), fontsize=11)
+    return figure, list(grid.flat[:count])
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The user's axes, or those of a new figure."""
+    return ax if ax is not None else panels(1)[1][0]
+
+
+def finish(ax: Axes, *, title: str = "", x: object = "", y: object = "") -> None:
+    """Label the axes, whose x is in whole ages or years, and quieten the frame."""
+    from matplotlib.ticker import MaxNLocator
+
+    ax.set_title(plain(textwrap.fill(title, 80)), fontsize=10)
+    ax.set_xlabel(plain(x))
+    ax.set_ylabel(plain(y))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=9)
+    ax.grid(color="0.92", linewidth=0.6)
+    ax.set_axisbelow(True)
+
+
+def log_scale(ax: Axes) -> None:
+    """A logarithmic y axis with ordinary numbers on it."""
+    from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    if high / low < 4000:
+        subs: Any = (1, 2, 5) if high / low > 8 else (1, 1.5, 2, 3, 4, 5, 6, 8)
+        ax.yaxis.set_major_locator(LogLocator(subs=subs))
+    ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+
+
+def legend(ax: Axes, handles: list[Any], labels: list[Any], **options: Any) -> None:
+    """A legend whose labels are shown as they are, even one that starts with an underscore."""
+    drawn = ax.legend(
+        handles, [" " + plain(label) for label in labels], frameon=False, fontsize=8, **options
+    )
+    drawn.set_zorder(5)

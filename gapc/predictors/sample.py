@@ -1,0 +1,232 @@
+"""The arrays that a model sees."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gapc._checks import spans
+from gapc._types import Array
+from gapc.data import MortalityData
+from gapc.data.grid import Grid
+from gapc.dynamics import Dynamics, FittedDynamics
+from gapc.errors import DataError, DataWarning, warn
+from gapc.lifetable import AgeLayout
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sample:
+    """The data as a model sees them: read-only arrays of ages by years.
+
+    A cell of weight 0 is NaN in `rates`, `deaths` and `exposures`, so it cannot reach a fit. The
+    years run from the first to the last that has any weight; a year without weight in between
+    is a column of NaN.
+
+    Attributes
+    ----------
+    data : MortalityData
+        The user's data, for labels. A model must not read numbers from it.
+    """
+
+    data: MortalityData
+    _grid: Grid
+
+    def __post_init__(self) -> None:
+        grid = self._grid
+        for values in (grid.rates, grid.weights, grid.deaths, grid.exposures):
+            if values is not None:
+                values.flags.writeable = False
+
+    @property
+    def ages(self) -> Array:
+        """The first age of each group."""
+        return self._grid.layout.ages.copy()
+
+    @property
+    def years(self) -> Array:
+        """The first year of each period."""
+        return self._grid.periods.starts.copy()
+
+    @property
+    def rates(self) -> Array:
+        """Central death rates."""
+        return self._grid.rates
+
+    @property
+    def weights(self) -> Array:
+        """Weights: 0 in excluded and missing cells."""
+        return self._grid.weights
+
+    @property
+    def deaths(self) -> Array:
+        """Deaths. An error if the data are bare rates."""
+        return self._counts(self._grid.deaths)
+
+    @property
+    def exposures(self) -> Array:
+        """Central exposures. An error if the data are bare rates."""
+        return self._counts(self._grid.exposures)
+
+    def positive(self) -> Sample:
+        """The sample with a rate above 0 in every cell of each year that has any weight.
+
+        From age 80 an unusable rate takes Kannisto's value. Elsewhere no deaths become half a
+        death (for bare rates, half of that age's lowest rate), and a missing rate is
+        interpolated over the years. Each repair warns. Counts and weights stay as they are.
+        """
+        grid = self._grid.repaired()
+        rates = grid.rates.copy()
+        zero = rates == 0
+        if zero.any():
+            if grid.exposures is not None:
+                rates[zero] = 0.5 / grid.exposures[zero]
+            else:
+                lowest = np.where(rates > 0, rates, np.inf).min(axis=1, keepdims=True)
+                rates = np.where(zero, np.where(lowest < np.inf, lowest / 2, np.nan), rates)
+            warn(DataWarning, "{count} cell(s) with no deaths count as half a death.", zero.sum())
+        holes = np.isnan(rates) & self._kept
+        for row in np.flatnonzero(holes.any(axis=1)):
+            known = np.flatnonzero(rates[row] > 0)
+            if not len(known):
+                raise DataError(
+                    f"Age {self.ages[row]} has no usable rate in any year, and this model needs "
+                    "one at every age. Select other ages, or pool the top ones with close_at."
+                )
+            wanted = np.flatnonzero(holes[row])
+            rates[row, wanted] = np.exp(np.interp(wanted, known, np.log(rates[row, known])))
+        warn(
+            DataWarning,
+            "{count} missing or excluded cell(s) are interpolated from the years around them.",
+            holes.sum(),
+        )
+        return Sample(self.data, replace(grid, rates=rates))
+
+    def fit_index(self, dynamics: Dynamics, values: Array) -> FittedDynamics:
+        """Fit dynamics to indices of shape (years, k), with NaN in the years without weight."""
+        periods = self._grid.periods
+        values = np.array(values, dtype=float).reshape(len(periods.starts), -1)
+        values[~self._kept] = np.nan
+        # A short first or last period is not centred where the regular steps put it. Without
+        # this shift along the mean trend, the drift and the start of the forecast would be off.
+        short = periods.step - periods.widths
+        if short.any() and len(values) > 1:
+            middles = periods.starts + periods.widths / 2
+            slope = (values[-1] - values[0]) / (middles[-1] - middles[0])
+            values[0] -= slope * short[0] / 2
+            values[-1] += slope * short[-1] / 2
+        return dynamics.fit(values, step=periods.step)
+
+    def by_year(self, values: Array, columns: list[str] | None = None) -> pd.DataFrame:
+        """Label values of shape (years, k), with a row of NaN for each data year without any."""
+        values = np.array(values, dtype=float).reshape(len(self._kept), -1)
+        values[~self._kept] = np.nan
+        table = pd.DataFrame(values, index=self.years, columns=columns)
+        return table.reindex(pd.Index(self.data.years, name="year"))
+
+    @property
+    def _layout(self) -> AgeLayout:
+        return self._grid.layout
+
+    @property
+    def _step(self) -> int:
+        """The years from one column to the next."""
+        return self.data._grid.periods.step
+
+    @property
+    def _kept(self) -> Array:
+        """True for each year that has any weight."""
+        return self._grid.weights.sum(axis=0) > 0
+
+    def _since(self, year: int) -> Sample:
+        """The years from this one on."""
+        columns = np.flatnonzero(self._kept & (self.years >= year))
+        if not len(columns):
+            raise DataError(
+                f"This model uses the years from {year} on, but the data end in {self.years[-1]}."
+            )
+        return Sample(self.data, self._grid.take(slice(None), slice(columns[0], None)))
+
+    def _completed(self) -> Sample:
+        """A `positive` sample that ends in an open group, by Kannisto's law if need be.
+
+        The added ages have rates but no weight. A fit may keep them: its tables show the data's
+        ages, and its life tables use them all.
+        """
+        grid = self.positive()._grid
+        rates, layout = grid.closed()
+        added = ((0, len(layout) - len(grid.layout)), (0, 0))
+        deaths, exposures = (
+            None if counts is None else np.pad(counts, added, constant_values=np.nan)
+            for counts in (grid.deaths, grid.exposures)
+        )
+        weights = np.pad(grid.weights, added)
+        return Sample(
+            self.data, Grid(layout, grid.periods, rates, weights, deaths, exposures, grid.trusted)
+        )
+
+    def _matching(self, other: MortalityData, name: str = "reference") -> Sample:
+        """Another population on these ages and years. Nothing later can reach the fit."""
+        grid, ours = other._grid, self.data._grid
+        rows = np.flatnonzero(np.isin(grid.layout.ages, ours.layout.ages))
+        columns = np.flatnonzero(np.isin(grid.periods.starts, self.years))
+        if len(rows) and ours.layout.open_age and rows[-1] < len(grid.layout) - 1:
+            grid = other.close_at(grid.layout.ages[rows[-1]])._grid
+        if (
+            len(rows) < len(ours.layout)
+            or len(columns) < len(self.years)
+            or (grid.layout.widths[rows] != ours.layout.widths).any()
+            or grid.layout.take(slice(rows[-1] + 1)).open_age > ours.layout.open_age
+            or grid.periods.step != self._step
+        ):
+            raise DataError(
+                f"The {name} ({other._outline()}) must cover the ages and years that are fitted, "
+                f"{ours.layout.describe()} and {self._grid.periods.describe()}, in the same groups."
+            )
+        grid = grid.take(slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1))
+        grid = _masked(replace(grid, weights=grid.weights * self._kept))
+        lacking = self._kept & ~grid.weights.any(axis=0)
+        if lacking.any():
+            raise DataError(
+                f"The {name} has no data in {spans(self.years[lacking])}. Exclude those years "
+                "from the fitted population too."
+            )
+        return Sample(self.data, grid)
+
+    def _counts(self, values: Array | None) -> Array:
+        if values is None:
+            raise DataError(
+                "This model needs deaths and exposures, and the data are rates. Pass exposures= "
+                "to from_rates, or choose a model that works on rates, such as 'rwd'."
+            )
+        return values
+
+    def __repr__(self) -> str:
+        return f"<Sample: ages {self._layout.describe()}, years {self._grid.periods.describe()}>"
+
+
+def sample_of(data: MortalityData) -> Sample:
+    """What a model may see of the data. Warns of the cells that are missing."""
+    grid = _masked(data._grid)
+    kept = np.flatnonzero(grid.weights.any(axis=0))
+    if not len(kept):
+        raise DataError("Every cell is missing, without exposure or excluded: nothing to fit.")
+    warn(
+        DataWarning,
+        "{count} cell(s) are missing or have no exposure, and get weight 0.",
+        ((data._grid.weights > 0) & (grid.weights == 0)).sum(),
+    )
+    return Sample(data, grid.take(slice(None), slice(kept[0], kept[-1] + 1)))
+
+
+def _masked(grid: Grid) -> Grid:
+    weights = grid.effective_weights
+    if grid.exposures is not None:
+        weights = np.where(grid.exposures > 0, weights, 0.0)
+    rates = np.where(weights > 0, grid.rates, np.nan)
+    deaths, exposures = (
+        None if counts is None else np.where(weights > 0, counts, np.nan)
+        for counts in (grid.deaths, grid.exposures)
+    )
+    return replace(grid, rates=rates, weights=weights, deaths=deaths, exposures=exposures)

@@ -1,0 +1,7 @@
+"""Forecasts and simulations, shared by every predictor."""
+
+from gapc.projection.forecast import Forecast
+from gapc.projection.simulation import Simulation
+from gapc.projection.source import Source, State
+
+__all__ = ["Forecast", "Simulation", "Source", "State"]

@@ -1,0 +1,100 @@
+"""The central forecast."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from gapc._noise import Noise
+from gapc._parallel import one_thread
+from gapc._types import Array
+from gapc.data import tables
+from gapc.data.axes import Axis
+from gapc.data.grid import frame
+from gapc.errors import merged
+from gapc.lifetable import Request, kannisto
+from gapc.projection.source import Projection, Source
+
+
+class Forecast(Projection):
+    """The path that a model takes with no noise. Get one from `Fit.forecast`.
+
+    Examples
+    --------
+    >>> import gapc
+    >>> forecast = gapc.fit("lc", gapc.datasets.denmark("female")).forecast(10)
+    >>> forecast.table("e").shape
+    (100, 10)
+    """
+
+    def __init__(self, source: Source, horizon: int) -> None:
+        super().__init__(source, horizon)
+        with one_thread(), merged():
+            self._state = source._draw(self._steps, Noise())
+
+    def table(
+        self,
+        indicator: str,
+        *,
+        basis: str = "period",
+        interest: float | None = None,
+        history: bool = False,
+    ) -> pd.DataFrame:
+        """An indicator, ages by years.
+
+        Parameters
+        ----------
+        indicator : {"m", "q", "l", "d", "e", "e_dagger", "improvement", "annuity"}
+        basis : {"period", "cohort"}
+            Down one year's column, or along the diagonal from that age in that year. A value
+            whose diagonal runs past the horizon is NaN.
+        interest : float
+            The yearly rate for an annuity: 0.03 is 3%.
+        history : bool
+            Put the data's years first, with fitted rates joined to the forecast ones.
+        """
+        request = Request(indicator, basis, interest, history)
+        rows = self._rows(request)
+        return frame(self._values(request, rows), self.ages[rows], self._columns(request))
+
+    def cohort(
+        self, born: int, indicator: str = "m", *, interest: float | None = None
+    ) -> pd.Series:
+        """One cohort's indicator by age, through the fitted and forecast years that it meets."""
+        request = Request(indicator, "cohort", interest, history=True)
+        rows, columns = self._cohort_cells(request, born)
+        self._rows(request, self.ages[rows])
+        values = self._values(request, rows)[range(len(rows)), columns]
+        return pd.Series(values, index=pd.Index(self.ages[rows], name="age"), name=born)
+
+    def life_table(self, year: int) -> pd.DataFrame:
+        """One year's period table: m, q, a, l, d, L, T and e, down to an open group."""
+        widths = self.years * 0 + self._periods.step
+        column = Axis("year", self.years, widths).position(year)
+        rates, layout = self._source._full_rates(self._state)
+        return tables.life_table(*kannisto.close(rates[:, column : column + 1], layout), year)
+
+    @property
+    def kappa(self) -> pd.DataFrame | None:
+        """The period indices, years by terms, on the scale of the fit's. None if there are none."""
+        index = self._index("kappa")
+        return None if index is None else index.loc[self.years]
+
+    @property
+    def gamma(self) -> pd.Series | pd.DataFrame | None:
+        """The cohort index after the last one estimated. None if there is none."""
+        index = self._index("gamma")
+        return index.iloc[:, 0] if index is not None and index.shape[1] == 1 else index
+
+    def _index(self, name: str) -> pd.DataFrame | None:
+        if name not in self._source.indices():
+            return None
+        values = self._state[name][0]
+        labels = self._index_labels(name, len(values))
+        return pd.DataFrame(values, index=labels, columns=self._index_past(name).columns, copy=True)
+
+    def _values(self, request: Request, rows: Array) -> Array:
+        with one_thread(), merged():
+            return self._source._evaluate(self._state, request, rows)[0]
+
+    def __repr__(self) -> str:
+        return f"<Forecast: {self._outline()}>"

@@ -1,0 +1,208 @@
+"""The contract that every predictor keeps, as a check that plugin authors can run."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gapc import datasets, ensemble  # noqa: F401 (importing ensemble registers its models)
+from gapc._noise import Noise, stream
+from gapc.data import MortalityData
+from gapc.errors import GapcError, collected
+from gapc.lifetable import Request
+from gapc.predictors import Fit, Predictor
+from gapc.predictors.registry import Spec, model
+
+__all__ = ["check_predictor"]
+
+_HORIZON = 6
+_PATHS = 60
+
+
+def check_predictor(spec: Spec, data: MortalityData | None = None, **options: Any) -> None:
+    """Raise ``AssertionError`` if a predictor breaks the contract, naming each part broken.
+
+    Inputs stay untouched; fits and seeds repeat; results pickle; tables are labelled and finite;
+    a path with no noise is the forecast; paths spread around the forecast; excluded cells have
+    no effect; and a forecast after excluded final years starts from the last year kept.
+
+    Parameters
+    ----------
+    spec : str or Predictor
+    data : MortalityData, optional
+        By default Danish women, ages 0-95+, 1983-2012. A model with a ``reference`` option that
+        cannot do without one gets both sexes.
+    **options
+        Passed to `gapc.model`.
+
+    Examples
+    --------
+    >>> import gapc
+    >>> gapc.testing.check_predictor("lc")
+    """
+    predictor = model(spec, **options)
+    if data is None:
+        data = datasets.denmark("female").select(years=(1983, 2012)).close_at(95)
+        if getattr(predictor, "_needs_reference", False) and not getattr(predictor, "reference", 0):
+            predictor = model(predictor, reference=datasets.denmark("total").close_at(95))
+    case = _Case(predictor, data)
+    broken = []
+    with collected():
+        for check in _CHECKS:
+            try:
+                check(case)
+            except Exception as error:
+                broken.append(f"- {check.__doc__} {type(error).__name__}: {error}")
+    if broken:
+        raise AssertionError("\n".join([f"{predictor._title()} breaks the contract:", *broken]))
+
+
+@dataclass
+class _Case:
+    predictor: Predictor
+    data: MortalityData
+
+    @cached_property
+    def fit(self) -> Fit:
+        return self.predictor.fit(self.data)
+
+    @property
+    def indicator(self) -> str:
+        return self.predictor.gives[0]
+
+    def forecast(self, fit: Fit, horizon: int = _HORIZON) -> pd.DataFrame:
+        return fit.forecast(horizon * self.step).table(self.indicator)
+
+    def paths(self, fit: Fit, seed: int = 1) -> Any:
+        simulation = fit.simulate(_HORIZON * self.step, n_paths=_PATHS, seed=seed)
+        return simulation.to_numpy(self.indicator)
+
+    @property
+    def step(self) -> int:
+        return self.data._grid.periods.step
+
+
+def _require(condition: Any, message: str) -> None:
+    if not condition:
+        raise AssertionError(message)
+
+
+def _same(first: Any, second: Any, message: str, tolerance: float = 1e-10) -> None:
+    alike = np.shape(first) == np.shape(second)
+    _require(alike and np.allclose(first, second, rtol=tolerance, atol=0, equal_nan=True), message)
+
+
+def _inputs_untouched(case: _Case) -> None:
+    """Inputs stay untouched."""
+    rates, weights, text = case.data.table("m"), case.data.weights, repr(case.predictor)
+    before = case.forecast(case.fit)
+    case.paths(case.fit)
+    _same(rates, case.data.table("m"), "the data's rates changed", 0)
+    _same(weights, case.data.weights, "the data's weights changed", 0)
+    _require(text == repr(case.predictor), "the predictor changed")
+    _same(before, case.forecast(case.fit), "simulating changed the fit", 0)
+
+
+def _repeats(case: _Case) -> None:
+    """Fits and seeds repeat."""
+    again = case.predictor.fit(case.data)
+    _same(case.forecast(case.fit), case.forecast(again), "two fits give different forecasts")
+    _same(case.paths(case.fit), case.paths(again), "one seed gives different paths")
+    _require((case.paths(again, 2) != case.paths(again)).any(), "two seeds give the same paths")
+
+
+def _pickles(case: _Case) -> None:
+    """Results pickle."""
+    simulation = case.fit.simulate(_HORIZON * case.step, n_paths=_PATHS, seed=1)
+    forecast = case.fit.forecast(_HORIZON * case.step)
+    fit, forecast, simulation = pickle.loads(pickle.dumps((case.fit, forecast, simulation)))
+    _same(case.forecast(case.fit), case.forecast(fit), "the fit changed")
+    _same(case.forecast(case.fit), forecast.table(case.indicator), "the forecast changed")
+    _same(case.paths(case.fit), simulation.to_numpy(case.indicator), "the simulation changed")
+
+
+def _tables(case: _Case) -> None:
+    """Tables are labelled and finite, and other indicators are refused."""
+    fit, data = case.fit, case.data
+    table = case.forecast(fit)
+    years = data.years[-1] + case.step * np.arange(1, _HORIZON + 1)
+    _require(list(table.columns) == list(years), "the forecast's years are wrong")
+    _require(list(table.index) == list(data.ages[: len(table)]), "the forecast's ages are wrong")
+    _require(list(fit.table(case.indicator).columns) == list(data.years), "the fit's years differ")
+    for values in (table.to_numpy(), case.paths(fit)):
+        _require((np.isfinite(values) & (values > 0)).all(), "values are not finite and positive")
+    _same(
+        table, case.forecast(fit, _HORIZON + 2).iloc[:, :-2], "the horizon moves early years", 1e-6
+    )
+    _require(fit.summary() and fit.components(), "there is no summary or no component to plot")
+    if "m" not in case.predictor.gives:
+        try:
+            fit.forecast(case.step).table("m")
+        except GapcError:
+            return
+        raise AssertionError("rates were given by a model that declares none")
+
+
+def _noiseless_path(case: _Case) -> None:
+    """A path with no noise is the forecast, however the paths are sliced."""
+    fit, request = case.fit, Request(case.indicator)
+    forecast = case.forecast(fit).to_numpy()
+    rows = np.arange(len(forecast))
+    quiet = fit._evaluate(fit._draw(_HORIZON, Noise(3)), request, rows)
+    _same(quiet, np.stack([forecast] * 3), "noiseless paths differ from the forecast", 1e-8)
+    state = fit._draw(_HORIZON, Noise(8, stream(1)))
+    _require(all(len(part) == 8 for part in state.values()), "the state is not by path")
+    piece = fit._evaluate({name: part[5:] for name, part in state.items()}, request, rows[-1:])
+    _same(piece, fit._evaluate(state, request, rows)[5:, -1:], "slices differ from the whole", 1e-6)
+
+
+def _paths_surround_forecast(case: _Case) -> None:
+    """Paths spread around the forecast."""
+    paths, forecast = case.paths(case.fit), case.forecast(case.fit).to_numpy()
+    low, high = np.quantile(paths, [0.05, 0.95], axis=0)
+    _require((high > low).mean() > 0.9, "the paths do not differ")
+    inside = (low <= forecast) & (forecast <= high)
+    _require(inside[:, [0, -1]].mean() > 0.9, "the forecast lies outside the paths")
+
+
+def _excluded_cells(case: _Case) -> None:
+    """Excluded cells have no effect."""
+    data = case.data
+    ages, years = data.ages, data.years
+    excluded = data.exclude(
+        years=[years[len(years) // 2], years[-1]], cohorts=[years[-3] - ages[len(ages) // 2]]
+    )
+    grid = excluded._grid
+    factor = np.where(grid.weights == 0, 1.7, 1.0)
+    deaths = None if grid.deaths is None else grid.deaths * factor
+    spoilt = excluded._with(replace(grid, rates=grid.rates * factor, deaths=deaths))
+    first, second = case.predictor.fit(excluded), case.predictor.fit(spoilt)
+    _require(np.isfinite(case.forecast(first)).all(axis=None), "the forecast is not finite")
+    _same(case.forecast(first), case.forecast(second), "the forecast moved")
+    _same(case.paths(first), case.paths(second), "the paths moved")
+
+
+def _excluded_final_years(case: _Case) -> None:
+    """Excluding the final years is ending the data before them."""
+    years = case.data.years
+    excluded = case.forecast(case.predictor.fit(case.data.exclude(years=list(years[-2:]))))
+    ended = case.predictor.fit(case.data.select(years=(years[0], years[-3])))
+    _same(excluded, case.forecast(ended, _HORIZON + 2).iloc[:, 2:], "the forecasts differ", 1e-8)
+
+
+_CHECKS: tuple[Callable[[_Case], None], ...] = (
+    _inputs_untouched,
+    _repeats,
+    _pickles,
+    _tables,
+    _noiseless_path,
+    _paths_surround_forecast,
+    _excluded_cells,
+    _excluded_final_years,
+)
