@@ -11,7 +11,7 @@ from gapc._checks import choice, whole
 from gapc.data import MortalityData
 from gapc.data.mortality import check_data
 from gapc.errors import (
-    ConvergenceWarning,
+    DataWarning,
     GapcError,
     ModelError,
     Notice,
@@ -23,7 +23,6 @@ from gapc.predictors.gapc_family import GapcPredictor
 from gapc.predictors.registry import Spec, labelled
 
 _STATISTICS = ("loglik", "n_params", "n_obs", "aic", "bic", "converged")
-_COHORT_CLIP = 3
 
 
 def compare(
@@ -81,12 +80,9 @@ def fit_alike(
             except GapcError as error:
                 raise type(error)(f"{label}: {error}") from None
         for notice in raised:
-            if notice.category is ConvergenceWarning:
+            if notice.category is not DataWarning:
                 notice = Notice(notice.category, f"{label}: {notice.template}", notice.count)
             notices[notice] = None
-    cells = {label: fit.n_obs for label, fit in fits.items()}
-    if len(set(cells.values())) > 1:
-        raise ModelError(f"BIC needs the same cells in every model, but they use {cells}.")
     reissue(notices)
     return fits
 
@@ -109,7 +105,7 @@ def _with_likelihood(label: Any, predictor: Any) -> GapcPredictor:
 
 
 def _common_link(predictors: Mapping[Any, GapcPredictor], link: str | None) -> str:
-    stated = {repr(label): p.fixed_link for label, p in predictors.items() if p.fixed_link}
+    stated = {repr(label): p._stated_link for label, p in predictors.items() if p._stated_link}
     if link is not None:
         stated["link="] = choice("link", link, ("log", "logit"))
     if len(set(stated.values())) > 1:
@@ -122,6 +118,10 @@ def _common_link(predictors: Mapping[Any, GapcPredictor], link: str | None) -> s
 
 
 def _common_clip(predictors: Mapping[Any, GapcPredictor], clip: int | None) -> int:
+    stated = {repr(label): p.clip for label, p in predictors.items() if p.clip is not None}
     if clip is not None:
-        return whole("clip", clip, minimum=0)
-    return _COHORT_CLIP * any(predictor.has_cohort for predictor in predictors.values())
+        stated["clip="] = whole("clip", clip, minimum=0)
+    if len(set(stated.values())) > 1:
+        who = "; ".join(f"{label} is {value}" for label, value in stated.items())
+        raise OptionError(f"The clips differ ({who}), and BIC needs the same cells in every model.")
+    return next(iter(stated.values()), max(p._clip for p in predictors.values()))

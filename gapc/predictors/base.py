@@ -74,7 +74,8 @@ class Predictor(ABC):
 
     def _option_names(self) -> list[str]:
         """The options that this model has."""
-        return [f.name for f in dataclasses.fields(self) if f.init and f.name != "name"]
+        names = (field.name for field in dataclasses.fields(self) if field.init)
+        return [name for name in names if name != "name" and not name.startswith("_")]
 
     def _check_options(self, names: Iterable[str]) -> None:
         known = self._option_names()
@@ -93,8 +94,11 @@ class Predictor(ABC):
     def _title(self) -> str:
         return self.name or self.equation or type(self).__name__
 
+    def _shown_values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._option_names()}
+
     def _shown_options(self) -> str:
-        values = {name: getattr(self, name) for name in self._option_names()}
+        values = self._shown_values()
         return ", ".join(f"{k}={_brief(v)}" for k, v in values.items() if v is not None)
 
     def __repr__(self) -> str:

@@ -14,7 +14,7 @@ from gapc._noise import Noise
 from gapc._types import Array, Seed
 from gapc.data import MortalityData, tables
 from gapc.data.grid import frame
-from gapc.errors import DataWarning, ModelError, collected, warn
+from gapc.errors import DataWarning, ForecastWarning, ModelError, collected, warn
 from gapc.lifetable import AgeLayout, Request, compute, kannisto
 from gapc.predictors.sample import Sample
 from gapc.predictors.shocks import warn_of_final_shock
@@ -128,18 +128,16 @@ class Fit(ABC):
 
     def forecast(self, horizon: int) -> Forecast:
         """The central forecast for this many years after the data end."""
-        forecast = Forecast(self, horizon)
-        warn_of_final_shock(self._sample)
-        return forecast
+        self._before_projecting()
+        return Forecast(self, horizon)
 
     def simulate(self, horizon: int, *, n_paths: int = 1000, seed: Seed = None) -> Simulation:
         """Random paths for this many years after the data end.
 
         `seed` is a whole number or a ``numpy.random.Generator``.
         """
-        simulation = Simulation(self, horizon, n_paths, seed)
-        warn_of_final_shock(self._sample)
-        return simulation
+        self._before_projecting()
+        return Simulation(self, horizon, n_paths, seed)
 
     def residuals(self, kind: str = "deviance") -> pd.DataFrame:
         """``"deviance"`` or ``"pearson"`` residuals of the deaths, ages by years.
@@ -187,6 +185,12 @@ class Fit(ABC):
         return plots.plot_residuals(
             self.residuals(), kind, title=self._heading(), label="Deviance residual"
         )
+
+    def _before_projecting(self) -> None:
+        """Warn of what would make a forecast misleading."""
+        if not self.converged:
+            warn(ForecastWarning, "This forecast comes from a fit that did not converge.")
+        warn_of_final_shock(self._sample)
 
     def _residuals(self, kind: str) -> Array:
         """Residuals on the sample's grid."""

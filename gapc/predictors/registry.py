@@ -17,6 +17,7 @@ from gapc.errors import GapcWarning, ModelError, OptionError, warn
 from gapc.lifetable import INDICATORS
 from gapc.predictors.base import Predictor
 from gapc.predictors.fit import Fit
+from gapc.predictors.gapc_family import GapcPredictor
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -74,8 +75,6 @@ def model(spec: Spec, **options: Any) -> Predictor:
             f"A model is a name, a formula or a predictor, not {type(spec).__name__}."
         )
     if any(mark in spec for mark in "~(+"):
-        from gapc.predictors.gapc_family import GapcPredictor
-
         return _build(GapcPredictor, {"formula": spec}, options, "")
     return _build(_factory(spec), {}, options, spec)
 

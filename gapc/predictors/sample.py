@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,11 @@ from gapc._checks import spans
 from gapc._types import Array
 from gapc.data import MortalityData
 from gapc.data.grid import Grid
-from gapc.dynamics import Dynamics, FittedDynamics
 from gapc.errors import DataError, DataWarning, warn
 from gapc.lifetable import AgeLayout
+
+if TYPE_CHECKING:
+    from gapc.dynamics import Dynamics, FittedDynamics
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,8 +109,7 @@ class Sample:
     def fit_index(self, dynamics: Dynamics, values: Array) -> FittedDynamics:
         """Fit dynamics to indices of shape (years, k), with NaN in the years without weight."""
         periods = self._grid.periods
-        values = np.array(values, dtype=float).reshape(len(periods.starts), -1)
-        values[~self._kept] = np.nan
+        values = self._indices(values)
         # A short first or last period is not centred where the regular steps put it. Without
         # this shift along the mean trend, the drift and the start of the forecast would be off.
         short = periods.step - periods.widths
@@ -116,13 +118,11 @@ class Sample:
             slope = (values[-1] - values[0]) / (middles[-1] - middles[0])
             values[0] -= slope * short[0] / 2
             values[-1] += slope * short[-1] / 2
-        return dynamics.fit(values, step=periods.step)
+        return dynamics._fit(values, periods.step)
 
     def by_year(self, values: Array, columns: list[str] | None = None) -> pd.DataFrame:
         """Label values of shape (years, k), with a row of NaN for each data year without any."""
-        values = np.array(values, dtype=float).reshape(len(self._kept), -1)
-        values[~self._kept] = np.nan
-        table = pd.DataFrame(values, index=self.years, columns=columns)
+        table = pd.DataFrame(self._indices(values), index=self.years, columns=columns)
         return table.reindex(pd.Index(self.data.years, name="year"))
 
     @property
@@ -138,6 +138,11 @@ class Sample:
     def _kept(self) -> Array:
         """True for each year that has any weight."""
         return self._grid.weights.sum(axis=0) > 0
+
+    def _indices(self, values: Array) -> Array:
+        values = np.array(values, dtype=float)
+        values[~self._kept] = np.nan
+        return values[:, None] if values.ndim == 1 else values
 
     def _since(self, year: int) -> Sample:
         """The years from this one on."""

@@ -2,6 +2,6 @@
 
 from gapc.projection.forecast import Forecast
 from gapc.projection.simulation import Simulation
-from gapc.projection.source import Source, State
+from gapc.projection.source import Source, State, shared
 
-__all__ = ["Forecast", "Simulation", "Source", "State"]
+__all__ = ["Forecast", "Simulation", "Source", "State", "shared"]

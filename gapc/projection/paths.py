@@ -38,9 +38,14 @@ class Paths:
         with one_thread(), merged():
             for number in progress(range(self.n_blocks), total=self.n_blocks, label="Drawing"):
                 self._kept.append(self.state(number))
-                size += sum(part.nbytes for part in self._kept[-1].values()) + 8 * BLOCK
+                own = (part for part in self._kept[-1].values() if part.strides[0])
+                size += sum(part.nbytes for part in own) + 8 * BLOCK
                 if size > _KEPT_BYTES:
                     break
+
+    def __getstate__(self) -> dict[str, object]:
+        # Pickling would write out in full what the paths share. They can be drawn again instead.
+        return self.__dict__ | {"_kept": []}
 
     def state(self, number: int) -> State:
         """The state of one block."""

@@ -25,6 +25,11 @@ State: TypeAlias = dict[str, Array]
 LONGEST_HORIZON = 1000
 
 
+def shared(noise: Noise, values: Array) -> Array:
+    """A part of a state that is the same in every path, and takes the memory of one."""
+    return np.broadcast_to(values, (noise.n_paths, *values.shape))
+
+
 class Source(Protocol):
     """A fitted model, as a projection sees it."""
 

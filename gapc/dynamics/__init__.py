@@ -1,0 +1,18 @@
+"""Time-series models for period and cohort indices, on arrays of shape (times, indices)."""
+
+from gapc.dynamics.arima import ARIMA
+from gapc.dynamics.base import Dynamics, FittedDynamics, check_dynamics
+from gapc.dynamics.ets import ETS
+from gapc.dynamics.search import AutoARIMA
+from gapc.dynamics.walks import LinearTrend, RandomWalk
+
+__all__ = [
+    "ARIMA",
+    "ETS",
+    "AutoARIMA",
+    "Dynamics",
+    "FittedDynamics",
+    "LinearTrend",
+    "RandomWalk",
+    "check_dynamics",
+]

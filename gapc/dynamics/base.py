@@ -1,0 +1,146 @@
+"""What all dynamics share: the look-back window, missing rows, and joint paths."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from gapc._checks import whole
+from gapc._noise import Noise
+from gapc._types import Array
+from gapc.errors import ModelError, OptionError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dynamics(ABC):
+    """A time-series model with no data. `lookback` keeps only that many of the last years."""
+
+    lookback: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.lookback is not None:
+            whole("lookback", self.lookback, minimum=2)
+
+    def _fit(self, values: Array, step: int = 1) -> FittedDynamics:
+        """Fit to rows that are `step` years apart. A row with a NaN is missing."""
+        values = values[:, None] if values.ndim == 1 else values
+        seen = np.flatnonzero(~np.isnan(values).any(axis=1))
+        if self.lookback is not None and len(seen):
+            seen = seen[seen > seen[-1] - math.ceil(self.lookback / step)]
+        if not values.shape[1]:
+            return FittedDynamics(_Nothing(), 0)
+        if len(seen) < self._fewest:
+            raise ModelError(
+                f"There are too few years for {self!r}: it needs {self._fewest} values of the "
+                f"index and has {len(seen)}. Fit more years, or choose simpler dynamics."
+            )
+        return FittedDynamics(self._estimate(seen - seen[0], values[seen]), len(values) - 1 - seen[-1])
+
+    @property
+    @abstractmethod
+    def _fewest(self) -> int:
+        """The fewest values that leave a degree of freedom for the variance."""
+
+    @abstractmethod
+    def _estimate(self, times: Array, values: Array) -> Process:
+        """Fit to the observed rows, whose whole-number times start at 0."""
+
+
+class Process(Protocol):
+    """Estimated dynamics."""
+
+    def paths(self, steps: int, noise: Noise) -> Array:
+        """Paths by steps by indices, after the last observed row."""
+
+    def describe(self) -> str:
+        """The estimates in words."""
+
+
+@dataclass(frozen=True)
+class FittedDynamics:
+    """A process, and the missing rows at the end of the series that its paths must cross."""
+
+    _process: Any
+    _gap: int
+
+    def project(self, steps: int, noise: Noise) -> Array:
+        """Paths by steps by indices, after the last row. With no noise, the point forecast."""
+        return self._process.paths(self._gap + steps, noise)[:, self._gap :]
+
+    def describe(self) -> str:
+        """The estimates in words."""
+        return self._process.describe()
+
+
+class Univariate(Protocol):
+    """One index's model."""
+
+    @property
+    def residuals(self) -> Array:
+        """One-step errors, ending with the last observation's."""
+
+    def future(self, steps: int) -> tuple[Array, Array]:
+        """The forecast, and the lower-triangular matrix that turns unit shocks into errors."""
+
+    def describe(self) -> str:
+        """The estimates in words."""
+
+
+class Separate:
+    """A model for each index, with shocks as correlated as the residuals are.
+
+    Independent shocks would misstate the fan of any model whose indices move together, as the
+    level and slope of CBD do.
+    """
+
+    def __init__(self, models: Sequence[Univariate]) -> None:
+        self.models = list(models)
+        shared = min(len(model.residuals) for model in models)
+        residuals = np.column_stack([model.residuals[-shared:] for model in models])
+        residuals[:, ~residuals.any(axis=0)] = 1.0
+        self._mixing = root(residuals / np.linalg.norm(residuals, axis=0))
+
+    def paths(self, steps: int, noise: Noise) -> Array:
+        shocks = noise.normal(steps, len(self._mixing)) @ self._mixing
+        for column, model in enumerate(self.models):
+            mean, response = model.future(steps)
+            shocks[:, :, column] = mean + shocks[:, :, column] @ response.T
+        return shocks
+
+    def describe(self) -> str:
+        lines = [model.describe() for model in self.models[:8]]
+        more = len(self.models) - len(lines)
+        return "\n".join(lines + [f"and {more} more"] * (more > 0))
+
+
+class _Nothing:
+    def paths(self, steps: int, noise: Noise) -> Array:
+        return np.zeros((noise.n_paths, steps, 0))
+
+    def describe(self) -> str:
+        return "no index"
+
+
+def root(rows: Array) -> Array:
+    """A short matrix R with R'R equal to rows'rows, even when that is singular."""
+    factor = np.linalg.qr(rows, mode="r")
+    return factor * np.where(np.diag(factor) < 0, -1.0, 1.0)[:, None]
+
+
+def listed(values: Array) -> str:
+    """A few numbers as text."""
+    return ", ".join(f"{value:.4g}" for value in values[:8]) + ", ..." * (len(values) > 8)
+
+
+def check_dynamics(name: str, value: Any) -> None:
+    """Refuse anything but an instance of the dynamics."""
+    if not isinstance(value, Dynamics):
+        raise OptionError(
+            f"{name} must be gapc.RandomWalk(), gapc.ARIMA(p, d, q), gapc.AutoARIMA(), gapc.ETS() "
+            f"or gapc.LinearTrend(), not {value!r}."
+        )

@@ -1,0 +1,118 @@
+"""The two multivariate models with closed forms: a random walk and a straight line."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gapc._checks import flag
+from gapc._noise import Noise
+from gapc._types import Array
+from gapc.dynamics.base import Dynamics, listed, root
+from gapc.errors import OptionError
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomWalk(Dynamics):
+    """A multivariate random walk: k(t) = k(t - 1) + drift + noise.
+
+    Parameters
+    ----------
+    drift : bool
+        Estimate a drift, as (last - first) over the years between them.
+    lookback : int, optional
+        Use only this many of the last years.
+    drift_uncertainty : bool
+        Give each path a drift of its own, drawn from the estimate's sampling distribution.
+
+    Examples
+    --------
+    >>> import gapc
+    >>> recent = gapc.model("lc", period=gapc.RandomWalk(lookback=20, drift_uncertainty=True))
+    """
+
+    drift: bool = True
+    drift_uncertainty: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if flag("drift_uncertainty", self.drift_uncertainty) > flag("drift", self.drift):
+            raise OptionError("drift_uncertainty=True needs drift=True.")
+
+    @property
+    def _fewest(self) -> int:
+        return 2 + self.drift
+
+    def _estimate(self, times: Array, values: Array) -> Walk:
+        gaps = np.diff(times)[:, None]
+        drift = (values[-1] - values[0]) / times[-1] * self.drift
+        errors = (np.diff(values, axis=0) - gaps * drift) / np.sqrt(gaps)
+        factor = root(errors) / np.sqrt(len(gaps) - self.drift)
+        return Walk(values[-1], drift, factor, self.drift_uncertainty / np.sqrt(times[-1]))
+
+
+@dataclass(frozen=True)
+class Walk:
+    """The covariance of a step is factor'factor; the drift's error is a share of a step's."""
+
+    last: Array
+    drift: Array
+    factor: Array
+    drift_error: float
+
+    def paths(self, steps: int, noise: Noise) -> Array:
+        shocks = noise.normal(steps, len(self.factor))
+        if self.drift_error:
+            shocks += self.drift_error * noise.normal(1, len(self.factor))
+        moves = (shocks.reshape(-1, len(self.factor)) @ self.factor).reshape(len(shocks), steps, -1)
+        return self.last + np.cumsum(moves + self.drift, axis=1)
+
+    def describe(self) -> str:
+        deviations = np.linalg.norm(self.factor, axis=0)
+        uncertain = " (uncertain)" if self.drift_error else ""
+        return f"random walk; drift{uncertain} {listed(self.drift)}; sd {listed(deviations)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearTrend(Dynamics):
+    """A least-squares line. Paths carry the error of the line and independent residuals.
+
+    Residuals of mortality indices are far from independent, so its intervals are too narrow.
+
+    Examples
+    --------
+    >>> import gapc
+    >>> line = gapc.model("lc", period=gapc.LinearTrend(lookback=30))
+    """
+
+    @property
+    def _fewest(self) -> int:
+        return 3
+
+    def _estimate(self, times: Array, values: Array) -> Line:
+        centred = times - times.mean()
+        level, slope = values.mean(axis=0), centred @ values / (centred @ centred)
+        errors = values - level - centred[:, None] * slope
+        return Line(centred, level, slope, root(errors) / np.sqrt(len(times) - 2))
+
+
+@dataclass(frozen=True)
+class Line:
+    """The level is that at time 0, the mean of the observed `times`."""
+
+    times: Array
+    level: Array
+    slope: Array
+    factor: Array
+
+    def paths(self, steps: int, noise: Noise) -> Array:
+        ahead = self.times[-1] + np.arange(1, steps + 1)[:, None]
+        shocks = noise.normal(steps, len(self.factor))
+        shocks += noise.normal(1, len(self.factor)) / np.sqrt(len(self.times))
+        shocks += noise.normal(1, len(self.factor)) * ahead / np.linalg.norm(self.times)
+        return self.level + ahead * self.slope + shocks @ self.factor
+
+    def describe(self) -> str:
+        deviations = np.linalg.norm(self.factor, axis=0)
+        return f"straight line; slope {listed(self.slope)}; residual sd {listed(deviations)}"

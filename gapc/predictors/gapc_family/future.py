@@ -1,0 +1,134 @@
+"""Carrying one set of parameters into the future."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gapc._checks import spans
+from gapc._noise import Noise
+from gapc._types import Array
+from gapc.dynamics import FittedDynamics
+from gapc.errors import ForecastWarning, ModelError, warn
+from gapc.predictors.gapc_family import offsets
+from gapc.predictors.gapc_family.likelihood import LIKELIHOODS
+from gapc.predictors.gapc_family.parameters import Parameters
+from gapc.predictors.gapc_family.problem import elapsed
+from gapc.predictors.sample import Sample
+from gapc.projection import State
+
+if TYPE_CHECKING:
+    from gapc.predictors.gapc_family.predictor import GapcPredictor
+
+
+class Future:
+    """Dynamics are fitted on first use, so that a fit and `compare` need no length of series."""
+
+    def __init__(self, predictor: GapcPredictor, sample: Sample, parameters: Parameters) -> None:
+        self._predictor, self._sample, self._parameters = predictor, sample, parameters
+        self._likelihood = LIKELIHOODS[predictor._link]
+        estimated = np.flatnonzero(~np.isnan(parameters.gamma).any(axis=1))
+        self._known = int(estimated[-1]) + 1
+        self._clipped = len(parameters.gamma) - self._known
+
+    @cached_property
+    def period(self) -> FittedDynamics:
+        return self._sample.fit_index(self._predictor.period, self._parameters.kappa)
+
+    @cached_property
+    def cohort(self) -> FittedDynamics:
+        gamma = self._parameters.gamma[: self._known]
+        return self._predictor.cohort._fit(gamma, self._sample._step)
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        """Paths of the indices. Clipped young cohorts are forecast like unborn ones."""
+        return {
+            "kappa": self.period.project(steps, noise),
+            "gamma": self.cohort.project(self._clipped + steps, noise),
+        }
+
+    def offset(self, steps: int) -> Array:
+        """The offset, ages by steps. Excluded final years need none."""
+        sample = self._sample
+        years = sample.years[-1] + sample._step * np.arange(1, steps + 1)
+        needed = years > sample.data.years[-1]
+        return offsets.on_grid(self._predictor.offset, sample.data, years, needed)
+
+    @cached_property
+    def living(self) -> Array:
+        """The estimated part of gamma that the last year and the future need, with no holes."""
+        gamma = self._parameters.gamma[: self._known].copy()
+        places = np.arange(len(gamma))
+        for column in gamma.T:
+            seen = ~np.isnan(column)
+            column[:] = np.interp(places, places[seen], column[seen])
+        return gamma[len(self._sample.years) - 1 :]
+
+    @cached_property
+    def jump(self) -> Array:
+        """Observed over fitted in the last year, on the model's own rate. 1 if either is lacking."""
+        sample, parameters = self._sample, self._parameters
+        if self._predictor.jump_off == "fitted":
+            return np.ones(len(sample.ages))
+        eta = parameters.static(elapsed(sample)[-1:])[:, 0] + parameters.beta @ parameters.kappa[-1]
+        eta += offsets.on_grid(self._predictor.offset, sample.data, sample.years[-1:], False)[:, 0]
+        if parameters.gamma.size:
+            young = self.cohort.project(max(self._clipped, 1), Noise())[0, : self._clipped]
+            gamma = np.vstack([self.living, young])[::-1][: len(eta)]
+            eta += (parameters.cohort_beta * gamma).sum(axis=1)
+        observed = sample.rates[:, -1]
+        if self._predictor._link == "logit":
+            observed = observed / (1 + observed / 2)
+        ratio = observed / self._likelihood.rate(eta)
+        return np.where(ratio > 0, ratio, 1.0)
+
+    def check(self) -> None:
+        """Say what a forecast must do without."""
+        sample, parameters = self._sample, self._parameters
+        shapes = np.hstack([parameters.alpha, parameters.trend, parameters.beta, parameters.cohort_beta])
+        unknown = np.isnan(shapes).any(axis=1)
+        if unknown.any():
+            raise ModelError(
+                f"Ages {spans(sample.ages[unknown])} have no fitted cell, so they cannot be "
+                "forecast. Select other ages, or pool the top ones with close_at."
+            )
+        holes = np.isnan(parameters.gamma[len(sample.years) : self._known]).any(axis=1)
+        warn(
+            ForecastWarning,
+            "{count} living cohort(s) have no estimate, and take one from their neighbours.",
+            holes.sum(),
+        )
+        if self._predictor.jump_off == "observed":
+            warn(
+                ForecastWarning,
+                "{count} age(s) have no deaths in the last year, and jump off from the fitted rate.",
+                (~(sample.rates[:, -1] > 0)).sum(),
+            )
+
+
+def rates(futures: Sequence[Future], state: State, rows: slice) -> Array:
+    """Central rates, paths by rows by steps, from one future for all paths or one for each."""
+    first, gamma, offset = futures[0], state["gamma"], state["offset"][0]
+    n_ages, steps = offset.shape
+
+    def stacked(name: str) -> Array:
+        return np.stack([getattr(future._parameters, name)[rows] for future in futures])
+
+    alpha, trend = (stacked(name).sum(axis=2, keepdims=True) for name in ("alpha", "trend"))
+    eta = stacked("beta") @ state["kappa"].transpose(0, 2, 1)
+    eta += alpha + trend * elapsed(first._sample, steps)[-steps:] + offset[rows]
+    if gamma.shape[2]:
+        living = np.stack([future.living for future in futures])
+        series = np.hstack([np.broadcast_to(living, (len(gamma), *living.shape[1:])), gamma])
+        for term, shape in enumerate(stacked("cohort_beta").transpose(2, 0, 1)):
+            # Each age meets consecutive cohorts, so the table is a window sliding over the series.
+            table = sliding_window_view(series[:, :, term], steps, axis=1)[:, ::-1][:, :n_ages]
+            eta += table[:, rows] if (shape == 1).all() else table[:, rows] * shape[:, :, None]
+    own = first._likelihood.rate(eta)
+    if first._predictor.jump_off == "observed":
+        own *= np.stack([future.jump[rows, None] for future in futures])
+    return first._likelihood.central(own)

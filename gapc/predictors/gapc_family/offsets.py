@@ -1,0 +1,61 @@
+"""A known addition to the predictor, by age or by age and year."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gapc._checks import spans
+from gapc._types import Array
+from gapc.data import MortalityData, axes
+from gapc.errors import DataError, OptionError
+
+
+def own_copy(offset: Any) -> Any:
+    """The offset as floats with whole-number labels, out of reach of the user's later edits."""
+    try:
+        values = np.array(offset, dtype=float)
+    except (TypeError, ValueError):
+        values = np.full((1, 1, 1), np.nan)
+    if values.ndim > 2:
+        raise OptionError("offset must be a number, values by age, or a table of ages by years.")
+    if isinstance(offset, pd.Series):
+        return pd.Series(values, axes.parse("age", offset.index).starts)
+    if isinstance(offset, pd.DataFrame):
+        ages, years = axes.parse("age", offset.index), axes.parse("year", offset.columns)
+        return pd.DataFrame(values, ages.starts, years.starts)
+    return values
+
+
+def on_grid(offset: Any, data: MortalityData, years: Array, needed: Array | bool = True) -> Array:
+    """The offset at the data's ages in these years. It must be finite wherever it is `needed`."""
+    ages = data.ages
+    if offset is None:
+        return np.zeros((len(ages), len(years)))
+    if isinstance(offset, np.ndarray) and offset.ndim:
+        if len(offset) != len(ages) or (offset.ndim == 2 and offset.shape[1] < len(data.years)):
+            raise DataError(
+                f"An offset without labels needs a row for each of the {len(ages)} ages, and any "
+                f"columns must start with the data's {len(data.years)} years. Its shape is "
+                f"{offset.shape}."
+            )
+        if offset.ndim == 1:
+            offset = pd.Series(offset, ages)
+        else:
+            later = data._grid.periods.step * np.arange(1, offset.shape[1] - len(data.years) + 1)
+            offset = pd.DataFrame(offset, ages, np.r_[data.years, data.years[-1] + later])
+    if isinstance(offset, pd.DataFrame):
+        offset = offset.reindex(index=ages, columns=years).to_numpy()
+    elif isinstance(offset, pd.Series):
+        offset = offset.reindex(ages).to_numpy()[:, None]
+    values = np.broadcast_to(offset, (len(ages), len(years)))
+    lacking = ~np.isfinite(values) & needed
+    if lacking.any():
+        raise DataError(
+            f"The offset is missing or infinite at ages {spans(ages[lacking.any(axis=1)])} in "
+            f"{spans(years[lacking.any(axis=0)])}. It must cover every cell that is fitted and "
+            "every year that is forecast."
+        )
+    return np.where(np.isfinite(values), values, np.nan)

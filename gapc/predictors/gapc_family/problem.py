@@ -1,0 +1,101 @@
+"""From a predictor and a sample to the problem that the solver maximises."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gapc._types import Array
+from gapc.errors import DataError, ModelError
+from gapc.predictors.gapc_family import offsets
+from gapc.predictors.gapc_family.likelihood import LIKELIHOODS, Likelihood
+from gapc.predictors.gapc_family.solver import Problem
+from gapc.predictors.gapc_family.structure import Structure
+from gapc.predictors.sample import Sample
+
+if TYPE_CHECKING:
+    from gapc.predictors.gapc_family.predictor import GapcPredictor
+
+_MOST_PARAMETERS = 6000
+
+
+def build(predictor: GapcPredictor, sample: Sample) -> Problem:
+    """The cells, the likelihood and the parameters."""
+    formula, layout = predictor._formula, sample._layout
+    if formula.has("cohort"):
+        _check_cohorts(sample)
+    used = (sample.weights > 0) & _unclipped(sample, predictor._clip)
+    if not used.any():
+        raise ModelError(f"clip={predictor._clip} leaves no cell to fit. Use a smaller clip.")
+    xc = predictor._xc
+    columns = formula.columns(layout.midpoints - 0.5, xc, predictor.functions or {})
+    structure = Structure(columns, used, sample.ages, sample.years, elapsed(sample))
+    if structure.size > _MOST_PARAMETERS:
+        raise ModelError(
+            f"The model has {structure.size:,} parameters on these data, and the limit is "
+            f"{_MOST_PARAMETERS:,}. Use fewer terms, ages or years."
+        )
+    offset = offsets.on_grid(predictor.offset, sample.data, sample.years, used)[used]
+    likelihood = _likelihood(predictor._link, sample, used)
+    return Problem(structure, likelihood, offset, _restrictions(structure, predictor))
+
+
+def elapsed(sample: Sample, steps: int = 0) -> Array:
+    """t less its mean, at the middle of the sample's periods and then of `steps` more."""
+    periods = sample._grid.periods
+    middles = periods.starts + periods.widths / 2
+    later = periods.starts[-1] + sample._step * (np.arange(1, steps + 1) + 0.5)
+    return np.r_[middles, later] - middles[sample._kept].mean()
+
+
+def _check_cohorts(sample: Sample) -> None:
+    widths, periods = sample._layout.widths, sample._grid.periods.widths
+    if len({*widths, *periods}) > 1:
+        raise ModelError(
+            "A cohort term needs age groups and periods of one width, or a diagonal of the table "
+            f"is no cohort. Here the ages have widths {sorted(set(widths.tolist()))} and the "
+            f"periods {sorted(set(periods.tolist()))}. Select a regular part, or drop the term."
+        )
+
+
+def _unclipped(sample: Sample, clip: int) -> Array | bool:
+    if not clip:
+        return True
+    born = sample.years - sample.ages[:, None]
+    cohorts = np.unique(born)
+    kept = cohorts[clip : max(len(cohorts) - clip, 0)]
+    return (born >= kept[0]) & (born <= kept[-1]) if len(kept) else False
+
+
+def _likelihood(link: str, sample: Sample, used: Array) -> Likelihood:
+    deaths, exposures = sample.deaths[used], sample.exposures[used]
+    if not deaths.any():
+        raise DataError("There are no deaths in the cells to be fitted.")
+    if link == "logit":
+        given = sample.data._initial
+        if given is None:
+            exposures = exposures + deaths / 2
+        else:  # as given, so that rounding for the binomial constant sees the same numbers
+            exposures = given[:, np.isin(sample.data.years, sample.years)][used]
+        above = deaths > exposures * (1 + 1e-12)
+        if above.any():
+            row, column = np.argwhere(used)[above.argmax()]
+            raise DataError(
+                f"Deaths exceed the initial exposure in {above.sum()} cell(s), first at age "
+                f"{sample.ages[row]} in {sample.years[column]}, which a binomial model cannot "
+                "describe. Pool the top ages with close_at, select fewer, or use the log link."
+            )
+        deaths = np.minimum(deaths, exposures)
+    return LIKELIHOODS[link](deaths, exposures, sample.weights[used])
+
+
+def _restrictions(structure: Structure, predictor: GapcPredictor) -> Array:
+    """Hunt and Villegas's constraint, that a cohort index has no linear trend."""
+    products = structure.of_kind("cohort") if predictor.approx_constraint else []
+    if products and len(structure.cohort) < 2:
+        raise ModelError("approx_constraint needs at least two cohorts.")
+    rows = np.zeros((len(products), structure.size))
+    for row, product in zip(rows, products, strict=True):
+        row[product.index.place] = structure.cohort.labels - structure.cohort.labels.mean()
+    return rows

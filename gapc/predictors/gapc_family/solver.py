@@ -1,0 +1,141 @@
+"""Damped Newton steps on all the parameters at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gapc._types import Array
+from gapc.predictors.gapc_family.likelihood import Likelihood
+from gapc.predictors.gapc_family.linear import Factorisation
+from gapc.predictors.gapc_family.structure import Structure
+
+MOST_ITERATIONS = 150
+_DECREMENT = 1e-7
+_NEAR = 50.0
+_RANK_TOLERANCE = 1e-10
+_SHORTEST_STEP = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What is maximised. Parameters must be orthogonal to each row of `restrictions`."""
+
+    structure: Structure
+    likelihood: Likelihood
+    offset: Array
+    restrictions: Array
+
+    @cached_property
+    def diagonal(self) -> slice:
+        """The largest block that the restrictions leave diagonal."""
+        places = [own.place for own, _ in self.structure.blocks if own.place]
+        free = [place for place in places if not self.restrictions[:, place].any()]
+        return max(free, key=lambda place: place.stop - place.start)
+
+    def predictor(self, theta: Array) -> Array:
+        return self.offset + self.structure.predictor(theta)
+
+    def information(self, theta: Array, weights: Array) -> Array:
+        """J'WJ, stiffened across the restrictions so that it is definite if it is so along them."""
+        matrix = self.structure.information(theta, weights)
+        for row in self.restrictions:
+            matrix += np.outer(row, row) * (matrix.diagonal() @ row**2 / (row @ row) ** 2)
+        return matrix
+
+    def step(self, factor: Factorisation, gradient: Array) -> Array:
+        """The Newton step along the restrictions, for one gradient or each row of a batch."""
+        step = factor.solve(gradient)
+        if len(self.restrictions):
+            pull = factor.solve(self.restrictions)
+            step -= step @ self.restrictions.T @ np.linalg.solve(pull @ self.restrictions.T, pull)
+        return step
+
+    @cached_property
+    def generic(self) -> tuple[Array, Factorisation]:
+        """Parameters with nothing special about them, and the unweighted factorisation there.
+
+        Its rank is the model's, whereas at an estimate near a ridge it may seem lower.
+        """
+        theta = np.random.default_rng(0).normal(size=self.structure.size)
+        matrix = self.information(theta, np.ones(len(self.offset)))
+        return theta, Factorisation(matrix, self.diagonal, _RANK_TOLERANCE)
+
+
+class Climb:
+    """One ascent of the likelihood, a step at a time so that several can be raced."""
+
+    def __init__(self, problem: Problem, theta: Array) -> None:
+        self.problem, self.theta = problem, theta
+        self.eta = problem.predictor(theta)
+        self.value = problem.likelihood.kernel(self.eta)
+        self.decrement = np.inf
+        self.iterations = 0
+        self.converged = self.stopped = False
+
+    def run(self) -> Climb:
+        while not self.stopped:
+            self.advance()
+        return self
+
+    def advance(self) -> None:
+        """Take one step. Stop on a small Newton decrement, or when no step helps."""
+        problem = self.problem
+        residuals, weights = self._working()
+        gradient = problem.structure.gradient(self.theta, residuals)
+        factor = self.factorise(residuals, weights, curved=self.decrement < _NEAR)
+        step = problem.step(factor, gradient)
+        self.decrement = float(gradient @ step)
+        self.iterations += 1
+        # The line follows a parabola. A long step in a shape and its index leaves a curved
+        # valley by their product, and this second term comes back to it.
+        bend = np.zeros(len(step))
+        if problem.structure.bilinear:
+            overshoot = problem.structure.predictor(step, problem.structure.bilinear)
+            bend = -problem.step(factor, problem.structure.gradient(self.theta, weights * overshoot))
+        moved = self._search(step, bend)
+        self.converged = self.decrement < _DECREMENT * float(problem.likelihood.weights.mean())
+        self.stopped = self.converged or not moved or self.iterations >= MOST_ITERATIONS
+
+    def factorise(self, residuals: Array, weights: Array, *, curved: bool) -> Factorisation:
+        """The full Hessian if asked for and definite, and otherwise Fisher's information."""
+        problem = self.problem
+        information = problem.information(self.theta, weights)
+        if not problem.structure.bilinear:
+            # A linear model's null space never moves, so it is found once, without the weights.
+            factor = Factorisation(information, problem.diagonal, like=problem.generic[1])
+            return factor if factor.definite else Factorisation(information, problem.diagonal)
+        fisher = Factorisation(information, problem.diagonal, 1e-12)
+        if curved:
+            hessian = problem.structure.curved(information, residuals)
+            newton = Factorisation(hessian, problem.diagonal, like=fisher)
+            if newton.definite:
+                return newton
+        return fisher
+
+    def final_factor(self) -> Factorisation:
+        """The factorisation at the point reached."""
+        return self.factorise(*self._working(), curved=True)
+
+    def _working(self) -> tuple[Array, Array]:
+        likelihood = self.problem.likelihood
+        expected = likelihood.expected(self.eta)
+        return (
+            likelihood.weights * (likelihood.deaths - expected),
+            likelihood.weights * likelihood.variance(expected),
+        )
+
+    def _search(self, step: Array, bend: Array) -> bool:
+        rounding = 1e-14 * abs(self.value) if np.isfinite(self.value) else 0.0
+        length = 1.0
+        while length > _SHORTEST_STEP:
+            theta = self.theta + length * step + length**2 * bend
+            eta = self.problem.predictor(theta)
+            value = self.problem.likelihood.kernel(eta)
+            if value >= self.value + 0.05 * length * self.decrement - rounding > -np.inf:
+                self.theta, self.eta, self.value = theta, eta, value
+                return True
+            length /= 2
+        return False
