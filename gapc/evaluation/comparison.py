@@ -19,7 +19,7 @@ from gapc.errors import (
     collected,
     reissue,
 )
-from gapc.predictors.gapc_family import GapcPredictor
+from gapc.predictors.generalised import GapcPredictor
 from gapc.predictors.registry import Spec, labelled
 
 _STATISTICS = ("loglik", "n_params", "n_obs", "aic", "bic", "converged")

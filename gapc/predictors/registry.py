@@ -17,7 +17,7 @@ from gapc.errors import GapcWarning, ModelError, OptionError, warn
 from gapc.lifetable import INDICATORS
 from gapc.predictors.base import Predictor
 from gapc.predictors.fit import Fit
-from gapc.predictors.gapc_family import GapcPredictor
+from gapc.predictors.generalised import GapcPredictor
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint

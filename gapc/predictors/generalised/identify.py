@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gapc._types import Array
-from gapc.predictors.gapc_family.linear import Factorisation
-from gapc.predictors.gapc_family.solver import Problem
-from gapc.predictors.gapc_family.structure import Product, Structure
+from gapc.predictors.generalised.linear import Factorisation
+from gapc.predictors.generalised.solver import Problem
+from gapc.predictors.generalised.structure import Product, Structure
 
 _NEGLIGIBLE = 1e-6
 _NEAR_ZERO_SUM = 0.05

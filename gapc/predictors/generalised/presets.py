@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from gapc.predictors.gapc_family.predictor import GapcPredictor
+from gapc.predictors.generalised.predictor import GapcPredictor
 
 _CBD = "logit(q) ~ period(1) + period(x - xbar)"
 _M7 = f"{_CBD} + period((x - xbar)**2 - s2) + cohort(1)"

@@ -9,9 +9,9 @@ import numpy as np
 from gapc._checks import spans
 from gapc._types import Array
 from gapc.errors import ConvergenceWarning, DataWarning, ForecastWarning, ModelError, warn
-from gapc.predictors.gapc_family.identify import Gauge, identify
-from gapc.predictors.gapc_family.solver import Climb, Problem
-from gapc.predictors.gapc_family.starts import maximise
+from gapc.predictors.generalised.identify import Gauge, identify
+from gapc.predictors.generalised.solver import Climb, Problem
+from gapc.predictors.generalised.starts import maximise
 
 _VANISHING = 1e-4
 _PSEUDO_SHARE = 0.25
@@ -53,8 +53,7 @@ def estimate(problem: Problem, start: Array | None = None) -> Estimate:
     if not np.isfinite(climb.value):
         raise ModelError("The fit overflowed. Is the offset on the scale of the link?")
     theta, gauge = identify(climb.problem, climb.theta)
-    _diagnose(climb, theta)
-    converged = climb.converged and not vanishing.any()
+    converged = _diagnose(climb, theta) and not vanishing.any()
     return Estimate(climb.problem, theta, gauge, converged, climb.iterations)
 
 
@@ -115,10 +114,13 @@ def _with_deaths(problem: Problem, extra: Array) -> Problem:
     return replace(problem, likelihood=replace(likelihood, deaths=likelihood.deaths + extra))
 
 
-def _diagnose(climb: Climb, theta: Array) -> None:
+def _diagnose(climb: Climb, theta: Array) -> bool:
+    """Warn of any trouble, and say whether the climb reached an optimum."""
     size = _offsetting_trends(climb.problem, theta)
     remedy = "Pass approx_constraint=True, or use 'apci'."
-    if not climb.converged and size > _ON_RIDGE:
+    # Far enough along the ridge its direction is lost to rounding, and the climb seems to end.
+    on_ridge = size > _ON_RIDGE and (climb.singular or not climb.converged)
+    if on_ridge:
         warn(
             ConvergenceWarning,
             "The fit has not converged: the optimum lies at infinity, where ever larger trends in "
@@ -137,6 +139,7 @@ def _diagnose(climb: Climb, theta: Array) -> None:
             f"The period and cohort indices carry opposite trends, {size:.0f} times the trend in "
             f"mortality, that offset each other. Such a fit forecasts badly. {remedy}",
         )
+    return climb.converged and not on_ridge
 
 
 def _offsetting_trends(problem: Problem, theta: Array) -> float:

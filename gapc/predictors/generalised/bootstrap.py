@@ -14,15 +14,15 @@ from gapc._parallel import check_n_jobs, one_thread, run
 from gapc._types import Array, Seed
 from gapc.errors import ConvergenceWarning, ModelError, OptionError, warn
 from gapc.predictors.fit import Fit
-from gapc.predictors.gapc_family.future import Future, rates
-from gapc.predictors.gapc_family.parameters import NAMES, Parameters
-from gapc.predictors.gapc_family.refits import BATCH, Refitter
+from gapc.predictors.generalised.future import Future, rates
+from gapc.predictors.generalised.parameters import NAMES, Parameters
+from gapc.predictors.generalised.refits import BATCH, Refitter
 from gapc.projection import Simulation, State, shared
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from gapc.predictors.gapc_family.fit import GapcFit
+    from gapc.predictors.generalised.fit import GapcFit
 
 _MOST_SAMPLES = 1_000_000
 

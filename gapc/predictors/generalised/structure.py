@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from gapc._types import Array
-from gapc.predictors.gapc_family.formula import Column
+from gapc.predictors.generalised.formula import Column
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +27,12 @@ class Dimension:
     of_cell: Array
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return self.labels.size
 
     def total(self, values: Array) -> Array:
         """Sums over the cells at each label, for one set of values or a batch."""
         if values.ndim == 1:
-            return np.bincount(self.of_cell, values, len(self))
+            return np.bincount(self.of_cell, values, self.labels.size)
         return (self._indicator @ values.T).T
 
     @cached_property
@@ -55,7 +55,13 @@ class Factor:
         return theta[..., self.place] if self.fixed is None else self.fixed
 
     def at_cells(self, theta: Array) -> Array:
-        return self.values(theta)[..., self.dimension.of_cell]
+        if self.fixed is not None:
+            return self._fixed_at_cells
+        return self.values(theta).take(self.dimension.of_cell, axis=-1)
+
+    @cached_property
+    def _fixed_at_cells(self) -> Array:
+        return self.values(np.empty(0))[self.dimension.of_cell]
 
 
 @dataclass(frozen=True, eq=False)

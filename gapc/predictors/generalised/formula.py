@@ -16,8 +16,8 @@ from typing import Any
 from gapc._checks import suggest
 from gapc._types import Array
 from gapc.errors import FormulaError
-from gapc.predictors.gapc_family import expressions
-from gapc.predictors.gapc_family.expressions import Fault
+from gapc.predictors.generalised import expressions
+from gapc.predictors.generalised.expressions import Fault
 
 LEFT_SIDES = {"log": "log(m)", "logit": "logit(q)"}
 _KINDS = ("age", "period", "cohort", "trend")

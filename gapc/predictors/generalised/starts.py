@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from gapc._types import Array
-from gapc.predictors.gapc_family.solver import Climb, Problem
-from gapc.predictors.gapc_family.structure import Product, Structure
+from gapc.predictors.generalised.solver import Climb, Problem
+from gapc.predictors.generalised.structure import Product, Structure
 
 _SHARES = (0.0, 1.5)
 _FURTHER_SHARES = (-1.0, 0.6, 3.0)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gapc._types import Array
 from gapc.errors import OptionError
-from gapc.predictors.gapc_family.structure import Factor, Product, Structure
+from gapc.predictors.generalised.structure import Factor, Product, Structure
 from gapc.predictors.sample import Sample
 
 _RATE_TOLERANCE = 1e-6

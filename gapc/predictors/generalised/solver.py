@@ -8,15 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from gapc._types import Array
-from gapc.predictors.gapc_family.likelihood import Likelihood
-from gapc.predictors.gapc_family.linear import Factorisation
-from gapc.predictors.gapc_family.structure import Structure
+from gapc.predictors.generalised.likelihood import Likelihood
+from gapc.predictors.generalised.linear import Factorisation
+from gapc.predictors.generalised.structure import Structure
 
 MOST_ITERATIONS = 150
 _DECREMENT = 1e-7
 _NEAR = 50.0
+_REPIVOT_EVERY = 5
 _RANK_TOLERANCE = 1e-10
-_SHORTEST_STEP = 1e-7
+_SHORTEST_STEP = 1e-3
+_LEAST_DAMPING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,9 @@ class Climb:
         self.value = problem.likelihood.kernel(self.eta)
         self.decrement = np.inf
         self.iterations = 0
-        self.converged = self.stopped = False
+        self.converged = self.stopped = self.singular = False
+        self._damping = 0.0
+        self._pivots: Factorisation | None = None
 
     def run(self) -> Climb:
         while not self.stopped:
@@ -88,6 +92,7 @@ class Climb:
         factor = self.factorise(residuals, weights, curved=self.decrement < _NEAR)
         step = problem.step(factor, gradient)
         self.decrement = float(gradient @ step)
+        self.singular = factor.rank < problem.generic[1].rank
         self.iterations += 1
         # The line follows a parabola. A long step in a shape and its index leaves a curved
         # valley by their product, and this second term comes back to it.
@@ -95,24 +100,45 @@ class Climb:
         if problem.structure.bilinear:
             overshoot = problem.structure.predictor(step, problem.structure.bilinear)
             bend = -problem.step(factor, problem.structure.gradient(self.theta, weights * overshoot))
-        moved = self._search(step, bend)
-        self.converged = self.decrement < _DECREMENT * float(problem.likelihood.weights.mean())
-        self.stopped = self.converged or not moved or self.iterations >= MOST_ITERATIONS
+        length = self._search(step, bend)
+        small = self.decrement < _DECREMENT * float(problem.likelihood.weights.mean())
+        self.converged = small and not self._damping
+        stuck = not length and not (problem.structure.bilinear and self._damping < 1)
+        self.stopped = self.converged or stuck or self.iterations >= MOST_ITERATIONS
+        # Shortening the whole step for the sake of one flat direction would stall the others.
+        # Damping holds back that direction alone.
+        if length < 1 and problem.structure.bilinear and not small:
+            self._damping = max(self._damping, _LEAST_DAMPING) / max(length, _SHORTEST_STEP) ** 2
+        elif small or self._damping < _LEAST_DAMPING:
+            self._damping = 0.0
+        else:
+            self._damping /= 8
 
     def factorise(self, residuals: Array, weights: Array, *, curved: bool) -> Factorisation:
         """The full Hessian if asked for and definite, and otherwise Fisher's information."""
-        problem = self.problem
+        problem, structure = self.problem, self.problem.structure
         information = problem.information(self.theta, weights)
-        if not problem.structure.bilinear:
-            # A linear model's null space never moves, so it is found once, without the weights.
-            factor = Factorisation(information, problem.diagonal, like=problem.generic[1])
-            return factor if factor.definite else Factorisation(information, problem.diagonal)
-        fisher = Factorisation(information, problem.diagonal, 1e-12)
-        if curved:
-            hessian = problem.structure.curved(information, residuals)
-            newton = Factorisation(hessian, problem.diagonal, like=fisher)
+        # Pivoting is slow. A linear model's null space never moves, and another's only slowly.
+        fisher = None
+        if not structure.bilinear:
+            self._pivots = problem.generic[1]
+        elif (
+            self._pivots is None
+            or self._pivots.rank < problem.generic[1].rank
+            or self.iterations % _REPIVOT_EVERY == 0
+        ):
+            self._pivots = fisher = Factorisation(information, problem.diagonal)
+        if self._damping:
+            information.flat[:: len(information) + 1] *= 1 + self._damping
+            fisher = None
+        if curved and structure.bilinear:
+            hessian = structure.curved(information, residuals)
+            newton = Factorisation(hessian, problem.diagonal, like=self._pivots)
             if newton.definite:
                 return newton
+        fisher = fisher or Factorisation(information, problem.diagonal, like=self._pivots)
+        if not fisher.definite:
+            self._pivots = fisher = Factorisation(information, problem.diagonal)
         return fisher
 
     def final_factor(self) -> Factorisation:
@@ -127,15 +153,16 @@ class Climb:
             likelihood.weights * likelihood.variance(expected),
         )
 
-    def _search(self, step: Array, bend: Array) -> bool:
+    def _search(self, step: Array, bend: Array) -> float:
+        """Move, and return the share of the step that was taken."""
         rounding = 1e-14 * abs(self.value) if np.isfinite(self.value) else 0.0
         length = 1.0
-        while length > _SHORTEST_STEP:
+        while length > (_SHORTEST_STEP if self.problem.structure.bilinear else 1e-12):
             theta = self.theta + length * step + length**2 * bend
             eta = self.problem.predictor(theta)
             value = self.problem.likelihood.kernel(eta)
             if value >= self.value + 0.05 * length * self.decrement - rounding > -np.inf:
                 self.theta, self.eta, self.value = theta, eta, value
-                return True
+                return length
             length /= 2
-        return False
+        return 0.0

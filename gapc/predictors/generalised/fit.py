@@ -12,16 +12,16 @@ from gapc._noise import Noise
 from gapc._types import Array, Seed
 from gapc.errors import GapcError
 from gapc.predictors.fit import Fit
-from gapc.predictors.gapc_family import identify, offsets, problem
-from gapc.predictors.gapc_family.bootstrap import Bootstrap
-from gapc.predictors.gapc_family.estimation import count_parameters, estimate
-from gapc.predictors.gapc_family.future import Future, rates
-from gapc.predictors.gapc_family.parameters import NAMES, Labels, Parameters
+from gapc.predictors.generalised import identify, offsets, problem
+from gapc.predictors.generalised.bootstrap import Bootstrap
+from gapc.predictors.generalised.estimation import count_parameters, estimate
+from gapc.predictors.generalised.future import Future, rates
+from gapc.predictors.generalised.parameters import NAMES, Labels, Parameters
 from gapc.predictors.sample import Sample
 from gapc.projection import State, shared
 
 if TYPE_CHECKING:
-    from gapc.predictors.gapc_family.predictor import GapcPredictor
+    from gapc.predictors.generalised.predictor import GapcPredictor
 
 
 class GapcFit(Fit):

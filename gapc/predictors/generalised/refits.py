@@ -14,10 +14,10 @@ import numpy as np
 from gapc._noise import stream
 from gapc._types import Array
 from gapc.errors import GapcError, collected
-from gapc.predictors.gapc_family.estimation import Estimate, estimate
-from gapc.predictors.gapc_family.identify import tidy_shapes
-from gapc.predictors.gapc_family.likelihood import Likelihood
-from gapc.predictors.gapc_family.solver import Climb, Problem
+from gapc.predictors.generalised.estimation import Estimate, estimate
+from gapc.predictors.generalised.identify import tidy_shapes
+from gapc.predictors.generalised.likelihood import Likelihood
+from gapc.predictors.generalised.solver import Climb, Problem
 
 BATCH = 50  # part of what a seed means: changing it changes every bootstrap
 _MOST_STEPS = 25

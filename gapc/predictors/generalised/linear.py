@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from gapc._types import Array
 
@@ -22,7 +22,7 @@ class Factorisation:
         self,
         matrix: Array,
         diagonal: slice,
-        tolerance: float = 1e-13,
+        tolerance: float = 1e-12,
         like: Factorisation | None = None,
     ) -> None:
         self.size = len(matrix)
@@ -36,9 +36,12 @@ class Factorisation:
         else:
             rest = like._kept
         scale = self._scale[rest]
-        part = matrix.take(rest, axis=0) * scale[:, None]
-        coupling = part.take(self._first, axis=1) * self._scale[self._first]
-        reduced = part.take(rest, axis=1) * scale - coupling @ coupling.T
+        part = matrix.take(rest, axis=0)
+        part *= scale[:, None]
+        part *= self._scale
+        coupling, reduced = part.take(self._first, axis=1), part.take(rest, axis=1)
+        if coupling.size:  # only the upper triangle is formed, which is all that LAPACK reads
+            reduced = blas.dsyrk(-1.0, coupling.T, 1.0, reduced.T, trans=1, overwrite_c=1).T
         order, rank, self.definite = np.arange(len(rest)), len(rest), True
         if not len(rest):
             factor = reduced

@@ -1,6 +1,6 @@
 """The generalised age-period-cohort family: any model that a formula describes."""
 
-from gapc.predictors.gapc_family.predictor import GapcPredictor
-from gapc.predictors.gapc_family.presets import PRESETS
+from gapc.predictors.generalised.predictor import GapcPredictor
+from gapc.predictors.generalised.presets import PRESETS
 
 __all__ = ["PRESETS", "GapcPredictor"]

@@ -8,14 +8,14 @@ import numpy as np
 
 from gapc._types import Array
 from gapc.errors import DataError, ModelError
-from gapc.predictors.gapc_family import offsets
-from gapc.predictors.gapc_family.likelihood import LIKELIHOODS, Likelihood
-from gapc.predictors.gapc_family.solver import Problem
-from gapc.predictors.gapc_family.structure import Structure
+from gapc.predictors.generalised import offsets
+from gapc.predictors.generalised.likelihood import LIKELIHOODS, Likelihood
+from gapc.predictors.generalised.solver import Problem
+from gapc.predictors.generalised.structure import Structure
 from gapc.predictors.sample import Sample
 
 if TYPE_CHECKING:
-    from gapc.predictors.gapc_family.predictor import GapcPredictor
+    from gapc.predictors.generalised.predictor import GapcPredictor
 
 _MOST_PARAMETERS = 6000
 

@@ -14,15 +14,15 @@ from gapc._noise import Noise
 from gapc._types import Array
 from gapc.dynamics import FittedDynamics
 from gapc.errors import ForecastWarning, ModelError, warn
-from gapc.predictors.gapc_family import offsets
-from gapc.predictors.gapc_family.likelihood import LIKELIHOODS
-from gapc.predictors.gapc_family.parameters import Parameters
-from gapc.predictors.gapc_family.problem import elapsed
+from gapc.predictors.generalised import offsets
+from gapc.predictors.generalised.likelihood import LIKELIHOODS
+from gapc.predictors.generalised.parameters import Parameters
+from gapc.predictors.generalised.problem import elapsed
 from gapc.predictors.sample import Sample
 from gapc.projection import State
 
 if TYPE_CHECKING:
-    from gapc.predictors.gapc_family.predictor import GapcPredictor
+    from gapc.predictors.generalised.predictor import GapcPredictor
 
 
 class Future:

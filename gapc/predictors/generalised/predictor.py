@@ -10,9 +10,9 @@ from gapc._checks import choice, flag, number, whole
 from gapc.dynamics import ARIMA, Dynamics, RandomWalk, check_dynamics
 from gapc.errors import OptionError
 from gapc.predictors.base import Predictor
-from gapc.predictors.gapc_family import offsets
-from gapc.predictors.gapc_family.fit import GapcFit
-from gapc.predictors.gapc_family.formula import LEFT_SIDES, Formula, parse
+from gapc.predictors.generalised import offsets
+from gapc.predictors.generalised.fit import GapcFit
+from gapc.predictors.generalised.formula import LEFT_SIDES, Formula, parse
 from gapc.predictors.sample import Sample
 
 COHORT_CLIP = 3
