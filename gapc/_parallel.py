@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
+
 from gapc._checks import whole
 from gapc.errors import Notice, OptionError, collected, reissue
 
@@ -15,6 +17,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _PROGRESS_DELAY_SECONDS = 1.0
+_LARGE_BLOCK_BYTES = 30 * 2**20
 
 
 class _BlasLimit:
@@ -35,6 +38,9 @@ class _BlasLimit:
                 from threadpoolctl import ThreadpoolController
 
                 self._controller = ThreadpoolController().select(user_api="blas")
+                # glibc returns each large temporary to the system, and faults its pages in again
+                # for the next, until it has once freed a larger block. That doubled run times.
+                np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
             if not self._users:
                 self._limiter = self._controller.limit(limits=1)
             self._users += 1

@@ -3,6 +3,7 @@ import os
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import gapc
@@ -41,3 +42,15 @@ def _close_figures():
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture(scope="session")
+def ew_male(data_dir):
+    files = (data_dir / f"ew_male_{quantity}.csv" for quantity in ("deaths", "exposures"))
+    return gapc.MortalityData(*(pd.read_csv(file, index_col=0) for file in files), sex="male")
+
+
+@pytest.fixture(scope="session")
+def pensioners():
+    """Danish men aged 55-89."""
+    return gapc.datasets.denmark("male").select(ages=(55, 89))

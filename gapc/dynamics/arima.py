@@ -44,7 +44,9 @@ class ARIMA(Dynamics):
         super().__post_init__()
         flag("constant", self.constant)
         for name, most in (("p", _HIGHEST_ORDER), ("d", 2), ("q", _HIGHEST_ORDER)):
-            object.__setattr__(self, name, whole(name, getattr(self, name), minimum=0, maximum=most))
+            object.__setattr__(
+                self, name, whole(name, getattr(self, name), minimum=0, maximum=most)
+            )
 
     @property
     def _fewest(self) -> int:

@@ -36,7 +36,9 @@ class Contrasts:
             anchors = np.arange(d, len(times))[:, None] - np.arange(1, d + 1)
             self.loadings, extrapolated = self.against(times[d:], anchors, self.length)
             self.observed = values[d:] - extrapolated
-        self.columns = np.asfortranarray(np.column_stack([self.observed, self.loadings.sum(axis=1)]))
+        self.columns = np.asfortranarray(
+            np.column_stack([self.observed, self.loadings.sum(axis=1)])
+        )
         self.lags = _lags(self.length)
 
     def against(self, targets: Array, anchors: Array, length: int) -> tuple[Array, Array]:
@@ -114,7 +116,9 @@ class Arima:
         wanted, extrapolated = series.against(targets, anchors, length)
         covariance = _autocovariance(self.point, self.p, length)[_lags(length)]
         with_past = covariance[:, : series.length] @ series.loadings.T
-        gain = np.linalg.solve(series.loadings @ with_past[: series.length], (wanted @ with_past).T).T
+        gain = np.linalg.solve(
+            series.loadings @ with_past[: series.length], (wanted @ with_past).T
+        ).T
         surprise = series.observed - self.constant * series.columns[:, 1]
         mean = extrapolated + self.constant * wanted.sum(axis=1) + gain @ surprise
         return mean, wanted @ covariance @ wanted.T - gain @ (wanted @ with_past).T

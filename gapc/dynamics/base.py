@@ -39,7 +39,9 @@ class Dynamics(ABC):
                 f"There are too few years for {self!r}: it needs {self._fewest} values of the "
                 f"index and has {len(seen)}. Fit more years, or choose simpler dynamics."
             )
-        return FittedDynamics(self._estimate(seen - seen[0], values[seen]), len(values) - 1 - seen[-1])
+        return FittedDynamics(
+            self._estimate(seen - seen[0], values[seen]), len(values) - 1 - seen[-1]
+        )
 
     @property
     @abstractmethod

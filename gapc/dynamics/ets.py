@@ -21,7 +21,9 @@ _TRENDS = {
     "A": ([(1e-4, 0.9999), (1e-4, 1.0), (1.0, 1.0)], 4),
     "Ad": ([(1e-4, 0.9999), (1e-4, 1.0), (0.8, 0.98)], 5),
 }
-_POINTS = (11, 7, 7, 7, 7)
+_PARTS = 4
+_POINTS = 5
+_ROUNDS = 7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,15 +85,23 @@ class Smoother:
 
 def estimate(times: Array, values: Array, trend: str) -> Smoother:
     """Least squares over ever finer grids of the weights."""
-    limits = ranges = np.array(_TRENDS[trend][0])
-    for points in _POINTS:
-        axes = [np.linspace(low, high, points if high > low else 1) for low, high in ranges]
-        grid = np.array([axis.ravel() for axis in np.meshgrid(*axes)])
-        alpha, beta, phi = grid[0], grid[0] * grid[1], grid[2]
+    limits = np.array(_TRENDS[trend][0])
+    # The sum of squares often has several dips, so each part of alpha's range is searched.
+    boxes = np.tile(limits, (_PARTS, 1, 1))
+    edges = np.linspace(*limits[0], _PARTS + 1)
+    boxes[:, 0] = np.column_stack([edges[:-1], edges[1:]])
+    axes = [np.linspace(0, 1, _POINTS if high > low else 1) for low, high in limits]
+    unit = np.array([axis.ravel() for axis in np.meshgrid(*axes)])
+    for _ in range(_ROUNDS):
+        widths = boxes[:, :, 1:] - boxes[:, :, :1]
+        grids = boxes[:, :, :1] + widths * unit
+        alpha, share, phi = np.hstack(list(grids))
+        beta = alpha * share
         errors, level, slope = _filter(times, values - values[0], alpha, beta, phi)
-        best = int((errors**2).sum(axis=0).argmin())
-        reach = (ranges[:, 1] - ranges[:, 0]) / (points - 1)
-        ranges = np.clip(grid[:, [best]] + reach[:, None] * [-1, 1], limits[:, :1], limits[:, 1:])
+        squares = (errors**2).sum(axis=0)
+        centres = grids[range(_PARTS), :, squares.reshape(_PARTS, -1).argmin(axis=1), None]
+        boxes = np.clip(centres + widths * [-1, 1] / (_POINTS - 1), limits[:, :1], limits[:, 1:])
+    best = int(squares.argmin())
     state = level[best] + values[0], slope[best]
     return Smoother(trend, alpha[best], beta[best], phi[best], *state, errors[:, best])
 

@@ -14,6 +14,7 @@ from gapc.dynamics.base import Dynamics, Separate
 _KPSS_CRITICAL = 0.463  # 5% point of the test for a stationary level
 _HIGHEST_ORDER = 5
 _SMALLEST_ROOT = 1.01
+_CONTENDER = 1.5
 _MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 
 
@@ -62,7 +63,10 @@ def search(times: Array, values: Array) -> arma.Arima:
         if (p, q, constant) in tried or min(p, q) < 0 or max(p, q) > highest or not room:
             return False
         tried.add((p, q, constant))
-        fit = arma.estimate(series, p, q, constant, np.zeros(p + q), tolerance=1e-5)
+        fit = arma.estimate(series, p, q, constant, np.zeros(p + q), tolerance=3e-3)
+        # Most candidates lose by a distance, and only the others repay a precise fit.
+        if fit.aicc < best.aicc + _CONTENDER and fit.smallest_root >= _SMALLEST_ROOT:
+            fit = arma.estimate(series, p, q, constant, fit.point, tolerance=1e-6)
         if fit.aicc >= best.aicc or fit.smallest_root < _SMALLEST_ROOT:
             return False
         best = fit

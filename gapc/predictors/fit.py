@@ -11,19 +11,22 @@ import pandas as pd
 from gapc import plots
 from gapc._checks import choice
 from gapc._noise import Noise
+from gapc._parallel import one_thread
 from gapc._types import Array, Seed
 from gapc.data import MortalityData, tables
 from gapc.data.grid import frame
 from gapc.errors import DataWarning, ForecastWarning, ModelError, collected, warn
 from gapc.lifetable import AgeLayout, Request, compute, kannisto
+from gapc.predictors.plausibility import warn_of_final_shock, warn_of_runaway_rates
 from gapc.predictors.sample import Sample
-from gapc.predictors.shocks import warn_of_final_shock
 from gapc.projection import Forecast, Simulation, State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from gapc.predictors.base import Predictor
+
+_REVIEWED = 80  # paths that are checked for runaway rates
 
 
 class Summary(str):
@@ -129,7 +132,9 @@ class Fit(ABC):
     def forecast(self, horizon: int) -> Forecast:
         """The central forecast for this many years after the data end."""
         self._before_projecting()
-        return Forecast(self, horizon)
+        forecast = Forecast(self, horizon)
+        self._review(forecast.years, forecast._state)
+        return forecast
 
     def simulate(self, horizon: int, *, n_paths: int = 1000, seed: Seed = None) -> Simulation:
         """Random paths for this many years after the data end.
@@ -137,7 +142,10 @@ class Fit(ABC):
         `seed` is a whole number or a ``numpy.random.Generator``.
         """
         self._before_projecting()
-        return Simulation(self, horizon, n_paths, seed)
+        simulation = Simulation(self, horizon, n_paths, seed)
+        first = simulation._paths.state(0)
+        self._review(simulation.years, {name: part[:_REVIEWED] for name, part in first.items()})
+        return simulation
 
     def residuals(self, kind: str = "deviance") -> pd.DataFrame:
         """``"deviance"`` or ``"pearson"`` residuals of the deaths, ages by years.
@@ -191,6 +199,12 @@ class Fit(ABC):
         if not self.converged:
             warn(ForecastWarning, "This forecast comes from a fit that did not converge.")
         warn_of_final_shock(self._sample)
+
+    def _review(self, years: Array, state: State) -> None:
+        if "m" in self.predictor.gives:
+            with one_thread(), collected():
+                rates = self._evaluate(state, Request("m"), np.arange(len(self.data.ages)))
+            warn_of_runaway_rates(self._sample, years, rates)
 
     def _residuals(self, kind: str) -> Array:
         """Residuals on the sample's grid."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
@@ -137,7 +138,7 @@ def _build(
     factory: Factory, fixed: dict[str, Any], options: dict[str, Any], name: str
 ) -> Predictor:
     """Options that the factory names go to it; the others change the predictor that it makes."""
-    named = inspect.signature(factory).parameters.keys() - fixed.keys() - {"name"}
+    named = _parameters(factory) - fixed.keys() - {"name"}
     direct = {key: value for key, value in options.items() if key in named}
     predictor = factory(**fixed, **direct)
     if not isinstance(predictor, Predictor):
@@ -148,6 +149,13 @@ def _build(
     object.__setattr__(predictor, "name", name)
     predictor._check_options(key for key in direct if hasattr(predictor, key))
     return predictor._with(**{key: value for key, value in options.items() if key not in direct})
+
+
+def _parameters(factory: Factory) -> set[str]:
+    maker = factory.func if isinstance(factory, partial) else factory
+    if dataclasses.is_dataclass(maker):  # reading a signature takes a tenth of a small fit
+        return {field.name for field in dataclasses.fields(maker)}
+    return set(inspect.signature(factory).parameters)
 
 
 def _names() -> list[str]:

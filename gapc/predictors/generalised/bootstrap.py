@@ -132,7 +132,9 @@ class Bootstrap:
 
     def __repr__(self) -> str:
         failed = f", {self.n_failed:,} failed" if self.n_failed else ""
-        return f"<Bootstrap: {self._fit._heading()}, {self.n_samples:,} {self._method} refits{failed}>"
+        return (
+            f"<Bootstrap: {self._fit._heading()}, {self.n_samples:,} {self._method} refits{failed}>"
+        )
 
 
 class _Mixture(Fit):

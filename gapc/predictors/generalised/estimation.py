@@ -39,7 +39,8 @@ def estimate(problem: Problem, start: Array | None = None) -> Estimate:
     zero = problem.likelihood.deaths == 0
     baseline = _baseline(problem) if zero.any() else problem.likelihood.deaths
     climb = solve(_with_empty_lines_filled(problem, baseline) if zero.any() else problem)
-    vanishing = zero & (problem.likelihood.expected(climb.eta) < _VANISHING * baseline)
+    solved = climb.problem.likelihood
+    vanishing = (solved.deaths == 0) & (solved.expected(climb.eta) < _VANISHING * baseline)
     if vanishing.any():
         # No finite optimum. A few deaths in every empty cell act as a barrier against rates of 0.
         climb = solve(_with_deaths(problem, zero * _PSEUDO_SHARE * baseline / (1 + baseline)))
@@ -124,7 +125,7 @@ def _diagnose(climb: Climb, theta: Array) -> bool:
         warn(
             ConvergenceWarning,
             "The fit has not converged: the optimum lies at infinity, where ever larger trends in "
-            "the period and cohort indices offset each other and the model tends to APCI. Do not "
+            "the period and cohort indices offset each other (the usual limit is APCI). Do not "
             f"rely on its parameters or forecast. {remedy}",
         )
     elif not climb.converged:

@@ -144,13 +144,17 @@ class GapcFit(Fit):
         return likelihood.central(likelihood.rate(eta))
 
     def draw(self, steps: int, noise: Noise) -> State:
-        return self._future.draw(steps, noise) | {"offset": shared(noise, self._future.offset(steps))}
+        return self._future.draw(steps, noise) | {
+            "offset": shared(noise, self._future.offset(steps))
+        }
 
     def project(self, state: State) -> Array:
         return self._project_rows(state, slice(None))
 
     def indices(self) -> dict[str, pd.DataFrame]:
-        tables = {n: self._labels.table(n, getattr(self._parameters, n)) for n in ("kappa", "gamma")}
+        tables = {
+            n: self._labels.table(n, getattr(self._parameters, n)) for n in ("kappa", "gamma")
+        }
         return {name: table for name, table in tables.items() if table.shape[1]}
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
@@ -185,7 +189,9 @@ class GapcFit(Fit):
 
     def _residuals(self, kind: str) -> Array:
         structure, table = self._problem.structure, np.full(self._sample.rates.shape, np.nan)
-        table[structure.rows, structure.columns] = self._problem.likelihood.residuals(self._eta, kind)
+        table[structure.rows, structure.columns] = self._problem.likelihood.residuals(
+            self._eta, kind
+        )
         return table
 
     def _labelled(self, name: str) -> Any:

@@ -81,10 +81,14 @@ class Formula:
                 table = expressions.shapes(term.shape, ages, xc, functions)
             found += [(term.kind, self.text[term.start : term.end], shape) for shape in table.T]
         if len(found) > _MOST_COLUMNS:
-            raise FormulaError(f"The formula has {len(found)} indices; the limit is {_MOST_COLUMNS}.")
+            raise FormulaError(
+                f"The formula has {len(found)} indices; the limit is {_MOST_COLUMNS}."
+            )
         labels = [label for _, label, _ in found]
         return [
-            Column(kind, label + f"[{labels[: i + 1].count(label)}]" * (labels.count(label) > 1), shape)
+            Column(
+                kind, label + f"[{labels[: i + 1].count(label)}]" * (labels.count(label) > 1), shape
+            )
             for i, (kind, label, shape) in enumerate(found)
         ]
 
@@ -113,7 +117,9 @@ def parse(text: str, functions: frozenset[str] = frozenset()) -> Formula:
         repeatable = term.shape is None and term.kind in ("period", "cohort")
         key = len(terms) if repeatable else (term.kind, term.shape and ast.dump(term.shape))
         if terms.setdefault(key, term) is not term:
-            raise _error("This term is repeated, and would add nothing.", text, term.start, term.end)
+            raise _error(
+                "This term is repeated, and would add nothing.", text, term.start, term.end
+            )
     return Formula(text, links[side], tuple(terms.values()))
 
 

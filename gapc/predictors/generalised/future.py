@@ -89,7 +89,9 @@ class Future:
     def check(self) -> None:
         """Say what a forecast must do without."""
         sample, parameters = self._sample, self._parameters
-        shapes = np.hstack([parameters.alpha, parameters.trend, parameters.beta, parameters.cohort_beta])
+        shapes = np.hstack(
+            [parameters.alpha, parameters.trend, parameters.beta, parameters.cohort_beta]
+        )
         unknown = np.isnan(shapes).any(axis=1)
         if unknown.any():
             raise ModelError(

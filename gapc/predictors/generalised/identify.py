@@ -68,7 +68,9 @@ def tidy_shapes(structure: Structure, theta: Array, like: Array | None = None) -
             vectors, sizes, courses = np.linalg.svd(shapes @ indices, full_matrices=False)
             shapes, indices = vectors[:, : len(free)], (sizes[:, None] * courses)[: len(free)]
         for product, shape, index in zip(free, shapes.T, indices, strict=True):
-            scale = _scale(shape, shape if like is None else product.shape.values(like), like is None)
+            scale = _scale(
+                shape, shape if like is None else product.shape.values(like), like is None
+            )
             theta[product.shape.place], theta[product.index.place] = shape / scale, index * scale
     return theta
 
@@ -138,7 +140,9 @@ def in_words(problem: Problem, theta: Array, gauge: Gauge) -> list[str]:
             if absent:
                 lines.append(f"{symbol} of {label} {', and '.join(absent)}")
             if product.bilinear:
-                total = "sums" if _sums_to_one(product.shape.values(theta)) else "has sizes that sum"
+                total = (
+                    "sums" if _sums_to_one(product.shape.values(theta)) else "has sizes that sum"
+                )
                 others = f", and is orthogonal to the other {kind} shapes" * (len(products) > 1)
                 lines.append(f"beta of {label} {total} to 1{others}")
         if sum(product.bilinear for product in products) > 1:

@@ -85,7 +85,9 @@ class Likelihood(ABC):
         expected = self.expected(eta)
         if kind == "pearson":
             return (self.deaths - expected) * np.sqrt(self.weights / self.variance(expected))
-        return np.sign(self.deaths - expected) * np.sqrt(self.weights * self.unit_deviance(expected))
+        return np.sign(self.deaths - expected) * np.sqrt(
+            self.weights * self.unit_deviance(expected)
+        )
 
 
 class Poisson(Likelihood):

@@ -116,8 +116,13 @@ class Labels:
                 f"{', '.join(_KINDS)}, and returns those that it changes."
             ) from error
         if not isinstance(result, Mapping) or not result.keys() <= _KINDS.keys():
-            raise OptionError(f"constraints must return a dict with keys among {', '.join(_KINDS)}.")
-        changed = {name: self._array(name, value, parameters) for name, value in (given | dict(result)).items()}
+            raise OptionError(
+                f"constraints must return a dict with keys among {', '.join(_KINDS)}."
+            )
+        changed = {
+            name: self._array(name, value, parameters)
+            for name, value in (given | dict(result)).items()
+        }
         moved = replace(parameters, **changed)
         before, after = (p.predictor(elapsed, self.cohort_of_cell) for p in (parameters, moved))
         worst = np.nan_to_num(np.abs(after - before)[~np.isnan(before)], nan=np.inf).max()
@@ -138,7 +143,9 @@ class Labels:
                 values = values[np.isin(self._sample.data.years, self._sample.years)]
             return np.where(np.isnan(old), np.nan, values.reshape(old.shape))
         except (IndexError, TypeError, ValueError):
-            raise OptionError(f"constraints must return {name} in the shape it was given.") from None
+            raise OptionError(
+                f"constraints must return {name} in the shape it was given."
+            ) from None
 
 
 _KINDS = {

@@ -21,7 +21,7 @@ from gapc.predictors.generalised.solver import Climb, Problem
 
 BATCH = 50  # part of what a seed means: changing it changes every bootstrap
 _MOST_STEPS = 25
-_DECREMENT = 1e-6
+_DECREMENT = 1e-3  # before the last step: a thirtieth of a standard error, over all parameters
 
 
 @dataclass(frozen=True, eq=False)

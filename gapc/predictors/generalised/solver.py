@@ -12,7 +12,7 @@ from gapc.predictors.generalised.likelihood import Likelihood
 from gapc.predictors.generalised.linear import Factorisation
 from gapc.predictors.generalised.structure import Structure
 
-MOST_ITERATIONS = 150
+MOST_ITERATIONS = 400
 _DECREMENT = 1e-7
 _NEAR = 50.0
 _REPIVOT_EVERY = 5
@@ -62,6 +62,8 @@ class Problem:
         Its rank is the model's, whereas at an estimate near a ridge it may seem lower.
         """
         theta = np.random.default_rng(0).normal(size=self.structure.size)
+        for row in self.restrictions:
+            theta -= row * (row @ theta) / (row @ row)
         matrix = self.information(theta, np.ones(len(self.offset)))
         return theta, Factorisation(matrix, self.diagonal, _RANK_TOLERANCE)
 
@@ -94,12 +96,14 @@ class Climb:
         self.decrement = float(gradient @ step)
         self.singular = factor.rank < problem.generic[1].rank
         self.iterations += 1
-        # The line follows a parabola. A long step in a shape and its index leaves a curved
-        # valley by their product, and this second term comes back to it.
+        # The line follows a parabola. Near the ridge of a cohort model the valley is curved: a
+        # long step leaves it by the product of its parts, and this second term comes back to it.
         bend = np.zeros(len(step))
-        if problem.structure.bilinear:
+        if problem.structure.bilinear and problem.structure.of_kind("cohort"):
             overshoot = problem.structure.predictor(step, problem.structure.bilinear)
-            bend = -problem.step(factor, problem.structure.gradient(self.theta, weights * overshoot))
+            bend = -problem.step(
+                factor, problem.structure.gradient(self.theta, weights * overshoot)
+            )
         length = self._search(step, bend)
         small = self.decrement < _DECREMENT * float(problem.likelihood.weights.mean())
         self.converged = small and not self._damping

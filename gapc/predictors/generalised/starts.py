@@ -16,6 +16,7 @@ from gapc.predictors.generalised.structure import Product, Structure
 _SHARES = (0.0, 1.5)
 _FURTHER_SHARES = (-1.0, 0.6, 3.0)
 _RACE_AFTER = 6
+_PROVEN_AFTER = 40
 
 
 def maximise(problem: Problem) -> Climb:
@@ -41,7 +42,9 @@ def _race(climbs: list[Climb]) -> list[Climb]:
     while running := [climb for climb in climbs if not climb.stopped]:
         for climb in running:
             climb.advance()
-        lead = _best(climbs).value
+        # A climb on the ridge can lead for a while, so it must prove itself before it ends others.
+        proven = [c for c in climbs if c.converged or c.iterations >= _PROVEN_AFTER]
+        lead = _best(proven).value if proven else -np.inf
         climbs = [
             climb
             for climb in climbs
@@ -56,7 +59,9 @@ def _linear_start(problem: Problem) -> Array:
     crude = likelihood.crude()
     weights = likelihood.weights * likelihood.variance(likelihood.expected(crude))
     factor = Climb(problem, zero).factorise(weights, weights, curved=False)
-    return problem.step(factor, problem.structure.gradient(zero, weights * (crude - problem.offset)))
+    return problem.step(
+        factor, problem.structure.gradient(zero, weights * (crude - problem.offset))
+    )
 
 
 def _start(problem: Problem, share: float) -> Array:
@@ -117,8 +122,8 @@ def _decompose(
             theta[product.index.place] = index
     free = [product for product in products if product.bilinear]
     if free:
-        vectors, sizes, courses = np.linalg.svd(table, full_matrices=False)
-        for product, shape, size, index in zip(free, vectors.T, sizes, courses, strict=False):
-            shape = shape / importance[:, 0]
+        vectors = np.linalg.eigh(table @ table.T)[1].T[::-1]  # the SVD's, in half the time
+        for product, vector in zip(free, vectors, strict=False):
+            shape = vector / importance[:, 0]
             theta[product.shape.place] = shape / np.abs(shape).max()
-            theta[product.index.place] = index * size * np.abs(shape).max()
+            theta[product.index.place] = vector @ table * np.abs(shape).max()

@@ -114,7 +114,8 @@ class Structure:
         """The sum of the terms in each cell, without the offset."""
         total = np.zeros((*theta.shape[:-1], len(self.rows)))
         for product in self.products if products is None else products:
-            total += product.shape.at_cells(theta) * product.index.at_cells(theta)
+            term = product.shape.at_cells(theta)
+            total += term if product.column.kind == "age" else term * product.index.at_cells(theta)
         return total
 
     def change(self, theta: Array, directions: Array) -> Array:
@@ -187,4 +188,6 @@ _AXES = {"period": "year", "cohort": "cohort"}
 def _dimension(name: str, values: Array) -> Dimension:
     lowest = values.min()
     present = np.bincount(values - lowest) > 0
-    return Dimension(name, lowest + np.flatnonzero(present), (present.cumsum() - 1)[values - lowest])
+    return Dimension(
+        name, lowest + np.flatnonzero(present), (present.cumsum() - 1)[values - lowest]
+    )

@@ -1,0 +1,111 @@
+"""Second looks at a forecast: data that end in a shock, and rates that run away.
+
+Every model's leading period index follows the overall level of mortality, so the tests are on the
+age-standardised death rate and serve all predictors alike.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gapc._checks import spans
+from gapc._types import Array
+from gapc.errors import ForecastWarning, warn
+from gapc.predictors.sample import Sample
+
+_RECENT = 3
+_BASELINE = 30
+_FEWEST_STEPS = 10
+_THRESHOLD = 3.0
+_USUAL_YEARS = 10
+_EXPLOSION = 30
+_PACE_YEARS = 20
+_PACE_GAP = 0.02
+_FEWEST_PATHS = 30
+
+
+def warn_of_final_shock(sample: Sample) -> None:
+    """Warn if any of the last years lies far from the trend of those before."""
+    years = shocked_years(sample)
+    if len(years):
+        span = [int(year) for year in sample.years[sample._kept] if year >= years[0]]
+        warn(
+            ForecastWarning,
+            f"The last steps of the period index are outliers: mortality in {spans(years)} is far "
+            "from the earlier trend, and these {count} year(s) drive the start, drift and spread "
+            f"of the forecast. If the shock will pass, fit data.exclude(years={span}).",
+            len(years),
+        )
+
+
+def shocked_years(sample: Sample) -> Array:
+    """The outlying years among the last few that were kept."""
+    years, level = _level(sample)
+    if len(years) <= _FEWEST_STEPS + _RECENT:
+        return years[:0]
+    for base in range(len(years) - _RECENT - 1, len(years) - 1):
+        earlier = slice(max(base - _BASELINE, 0), base + 1)
+        spacing = np.diff(years[earlier])
+        drift = (level[base] - level[earlier][0]) / spacing.sum()
+        steps = (np.diff(level[earlier]) - drift * spacing) / np.sqrt(spacing)
+        scale = max(float(steps.std(ddof=1)), 1e-6)
+        ahead = years[base + 1 :] - years[base]
+        excess = np.abs(level[base + 1 :] - level[base] - drift * ahead)
+        outlying = excess > _THRESHOLD * scale * np.sqrt(ahead)
+        if outlying[0]:
+            return years[base + 1 :][outlying]
+    return years[:0]
+
+
+def warn_of_runaway_rates(sample: Sample, years: Array, rates: Array) -> None:
+    """Warn if rates (paths by the data's ages by `years`) leave what the past could suggest."""
+    past_years, past = _recent(sample)
+    standard = _standard(sample, past)
+    ages, n_ages = sample.data.ages, rates.shape[1]
+    standard, past = standard[:n_ages], np.nan_to_num(past[:n_ages])
+    usual = past[:, -_USUAL_YEARS:].max(axis=1, keepdims=True)
+    exploding = (rates > np.maximum(_EXPLOSION * usual, 0.1)).any(axis=2)
+    exploding &= (usual[:, 0] > 0) | (ages < 60)
+    if exploding.any(axis=1).mean() > 0.025:
+        warn(
+            ForecastWarning,
+            f"Projected rates explode, to over {_EXPLOSION} times their recent level, at ages "
+            f"{spans(ages[exploding.any(axis=0)])}. The model has fitted "
+            "noise, or does not suit these ages. Use a simpler one, or fewer ages.",
+        )
+    level = standard @ past
+    if len(past_years) < _FEWEST_STEPS or not level.all() or 1 < len(rates) < _FEWEST_PATHS:
+        return
+    slope, end = np.polyfit(past_years - past_years[-1], np.log(level), 1)
+    column = max(int(np.searchsorted(years, past_years[-1] + _PACE_YEARS, side="right")) - 1, 0)
+    ahead = years[column] - past_years[-1]
+    reached = np.log(np.median(rates[:, :, column] @ standard))
+    if abs(reached - end - slope * ahead) > 0.1 + _PACE_GAP * ahead:
+        warn(
+            ForecastWarning,
+            f"The forecast changes overall mortality by {np.expm1((reached - end) / ahead):+.1%} "
+            f"a year up to {years[column]}, against {np.expm1(slope):+.1%} a year in the data. "
+            "Check it with gapc.backtest before relying on it.",
+        )
+
+
+def _recent(sample: Sample) -> tuple[Array, Array]:
+    """The last kept years, and their rates: NaN in cells without weight."""
+    columns = np.flatnonzero(sample._kept)[-(_BASELINE + _RECENT + 1) :]
+    return sample.years[columns], np.where(sample.weights > 0, sample.rates, np.nan)[:, columns]
+
+
+def _standard(sample: Sample, rates: Array) -> Array:
+    """A standard population, with nobody at the ages that lack a rate in some year."""
+    grid, complete = sample._grid, np.isfinite(rates).all(axis=1)
+    if grid.exposures is not None:
+        return np.where(complete, grid.exposures[:, -1], 0.0)
+    widths = grid.layout.widths
+    return complete * widths * np.exp(-np.cumsum(widths * np.nan_to_num(rates).mean(axis=1)))
+
+
+def _level(sample: Sample) -> tuple[Array, Array]:
+    """The log of the standardised rate in each recent year."""
+    years, rates = _recent(sample)
+    total = _standard(sample, rates) @ np.nan_to_num(rates)
+    return years[total > 0], np.log(total[total > 0])
