@@ -1,0 +1,281 @@
+"""What each column of a table is: a label of the rows, or values under a heading."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gapc._checks import suggest
+from gapc.data.readers import labels, words
+from gapc.data.readers.find import Block
+from gapc.data.readers.headings import Column, read_columns
+from gapc.data.readers.labels import Meaning
+from gapc.data.readers.log import Log, NoTable, listed, quoted
+from gapc.data.readers.options import QUANTITIES, Options
+from gapc.data.readers.sheets import Pool
+
+COHORT_REFUSAL = (
+    "This table is by birth cohort, not by calendar year, and would give wrong rates if read as "
+    "periods. Use the period file (from the Human Mortality Database: Deaths, Exposures or Mx)."
+)
+MAX_COLUMNS = 5000
+_MOSTLY = 0.6
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The label columns by role, the other label columns, and the value columns."""
+
+    keys: dict[str, Column]
+    others: list[Column]
+    values: list[Column]
+    names: list[str]
+    width: int
+
+
+def understand(block: Block, options: Options, log: Log) -> Layout:
+    """Give each column its part, by the user's word, then its heading, then its content."""
+    pool = block.sheet.pool
+    if block.sheet.lengths[block.body].max(initial=0) > MAX_COLUMNS:
+        raise log.error(f"The table is wider than the limit of {MAX_COLUMNS:,} columns.")
+    columns, width = read_columns(block)
+    names = [column.name for column in columns if column.own]
+    across = set(block.across.values())
+    given = {
+        role: _named(role, name, columns, names, log) for role, name in options.columns.items()
+    }
+    keys = {role: found[0] for role, found in given.items() if role in ("age", "year", "sex")}
+    free = [c for c in columns if not any(c in found for found in given.values())]
+    free = [c for c in free if not (c.own and _on_axis(labels.describe(c.own[-1]), across))]
+    twins = []
+    for role in ("cohort", "age", "year", "sex"):
+        if role not in keys and role not in across:
+            found = _by_heading(role, free, pool)
+            if found:
+                keys[role] = found[0]
+                twins += _twins(found, block, log)
+                free = [c for c in free if c is not found[0] and c not in twins]
+    if "cohort" in keys and "year" not in keys and ("year" not in across or "age" not in keys):
+        raise log.error(COHORT_REFUSAL)
+    free = [c for c in free if not _on_axis(c.meaning, across)]
+    # The corner of a matrix may name the table. Elsewhere such a heading names values.
+    free = [c for c in free if across or not (c.meaning.quantity or c.meaning.sex)]
+    for role in ("year", "age", "sex"):
+        if role not in keys and role not in across and (column := _by_content(role, free, pool)):
+            keys[role] = column
+            free.remove(column)
+            if column.own:
+                log.note(f"Column {quoted(column.name)} was taken as the {role}, by its content.")
+    rest = [c for c in columns if c not in keys.values() and c not in twins]
+    values = _across(block, rest, across, log) if across else _measures(rest, given, pool)
+    values = _as_given(values, given, across)
+    if not values:
+        raise NoTable(f"no column of values was recognised among {listed(names)}")
+    others = [c for c in rest if c not in values and len(c.cells)]
+    last = values[0].index if across else len(block.sheet.codes[0])
+    others = [c for c in others if not _holds_values(c, pool) or (c.own and c.index < last)]
+    return Layout(keys, others, values, names, width)
+
+
+def _on_axis(meaning: Meaning, across: set[str]) -> bool:
+    return bool(across) and all(getattr(meaning, role) for role in across)
+
+
+def _named(
+    role: str, name: str | int, columns: list[Column], names: list[str], log: Log
+) -> list[Column]:
+    if isinstance(name, int):
+        found = [column for column in columns if column.index == name]
+    else:
+        found = [c for c in columns if name in [*c.headings, " ".join(c.headings)]]
+        found = found or [c for c in columns if words.fold(name) in map(words.fold, c.headings)]
+    if not found:
+        raise NoTable(
+            f"there is no column {name!r} for columns[{role!r}].{suggest(name, names)} The "
+            f"columns are {listed(names, 20)}"
+        )
+    return found
+
+
+def _share(role: str, column: Column, pool: Pool, named: bool = False) -> float:
+    """The share of the column's cells that are labels of this role."""
+    if not len(column.cells):
+        return 0.0
+    if role == "sex":
+        known = labels.parse_sexes(pool.distinct(column.cells)[:50], column.name)
+        return float(pool.apply(known.__contains__, column.cells).mean())
+    year = labels.parse_year if named else labels.is_likely_year
+    parse = labels.parse_age if role == "age" else year
+    return float(pool.apply(lambda text: bool(parse(text)), column.cells).mean())
+
+
+def _by_heading(role: str, columns: list[Column], pool: Pool) -> list[Column]:
+    """The columns named for this role whose cells agree, the most telling first."""
+    ranked = []
+    for column in columns:
+        named = [exact for found, exact in map(labels.role_named, column.own) if found == role]
+        if not named or not len(column.cells):
+            continue
+        exact, share = any(named), _share(role, column, pool, any(named))
+        if not exact and column.meaning.quantity and len(np.unique(column.cells)) > 300:
+            continue
+        if share >= _MOSTLY or (exact and role == "sex") or (exact and share >= 0.3):
+            worded = not pool.numeric[column.cells].all()
+            plain = exact or not column.meaning.quantity
+            ranked.append(((plain, round(share, 1), worded, exact), column))
+    return [column for _, column in sorted(ranked, key=lambda pair: pair[0], reverse=True)]
+
+
+def _twins(found: list[Column], block: Block, log: Log) -> list[Column]:
+    """Repeats of a label column, as tables side by side have. They must agree with it."""
+    twins = [column for column in found[1:] if column.name == found[0].name]
+    codes, pool = block.sheet.codes[block.body], block.sheet.pool
+    for twin in twins:
+        first, second = codes[:, found[0].index], codes[:, twin.index]
+        differ = (pool.age[first] != pool.age[second]) | (pool.year[first] != pool.year[second])
+        if (differ := differ & (second > 0)).any():
+            raise log.error(
+                f"Two columns are called {quoted(twin.name)} and differ on "
+                f"{block.sheet.place(block.body[differ.argmax()])}. Tables side by side must "
+                "have the same rows: save them apart."
+            )
+    return twins
+
+
+def _by_content(role: str, columns: list[Column], pool: Pool) -> Column | None:
+    found = []
+    for column in columns:
+        if _is_generic(column) or len(np.unique(column.cells)) > 2000:
+            continue
+        if role == "sex":
+            sexes = set(labels.parse_sexes(pool.distinct(column.cells)[:50]).values())
+            lone = max(map(len, pool.distinct(column.cells)), default=0) < 2 and len(sexes) < 2
+            if sexes & {"male", "female"} and not lone and _share(role, column, pool) >= _MOSTLY:
+                found.append(column)
+        elif _share(role, column, pool) >= _MOSTLY and _is_regular(role, column, pool):
+            found.append(column)
+    worded = [column for column in found if not pool.numeric[column.cells].all()]
+    found = worded[:1] or found
+    if len(found) > 1:
+        found = [c for c in found if pool.distinct(c.cells[:2]) not in (["0", "1"], ["1", "2"])]
+    return found[0] if len(found) == 1 else None
+
+
+def _is_regular(role: str, column: Column, pool: Pool) -> bool:
+    """Whether the cells step evenly and come equally often, as labels do and counts do not."""
+    starts = pool.age[column.cells] if role == "age" else pool.year[column.cells] - 1
+    values, counts = np.unique(starts[starts >= 0], return_counts=True)
+    if not len(values) or not column.own or not pool.numeric[column.cells].all():
+        return len(values) > 0
+    even = np.isin(np.diff(values), (1, 4, 5, 10)).mean() >= 0.9 if len(values) > 1 else False
+    steady = (counts == np.median(counts)).mean() >= 0.7
+    return bool((even or (role == "year" and len(values) == 1)) and steady)
+
+
+def _is_generic(column: Column) -> bool:
+    names = set(labels.tokens(column.name))
+    return bool(names & words.VALUE) and not names - words.VALUE - words.FILLER
+
+
+def _holds_values(column: Column, pool: Pool) -> bool:
+    plain = (pool.numeric | pool.missing)[column.cells]
+    if column.meaning.quantity and not column.meaning.other_words and not plain.all():
+        plain = plain | pool.apply(lambda text: any(map(str.isdigit, text)), column.cells)
+    return len(plain) == 0 or plain.mean() >= 0.5
+
+
+def _across(block: Block, columns: list[Column], across: set[str], log: Log) -> list[Column]:
+    """The columns under a year or an age. One whose heading is mistyped must not slip away."""
+    pool, role = block.sheet.pool, "age" if "age" in across else "year"
+    values = [column for column in columns if column.own and _on_axis(column.meaning, across)]
+    for column in columns:
+        if not values or column in values or not pool.numeric[column.cells].any():
+            continue
+        among = values[0].index < column.index < values[-1].index
+        beside = values[0].index - 1 <= column.index <= values[-1].index + 1
+        numbered = bool(column.own) and re.match(r"\d\w*$|\d+[-+.]", column.name) is not None
+        if (beside and numbered) or (among and not column.own and _holds_values(column, pool)):
+            heading = f"the heading {quoted(column.name)}" if column.own else "a blank heading"
+            raise log.error(
+                f"Cannot understand {heading} among the {role}s on "
+                f"{block.sheet.place(max(block.across))}. Correct it, or delete the column."
+            )
+        if (beside or column.index > values[0].index) and _holds_values(column, pool):
+            names = set(labels.tokens(column.name))
+            labelling = names & words.CODE or labels.role_named(column.name)[0] or column.index == 0
+            if not labelling and not words.TOTAL.search(words.fold(column.name)):
+                log.warn(f"{quoted(column.name)} is no {role}, and its numbers were left out.")
+    return _plainest(_life_table(values))
+
+
+def _measures(columns: list[Column], given: dict[str, list[Column]], pool: Pool) -> list[Column]:
+    """The value columns of a long table: by quantity, by sex, or whatever numbers are left."""
+    numeric = [column for column in columns if column.own and _holds_values(column, pool)]
+    numeric = _life_table(numeric)
+    named = [column for column in numeric if column.meaning.quantity]
+    if named or given.keys() & {"value", *QUANTITIES}:
+        return _plainest(named)
+    numeric = [c for c in numeric if len(c.cells) and not words.CODE & set(labels.tokens(c.name))]
+    by_sex = [column for column in numeric if column.meaning.sex]
+    generic = [column for column in numeric if _is_generic(column)]
+    return by_sex or generic or [c for c in numeric if not labels.role_named(c.name)[0]]
+
+
+def _life_table(columns: list[Column]) -> list[Column]:
+    """Tell a life table's columns from real counts, whose names and symbols they share."""
+
+    def rename(renamed: dict[str, str | None], which: str = "") -> set[str | None]:
+        for column in columns:
+            quantity = column.meaning.quantity or ""
+            if quantity in renamed and re.search(which, " ".join(column.headings)):
+                column.meaning = replace(column.meaning, quantity=renamed[quantity])
+        return {column.meaning.quantity for column in columns}
+
+    found = rename({})
+    if "l" in found:
+        found = rename({"deaths": "d", "exposures": "e"}, r"\b[DE]\(?X\b")
+        found = rename({"exposures": None}, r"(?i)lived|vécues|durchlebte|\bn?[LT]\(?x\b")
+        if not found & {"exposures", "population"}:  # D(x) beside d(x) is a commutation column
+            rename({"deaths": None if "d" in found else "d"})
+    elif not found & {"q", "m"}:
+        found = rename({} if "deaths" in found else {"d": "deaths"})
+        if "deaths" in found and not found & {"exposures", "population"}:
+            rename({"e": "exposures"}, r"(?i)\be[ _]?\(?x?t?\b")
+    return columns
+
+
+def _plainest(columns: list[Column]) -> list[Column]:
+    """Prefer "deaths" to "expected deaths" beside it, and named quantities to unnamed ones."""
+    if any(column.meaning.quantity for column in columns):
+        named = {(c.meaning.year, c.meaning.age) for c in columns if c.meaning.quantity}
+        columns = [
+            c for c in columns if c.meaning.quantity or (c.meaning.year, c.meaning.age) not in named
+        ]
+
+    def kind(column: Column) -> tuple[str | None, ...]:
+        meaning = column.meaning
+        return meaning.quantity, meaning.sex, meaning.year, meaning.age
+
+    def plain(column: Column) -> bool:
+        own = labels.describe(column.name)
+        return bool(own.quantity) and not own.other_words
+
+    exact = {kind(column) for column in columns if plain(column)}
+    return [column for column in columns if plain(column) or kind(column) not in exact]
+
+
+def _as_given(
+    values: list[Column], given: dict[str, list[Column]], across: set[str]
+) -> list[Column]:
+    if "value" in given:
+        values = given["value"]
+    for quantity in QUANTITIES:
+        if quantity in given:
+            rivals = ("exposures", "population") if quantity in QUANTITIES[1:3] else (quantity,)
+            values = [c for c in values if c.meaning.quantity not in rivals]
+            for column in given[quantity]:
+                column.meaning = replace(column.meaning, quantity=quantity)
+            values = [c for c in values if c not in given[quantity]] + given[quantity]
+    return sorted(values, key=lambda column: column.index)

@@ -1,0 +1,126 @@
+"""Which values of a file serve as the deaths or rates, and which as the exposures."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from gapc.data.readers import select
+from gapc.data.readers.assemble import Table, assemble
+from gapc.data.readers.decode import Source
+from gapc.data.readers.log import Log, listed
+from gapc.data.readers.options import RATES, Options
+from gapc.data.readers.pairing import exposures_from_stock
+from gapc.data.readers.records import Records, scan
+from gapc.errors import OptionError, ReadError
+
+_FIRST = ("deaths", "m", "q", "rate", None)
+_AT_RISK = ("exposures", "population")
+
+
+class File:
+    """A scanned file, narrowed by the user's filter, from which tables are taken."""
+
+    def __init__(self, source: Source, options: Options) -> None:
+        self.options = options
+        self.whole, self.log = scan(source, options)
+        self.records: Records = select.where(self.whole, options.where, self.log)
+        self.found = select.quantities(self.records)
+
+    def table(self, quantity: str | None, options: Options | None = None) -> Table:
+        """The values that the file calls `quantity`, or those that the options ask for."""
+        options, log = options or self.options, self.log.copy()
+        if options.quantity:
+            records = select.as_quantity(self.records, options.quantity, log)
+            return assemble(records, self.whole, options.quantity, options, log)
+        records = select.of_quantity(self.records, quantity)
+        hint = records.hint.quantity
+        if quantity in (None, "rate") and hint in ("m", "q") and select.looks_like_rates(records):
+            log.note(f"The values are {hint}, by the file's name.")
+            quantity = hint
+        return assemble(records, self.whole, quantity, options, log)
+
+    def first_of(self, *quantities: str | None) -> list[str | None]:
+        """Those of the quantities that the file has, in the order given."""
+        return [quantity for quantity in quantities if quantity in self.found]
+
+
+def mortality_table(file: File, paired: bool) -> Table:
+    """The deaths or rates. With exposures from elsewhere, unnamed counts are deaths."""
+    if file.options.quantity not in _FIRST:
+        raise OptionError(
+            f"The first table must be 'deaths', 'm' or 'q', not {file.options.quantity!r}. For "
+            "other quantities use read_table."
+        )
+    choices = file.first_of(*_FIRST)
+    if not choices and not file.options.quantity:
+        advice = "Are the two files swapped? The deaths come first. " * paired
+        raise file.log.error(
+            f"Expected deaths or rates, but found {listed(map(str, file.found))}. {advice}Name "
+            "the right column with columns={'deaths': ...}, say what the values are with "
+            "quantity=, or use read_table for a single table."
+        )
+    table = file.table(choices[0] if choices else None)
+    if table.quantity == "rate" or (not table.quantity and select.looks_like_rates(table.records)):
+        raise _m_or_q(table.log, "quantity='m' or quantity='q'")
+    return replace(table, quantity=table.quantity or "deaths")
+
+
+def _m_or_q(log: Log, how: str) -> ReadError:
+    return log.error(
+        f"The values could be central death rates m or probabilities of death q. Pass {how}."
+    )
+
+
+def exposure_table(file: File, options: Options, first: Table, own: bool) -> Table | None:
+    """The exposures or population, or else rates that imply them. `own` means the deaths' file."""
+    implied = RATES if first.quantity == "deaths" else ()
+    if options.quantity not in (None, *_AT_RISK, *implied):
+        raise OptionError(
+            f"The second table must be 'exposures' or 'population', or rates if the first is "
+            f"deaths, not {options.quantity!r}."
+        )
+    choices = file.first_of(*_AT_RISK, *implied, *[None] * (not own))
+    if not choices and not options.quantity:
+        if own:
+            return None
+        raise file.log.error(
+            f"Expected exposures or a population, but found {listed(map(str, file.found))}. Are "
+            "the two files swapped, or the same? Otherwise name the right column with "
+            "columns={'exposures': ...}, or pass quantity='exposures'."
+        )
+    table = file.table(choices[0] if choices else None, options)
+    if table.quantity == "rate" or (not table.quantity and select.looks_like_rates(table.records)):
+        raise _m_or_q(table.log, "quantity=('deaths', 'm') or quantity=('deaths', 'q')")
+    return table
+
+
+def as_exposures(table: Table, date: str | None, beside_deaths: bool) -> Table:
+    """Person-years from a table that may hold stocks."""
+    if table.quantity in RATES:
+        return table
+    hinted = table.quantity is None and table.records.hint.quantity == "population"
+    whole = bool((np.nan_to_num(table.values) % 1 == 0).all())
+    stock = table.quantity == "population" or table.closing or (hinted and whole)
+    stated = table.moment if table.quantity != "exposures" else None
+    if date and table.quantity == "exposures" and date != "middle":
+        raise table.log.error(
+            "The values are exposures already, so stock_date= does not apply. If they are "
+            "stocks after all, pass quantity='population' too."
+        )
+    if date and stated and date != stated:
+        table.log.warn(f"The file dates its stocks at the {stated} of the year, not the {date}.")
+    if table.quantity == "exposures":
+        return table
+    if date or stated:
+        return exposures_from_stock(table, date or stated or "")
+    if stock and not beside_deaths:
+        raise table.log.error(
+            "This is a population, and the file does not say on which day it was counted. Pass "
+            "stock_date='start' (1 January, as in the Human Mortality Database), 'end' (31 "
+            "December) or 'middle' (a mid-year or average population)."
+        )
+    sentence = "The values were taken as exposures; for 1 January or 31 December stocks, pass "
+    (table.log.warn if hinted else table.log.note)(sentence + "stock_date=.")
+    return replace(table, quantity="exposures")
