@@ -6,7 +6,7 @@ No stage knows a publisher. In order:
 2. Find the tables (`find`): titles, header rows and bodies.
 3. Understand them (`layout`, `body`, `records`, with `labels`, `numerals` and `words`): every
    value gets its age, year, sex, quantity and other labels.
-4. Assemble (`select`, `values`, `groups`, `assemble`): one population's grid of one quantity.
+4. Assemble (`selection`, `values`, `groups`, `assemble`): one population's grid of one quantity.
 5. Pair (`roles`, `pairing`, `api`): deaths and exposures on one grid.
 """
 

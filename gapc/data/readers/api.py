@@ -12,7 +12,7 @@ import pandas as pd
 
 from gapc._checks import choice, flag
 from gapc.data.mortality import MortalityData
-from gapc.data.readers import pairing, roles, select
+from gapc.data.readers import pairing, roles, selection
 from gapc.data.readers.assemble import Table
 from gapc.data.readers.decode import Source, load
 from gapc.data.readers.groups import Span
@@ -166,9 +166,9 @@ def read_table(
     file = roles.File(source, options)
     named = [role for role in options.columns if role in file.found]
     if quantity is None and len(named) != 1:
-        named = [select.only_quantity(file.records, file.log) or ""]
+        named = [selection.only_quantity(file.records, file.log) or ""]
     table = file.table(named[0] or None if named else None)
-    if table.sex in ("female", "male") and not select.names_sex(table.records):
+    if table.sex in ("female", "male") and not selection.names_sex(table.records):
         table.log.warn(f"The file names no sex, so sex={table.sex!r} only labels it.")
     table.log.warn(
         "{count} stock(s) from before a change of territory were left out. For exposures, give "

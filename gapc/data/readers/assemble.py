@@ -10,7 +10,7 @@ import pandas as pd
 
 from gapc._checks import spans
 from gapc._types import Array
-from gapc.data.readers import groups, labels, select, values
+from gapc.data.readers import groups, labels, selection, values
 from gapc.data.readers.groups import Span
 from gapc.data.readers.layout import COHORT_REFUSAL
 from gapc.data.readers.log import Log, listed
@@ -25,7 +25,8 @@ class Table:
     """One quantity of one population. The values are yet to be multiplied by `unit`.
 
     `closing` holds, by year, the stock before a change of territory; `values` has the one after.
-    `by_sex` says that the file has other sexes too.
+    `by_sex` says that the file has other sexes too, and `rolling` that each year stands for a
+    longer period around it.
     """
 
     values: Array
@@ -41,6 +42,7 @@ class Table:
     log: Log
     closing: dict[int, Array]
     by_sex: bool
+    rolling: bool
 
 
 def assemble(
@@ -49,14 +51,14 @@ def assemble(
     """The table of `records`, which are one quantity's values out of the `whole` file."""
     log = log.copy()
     by_sex = len(pd.unique(records.keys["sex"])) > 1
-    records, sex, summed = select.of_sex(records, options.sex, quantity, log)
-    place = select.one_place(records, log)
-    counts = quantity in COUNTS or (quantity is None and not select.looks_like_rates(records))
+    records, sex, summed = selection.of_sex(records, options.sex, quantity, log)
+    place = selection.one_place(records, log)
+    counts = quantity in COUNTS or (quantity is None and not selection.looks_like_rates(records))
     records, unknown = _without_totals(records, log)
     age, ages = _parsed(records, "age")
     year, years = _parsed(records, "year")
     part = _parts(records, summed, counts, log)
-    select.refuse_repeats(records, (part * len(ages) + age) * len(years) + year, log)
+    selection.refuse_repeats(records, (part * len(ages) + age) * len(years) + year, log)
     found = values.numbers(records, whole, quantity in ("m", "q"), options, log)
     _check_grid(len(ages), len(years), log)
     layers = np.full((part.max() + 1, len(ages), len(years)), np.nan)
@@ -76,7 +78,8 @@ def assemble(
     unit = options.scale or values.stated_unit(records, whole, quantity, log)
     _describe(records, quantity, log)
     said = quantity, sex, place, unit, _moment(records, years)
-    return Table(grid, age_groups, periods, open_age, *said, records, log, closing, by_sex)
+    rolling = min((x.last or 0) - x.first for x in years) > max(b - a for a, b in periods)
+    return Table(grid, age_groups, periods, open_age, *said, records, log, closing, by_sex, rolling)
 
 
 def _parsed(records: Records, key: str) -> tuple[Array, list[Any]]:
@@ -86,7 +89,7 @@ def _parsed(records: Records, key: str) -> tuple[Array, list[Any]]:
     found: list[Any] = [parse(records.pool.texts[code]) for code in codes]
     if key == "age":  # "0" and "under 1" are one age
         found = [labels.Age(x.first) if x.last == x.first else x for x in found]
-    distinct = sorted(set(found), key=lambda label: (label.first, label.last or 0, str(label)))
+    distinct = sorted(set(found), key=lambda x: (x.last == labels.OPEN_END, x.first, str(x)))
     order = {label: place for place, label in enumerate(distinct)}
     return np.array([order[label] for label in found])[places], distinct
 
@@ -168,9 +171,10 @@ def _check_absent(
             "years with where={'year': range(...)}."
         )
     row, column = np.argwhere(absent)[0]
+    age = "the open age" if is_open[row] else f"age {ages[row].first}"
     thin = [year.first for year, n in zip(years, given.mean(axis=0), strict=True) if n < 0.1]
     log.warn(
-        f"{{count}} cell(s) have no row in the file and are missing, first age {ages[row].first} "
+        f"{{count}} cell(s) have no row in the file and are missing, first {age} "
         f"in {years[column].first}. If rows of 0 deaths were left out, put them back: rates are "
         "too high without them." + f" Is the year {spans(thin)} a typo?" * bool(thin),
         absent.sum(),

@@ -13,7 +13,7 @@ from gapc.data.readers.assemble import Table
 from gapc.data.readers.groups import Span
 from gapc.data.readers.log import Log
 from gapc.data.readers.options import COUNTS
-from gapc.data.readers.select import names_sex, plain_name
+from gapc.data.readers.selection import names_sex, plain_name
 
 _UNCHECKED = "If they do belong together, pass the results of read_table to MortalityData."
 
@@ -23,7 +23,10 @@ def exposures_from_stock(table: Table, date: str) -> Table:
     log = table.log
     if date == "middle":
         log.note("The population at mid-year was taken as the exposure.")
-        return replace(table, quantity="exposures")
+        widths = np.diff(table.years).ravel()
+        if (widths > 1).any():
+            log.note("It was multiplied by the number of years in each period.")
+        return replace(table, values=table.values * widths, quantity="exposures")
     firsts = [first for first, _ in table.years]
     pairs = [place for place, year in enumerate(firsts[:-1]) if firsts[place + 1] == year + 1]
     if not pairs:
@@ -70,6 +73,11 @@ def check_same_population(first: Table, second: Table, log: Log) -> None:
 def on_one_grid(first: Table, second: Table, log: Log) -> tuple[Table, Table]:
     """Both tables on the ages and years that they share, in the coarser groups of the two."""
     tables = [first, second]
+    if first.rolling != second.rolling and {first.quantity, second.quantity} <= set(COUNTS):
+        raise log.error(
+            "One table counts over periods that overlap, and the other does not. Use files with "
+            "the same periods."
+        )
     top = min(table.ages[-1][0] for table in tables)
     # An open group takes in the other table's older ages. A closed last age does not.
     is_open = any(table.open_age and table.ages[-1][0] == top for table in tables)

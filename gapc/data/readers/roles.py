@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gapc.data.readers import select
+from gapc.data.readers import selection
 from gapc.data.readers.assemble import Table, assemble
 from gapc.data.readers.decode import Source
 from gapc.data.readers.log import Log, listed
@@ -25,18 +25,22 @@ class File:
     def __init__(self, source: Source, options: Options) -> None:
         self.options = options
         self.whole, self.log = scan(source, options)
-        self.records: Records = select.where(self.whole, options.where, self.log)
-        self.found = select.quantities(self.records)
+        self.records: Records = selection.where(self.whole, options.where, self.log)
+        self.found = selection.quantities(self.records)
 
     def table(self, quantity: str | None, options: Options | None = None) -> Table:
         """The values that the file calls `quantity`, or those that the options ask for."""
         options, log = options or self.options, self.log.copy()
         if options.quantity:
-            records = select.as_quantity(self.records, options.quantity, log)
+            records = selection.as_quantity(self.records, options.quantity, log)
             return assemble(records, self.whole, options.quantity, options, log)
-        records = select.of_quantity(self.records, quantity)
+        records = selection.of_quantity(self.records, quantity)
         hint = records.hint.quantity
-        if quantity in (None, "rate") and hint in ("m", "q") and select.looks_like_rates(records):
+        if (
+            quantity in (None, "rate")
+            and hint in ("m", "q")
+            and selection.looks_like_rates(records)
+        ):
             log.note(f"The values are {hint}, by the file's name.")
             quantity = hint
         return assemble(records, self.whole, quantity, options, log)
@@ -62,7 +66,9 @@ def mortality_table(file: File, paired: bool) -> Table:
             "quantity=, or use read_table for a single table."
         )
     table = file.table(choices[0] if choices else None)
-    if table.quantity == "rate" or (not table.quantity and select.looks_like_rates(table.records)):
+    if table.quantity == "rate" or (
+        not table.quantity and selection.looks_like_rates(table.records)
+    ):
         raise _m_or_q(table.log, "quantity='m' or quantity='q'")
     return replace(table, quantity=table.quantity or "deaths")
 
@@ -91,7 +97,9 @@ def exposure_table(file: File, options: Options, first: Table, own: bool) -> Tab
             "columns={'exposures': ...}, or pass quantity='exposures'."
         )
     table = file.table(choices[0] if choices else None, options)
-    if table.quantity == "rate" or (not table.quantity and select.looks_like_rates(table.records)):
+    if table.quantity == "rate" or (
+        not table.quantity and selection.looks_like_rates(table.records)
+    ):
         raise _m_or_q(table.log, "quantity=('deaths', 'm') or quantity=('deaths', 'q')")
     return table
 
@@ -115,6 +123,11 @@ def as_exposures(table: Table, date: str | None, beside_deaths: bool) -> Table:
         return table
     if date or stated:
         return exposures_from_stock(table, date or stated or "")
+    if stock and any(stop - first > 1 for first, stop in table.years):
+        raise table.log.error(
+            "A population over several years could be their average or their sum. Pass "
+            "stock_date='middle' for an average, or quantity='exposures' for person-years."
+        )
     if stock and not beside_deaths:
         raise table.log.error(
             "This is a population, and the file does not say on which day it was counted. Pass "

@@ -81,6 +81,9 @@ def _delimited(text: str, separator: str, log: Log) -> Rows:
             f"A quotation mark on line {line + 1} is never closed, or the line is not a row of "
             "a table. Correct the line."
         ) from None
+    last = text.rpartition("\n")[2]
+    if last.count('"') % 2 and re.search(r'"[\d,. ]*$', last) and lines[-1] == line:
+        raise log.error(f"The file is cut off inside quotes on line {line}. Download it again.")
     return Rows(_unpacked(cells) if separator == "\t" else cells, "", separator, lines)
 
 

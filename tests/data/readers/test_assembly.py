@@ -236,6 +236,16 @@ def test_stocks_need_a_date_unless_the_file_gives_it():
         read(DEATHS, EXPOSURES, stock_date="end")
 
 
+def test_counts_over_several_years_are_not_divided_by_one_year_of_exposure():
+    text = "period,age,deaths,population\n2000-2004,60,50,1000\n2005-2009,60,40,1000\n"
+    with pytest.raises(gapc.ReadError, match="average or their sum"):
+        read(text)
+    same(read(text, stock_date="middle").exposures, [[5000, 5000]])
+    same(read(text, quantity="exposures").exposures, [[1000, 1000]])
+    with pytest.raises(gapc.ReadError, match="periods that overlap"):
+        read(DEATHS.replace("2000,2001", "1999-2001,2000-2002"), EXPOSURES)
+
+
 def test_a_change_of_territory():
     stocks = "Year Age Male\n2000 60 100\n2001- 60 120\n2001+ 60 200\n2002 60 220\n"
     data = read("Year Age Male\n2000 60 1\n2001 60 2\n", stocks, stock_date="start")

@@ -61,6 +61,8 @@ REFUSED = [
     ("age\t2000\t2001\n60\t1,234\t1,301\n61\t1,422\t1,507\n", "1.234 or 1234.*decimal="),
     ("age,2000,2001\n0,1,2\n1,3", "cut off"),
     (LONG[:-2], "cut off"),
+    ('age,2000\n0,"1,234"\n1,"1,23', "cut off"),
+    ("year,age,n\n2000,0,1\n2000,1,2\n2000,Open-ended,3\n2001,0,4\n", "cut off"),
     (LONG[: LONG.index("2001,3")], "cut off"),
     ("Utopia, Death rates (cohort 1x1)\n\nYear Age Male\n1900 0 0.1\n", "birth cohort"),
     ("Year of birth,age,deaths\n1900,0,5\n1900,1,6\n", "birth cohort"),
