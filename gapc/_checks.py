@@ -54,6 +54,12 @@ def number(name: str, value: Any, *, above: float = -math.inf, below: float = ma
     return float(value)
 
 
+def tails(level: Any) -> list[float]:
+    """The probabilities of the lower bound, median and upper bound of a central interval."""
+    tail = (1 - number("level (a fraction: 0.95 is 95%)", level, above=0, below=1)) / 2
+    return [tail, 0.5, 1 - tail]
+
+
 def flag(name: str, value: Any) -> bool:
     """The value, if it is True or False."""
     if not isinstance(value, bool | np.bool_):

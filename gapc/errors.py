@@ -125,6 +125,14 @@ def collected() -> Iterator[list[Notice]]:
 
 
 @contextmanager
+def deduplicated() -> Iterator[None]:
+    """Hold back the library's warnings, and drop repeats: for work that revisits the same cells."""
+    with collected() as notices:
+        yield
+    reissue(dict.fromkeys(notices))
+
+
+@contextmanager
 def merged() -> Iterator[list[Notice]]:
     """Hold back the library's warnings, and raise each kind once at the end."""
     with collected() as notices:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gapc._checks import choice, spans, whole
 from gapc._types import Array
-from gapc.data import tables, top_ages
+from gapc.data import smoothing, tables, top_ages
 from gapc.data.entry import Aligned, align
 from gapc.data.grid import Grid, frame, rates_from
 from gapc.errors import DataError, OptionError
@@ -210,6 +210,17 @@ class MortalityData:
         """
         note = f"Rates and counts above the observed ages, up to {age}+, follow Kannisto's law."
         return self._with(top_ages.extend(self._grid, age), note)
+
+    def smooth(self, *, increasing_from: int | None = 65) -> MortalityData:
+        """Each year's log rates as a penalised spline in age, which rises from the age given.
+
+        Exposures stay, and deaths are those that the smooth rates imply. Cells of weight 0 have
+        no effect on the curve, and keep their own values. Bare rates stay bare.
+        """
+        if increasing_from is not None:
+            increasing_from = whole("increasing_from", increasing_from, minimum=0)
+        grid = smoothing.smoothed(self._grid, increasing_from)
+        return self._with(grid, "Rates are smoothed over age, and deaths follow them.")
 
     def exclude(self, *, years: Any = None, cohorts: Any = None) -> MortalityData:
         """Give weight 0 to a list or range of years, or of cohorts (year minus age).

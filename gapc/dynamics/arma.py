@@ -54,7 +54,9 @@ class Contrasts:
         loadings = summed[targets] - (weights[:, :, None] * summed[at]).sum(axis=1)
         return loadings, (weights * self.values[anchors]).sum(axis=1)
 
-    def whiten(self, point: Sequence[float], p: int, constant: bool) -> tuple[Array, float, float]:
+    def whiten(
+        self, point: Sequence[float] | Array, p: int, constant: bool
+    ) -> tuple[Array, float, float]:
         """Standardised errors, the constant, and half the log determinant, at unit variance."""
         covariance = _autocovariance(point, p, self.length)[self.lags]
         if not self.complete:

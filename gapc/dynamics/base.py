@@ -130,7 +130,7 @@ class _Nothing:
 
 def root(rows: Array) -> Array:
     """A short matrix R with R'R equal to rows'rows, even when that is singular."""
-    factor = np.linalg.qr(rows, mode="r")
+    factor = np.asarray(np.linalg.qr(rows, mode="r"))
     return factor * np.where(np.diag(factor) < 0, -1.0, 1.0)[:, None]
 
 

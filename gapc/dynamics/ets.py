@@ -64,7 +64,7 @@ class Smoother:
     @property
     def aicc(self) -> float:
         k, n = _TRENDS[self.trend][1] + 1, len(self.residuals)
-        fit = n * math.log(max(self.residuals @ self.residuals, 1e-20 * (1 + self.level**2)))
+        fit = n * math.log(max(float(self.residuals @ self.residuals), 1e-20 * (1 + self.level**2)))
         return fit + 2 * k * n / (n - k - 1) if n > k + 1 else math.inf
 
     @property
@@ -88,7 +88,7 @@ def estimate(times: Array, values: Array, trend: str) -> Smoother:
     limits = np.array(_TRENDS[trend][0])
     # The sum of squares often has several dips, so each part of alpha's range is searched.
     boxes = np.tile(limits, (_PARTS, 1, 1))
-    edges = np.linspace(*limits[0], _PARTS + 1)
+    edges = np.linspace(limits[0, 0], limits[0, 1], _PARTS + 1)
     boxes[:, 0] = np.column_stack([edges[:-1], edges[1:]])
     axes = [np.linspace(0, 1, _POINTS if high > low else 1) for low, high in limits]
     unit = np.array([axis.ravel() for axis in np.meshgrid(*axes)])

@@ -7,6 +7,7 @@ from gapc.lifetable.conversions import (
     q_to_d,
     q_to_l,
     q_to_m,
+    with_open_ratio,
     years_lived,
 )
 from gapc.lifetable.indicators import INDICATORS, Request, compute, full_table
@@ -24,5 +25,6 @@ __all__ = [
     "q_to_d",
     "q_to_l",
     "q_to_m",
+    "with_open_ratio",
     "years_lived",
 ]

@@ -53,6 +53,14 @@ def q_to_m(q: Array, layout: AgeLayout) -> Array:
     return m
 
 
+def with_open_ratio(q: Array, layout: AgeLayout, last_rates: Array) -> Array:
+    """Central rates from q, with the open group at its last ratio to the age below."""
+    m = q_to_m(q, layout)
+    if layout.open_age:
+        m[..., -1, :] = m[..., -2, :] * last_rates[-1] / last_rates[-2]
+    return m
+
+
 def years_lived(m: Array, layout: AgeLayout) -> Array:
     """The mean time a lived in each group by those who die in it."""
     a = np.full(m.shape, 0.5)

@@ -91,6 +91,10 @@ class Predictor(ABC):
         self._check_options(options)
         return dataclasses.replace(self, **options) if options else self
 
+    def _for_windows(self, data: MortalityData) -> Predictor:
+        """The predictor with any option that leans on the whole of the data made fit for a part."""
+        return self
+
     def _title(self) -> str:
         return self.name or self.equation or type(self).__name__
 

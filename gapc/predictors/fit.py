@@ -312,6 +312,11 @@ class Fit(ABC):
             return values[..., first:]  # no copy in the commonest case
         return values[:, wanted, first:]
 
+    def _surfaces(self, state: State) -> list[tuple[float, Array, AgeLayout | None]]:
+        """The first path in little space, as weighted parts: rates with a layout, or bare e."""
+        layout = self._sample._layout if "m" in self.predictor.gives else None
+        return [(1.0, np.array(self.project(state)[0, :, self._gap :]), layout)]
+
     def _full_rates(self, state: State) -> tuple[Array, AgeLayout]:
         self._ages_given(Request("m"))
         return self.project(state)[0, :, self._gap :], self._sample._layout

@@ -66,10 +66,12 @@ def warn_of_runaway_rates(sample: Sample, years: Array, rates: Array) -> None:
     usual = past[:, -_USUAL_YEARS:].max(axis=1, keepdims=True)
     exploding = (rates > np.maximum(_EXPLOSION * usual, 0.1)).any(axis=2)
     exploding &= (usual[:, 0] > 0) | (ages < 60)
+    floor = past[:, -_USUAL_YEARS:].mean(axis=1)[:, None] * np.exp(-0.06 * (years - past_years[-1]))
+    exploding |= (rates < floor / 5).any(axis=2) & (ages >= 70)
     if exploding.any(axis=1).mean() > 0.025:
         warn(
             ForecastWarning,
-            f"Projected rates explode, to over {_EXPLOSION} times their recent level, at ages "
+            "Projected rates explode or collapse, far beyond their recent level, at ages "
             f"{spans(ages[exploding.any(axis=0)])}. The model has fitted "
             "noise, or does not suit these ages. Use a simpler one, or fewer ages.",
         )

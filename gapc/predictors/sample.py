@@ -18,6 +18,8 @@ from gapc.lifetable import AgeLayout
 if TYPE_CHECKING:
     from gapc.dynamics import Dynamics, FittedDynamics
 
+_COMPLETED_TO = 105
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sample:
@@ -79,10 +81,13 @@ class Sample:
         death (for bare rates, half of that age's lowest rate), and a missing rate is
         interpolated over the years. Each repair warns. Counts and weights stay as they are.
         """
+        return self._filled(zeros=True)
+
+    def _filled(self, *, zeros: bool) -> Sample:
         grid = self._grid.repaired()
         rates = grid.rates.copy()
         zero = rates == 0
-        if zero.any():
+        if zeros and zero.any():
             if grid.exposures is not None:
                 rates[zero] = 0.5 / grid.exposures[zero]
             else:
@@ -157,10 +162,11 @@ class Sample:
         """A `positive` sample that ends in an open group, by Kannisto's law if need be.
 
         The added ages have rates but no weight. A fit may keep them: its tables show the data's
-        ages, and its life tables use them all.
+        ages, and its life tables use them all. They stop at 105, because further on the logs of
+        d and l magnify every error in the law's slope until it is all that a model sees.
         """
         grid = self.positive()._grid
-        rates, layout = grid.closed()
+        rates, layout = grid.closed(None if grid.layout.open_age else _COMPLETED_TO)
         added = ((0, len(layout) - len(grid.layout)), (0, 0))
         deaths, exposures = (
             None if counts is None else np.pad(counts, added, constant_values=np.nan)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gapc._checks import number, whole
+from gapc._checks import number, tails, whole
 from gapc._noise import entropy
 from gapc._types import Array, Seed
 from gapc.data.grid import frame
@@ -79,8 +79,7 @@ class Simulation(Projection):
     ) -> pd.DataFrame:
         """The central interval at one age: years by ``lower``, ``median`` and ``upper``."""
         request = Request(indicator, basis, interest, history)
-        tail = (1 - number("level (a fraction: 0.95 is 95%)", level, above=0, below=1)) / 2
-        values = self._quantiles(request, self._row(request, age), [tail, 0.5, 1 - tail])
+        values = self._quantiles(request, self._row(request, age), tails(level))
         names = ["lower", "median", "upper"]
         return pd.DataFrame(values[:, 0].T, index=self._columns(request), columns=names)
 

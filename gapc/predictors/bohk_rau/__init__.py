@@ -1,1 +1,5 @@
-PRESETS: dict = {}
+"""Bayesian models of the rates of improvement."""
+
+from gapc.predictors.bohk_rau.model import BohkRau
+
+PRESETS = {"bohk-rau": BohkRau}

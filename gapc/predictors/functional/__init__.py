@@ -1,1 +1,5 @@
-PRESETS: dict = {}
+"""Hyndman and Ullah's functional models."""
+
+from gapc.predictors.functional.model import HyndmanUllah, Robust, Weighted
+
+PRESETS = {"hu": HyndmanUllah, "hu-robust": Robust, "hu-weighted": Weighted}

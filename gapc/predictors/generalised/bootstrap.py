@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gapc import plots
-from gapc._checks import choice, number, whole
+from gapc._checks import choice, tails, whole
 from gapc._noise import Noise, entropy
 from gapc._parallel import check_n_jobs, one_thread, run
 from gapc._types import Array, Seed
@@ -58,8 +58,8 @@ class Bootstrap:
         thetas = np.vstack(list(batches))
         if len(thetas) < 2:
             raise ModelError(
-                f"{wanted - len(thetas)} of {wanted} refits did not converge, which leaves too few. "
-                "Use a simpler model, or approx_constraint=True where the model has it."
+                f"{wanted - len(thetas)} of {wanted} refits did not converge, which leaves too "
+                "few. Use a simpler model, or approx_constraint=True where the model has it."
             )
         self._fit, self._method = fit, method
         self._n_samples, self._n_failed = len(thetas), wanted - len(thetas)
@@ -103,7 +103,7 @@ class Bootstrap:
 
         With several terms, each of the three has a column for each term.
         """
-        bounds = np.quantile(self._values(parameter), _probabilities(level), axis=0)
+        bounds = np.quantile(self._values(parameter), tails(level), axis=0)
         tables = [self._fit._labels.table(parameter, bound) for bound in bounds]
         table = pd.concat(tables, axis=1, keys=["lower", "median", "upper"])
         return table.droplevel(1, axis=1) if bounds.shape[2] == 1 else table
@@ -113,7 +113,7 @@ class Bootstrap:
         fit = self._fit
         lower, upper = (
             fit._panels(self._parameters.map(lambda v, p=p: _quantile(v, p)))  # type: ignore[misc]
-            for p in _probabilities(level)[::2]
+            for p in tails(level)[::2]
         )
         title = f"{fit._heading()} ({100 * level:g}% bootstrap intervals)"
         bands = {name: (lower[name], upper[name]) for name in lower}
@@ -182,11 +182,6 @@ class _Mixture(Fit):
 
     def _title(self) -> str:
         return f"{self._fit._title()} with parameter uncertainty"
-
-
-def _probabilities(level: float) -> list[float]:
-    tail = (1 - number("level (a fraction: 0.95 is 95%)", level, above=0, below=1)) / 2
-    return [tail, 0.5, 1 - tail]
 
 
 def _quantile(values: Array, probability: float) -> Array:

@@ -46,9 +46,9 @@ def estimate(problem: Problem, start: Array | None = None) -> Estimate:
         climb = solve(_with_deaths(problem, zero * _PSEUDO_SHARE * baseline / (1 + baseline)))
         warn(
             ConvergenceWarning,
-            "The fit has not converged: the likelihood rises as the rate in {count} cell(s) with no "
-            "deaths falls to 0. The estimate gives each empty cell a fraction of a death instead. "
-            "Use a simpler model, or fewer ages.",
+            "The fit has not converged: the likelihood rises as the rate in {count} cell(s) with "
+            "no deaths falls to 0. The estimate gives each empty cell a fraction of a death "
+            "instead. Use a simpler model, or fewer ages.",
             vanishing.sum(),
         )
     if not np.isfinite(climb.value):
@@ -103,8 +103,8 @@ def _with_empty_lines_filled(problem: Problem, baseline: Array) -> Problem:
         extra = np.maximum(extra, baseline * share[dimension.of_cell])
         warn(
             DataWarning,
-            f"{{count}} {dimension.name}(s) have no deaths at all, and are fitted with up to half a "
-            f"death each: {spans(dimension.labels[empty])}.",
+            f"{{count}} {dimension.name}(s) have no deaths at all, and are fitted with up to half "
+            f"a death each: {spans(dimension.labels[empty])}.",
             empty.sum(),
         )
     return _with_deaths(problem, extra)

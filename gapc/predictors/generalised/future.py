@@ -70,7 +70,7 @@ class Future:
 
     @cached_property
     def jump(self) -> Array:
-        """Observed over fitted in the last year, on the model's own rate. 1 if either is lacking."""
+        """Observed over fitted in the last year, on the model's own rate; 1 if lacking."""
         sample, parameters = self._sample, self._parameters
         if self._predictor.jump_off == "fitted":
             return np.ones(len(sample.ages))
@@ -107,7 +107,7 @@ class Future:
         if self._predictor.jump_off == "observed":
             warn(
                 ForecastWarning,
-                "{count} age(s) have no deaths in the last year, and jump off from the fitted rate.",
+                "{count} age(s) have no deaths in the last year, and start from the fitted rate.",
                 (~(sample.rates[:, -1] > 0)).sum(),
             )
 

@@ -18,6 +18,8 @@ class Factorisation:
     With `like`, the pivots of that factorisation are reused, and `definite` says if they served.
     """
 
+    _kept: Array
+
     def __init__(
         self,
         matrix: Array,

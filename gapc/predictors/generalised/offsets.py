@@ -29,11 +29,9 @@ def own_copy(offset: Any) -> Any:
     return values
 
 
-def on_grid(offset: Any, data: MortalityData, years: Array, needed: Array | bool = True) -> Array:
-    """The offset at the data's ages in these years. It must be finite wherever it is `needed`."""
+def labelled(offset: Any, data: MortalityData) -> Any:
+    """The offset, with the data's labels if it is an array."""
     ages = data.ages
-    if offset is None:
-        return np.zeros((len(ages), len(years)))
     if isinstance(offset, np.ndarray) and offset.ndim:
         if len(offset) != len(ages) or (offset.ndim == 2 and offset.shape[1] < len(data.years)):
             raise DataError(
@@ -46,6 +44,15 @@ def on_grid(offset: Any, data: MortalityData, years: Array, needed: Array | bool
         else:
             later = data._grid.periods.step * np.arange(1, offset.shape[1] - len(data.years) + 1)
             offset = pd.DataFrame(offset, ages, np.r_[data.years, data.years[-1] + later])
+    return offset
+
+
+def on_grid(offset: Any, data: MortalityData, years: Array, needed: Array | bool = True) -> Array:
+    """The offset at the data's ages in these years. It must be finite wherever it is `needed`."""
+    ages = data.ages
+    if offset is None:
+        return np.zeros((len(ages), len(years)))
+    offset = labelled(offset, data)
     if isinstance(offset, pd.DataFrame):
         offset = offset.reindex(index=ages, columns=years).to_numpy()
     elif isinstance(offset, pd.Series):

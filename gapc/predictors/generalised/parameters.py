@@ -97,7 +97,7 @@ class Labels:
         return pd.DataFrame(values, index, terms, copy=True)
 
     def labelled(self, name: str, values: Array) -> Any:
-        """One field as users see it: None if absent, and a Series if single, but for beta and kappa."""
+        """One field as users see it: None if absent, a Series if single (not beta, kappa)."""
         table = self.table(name, values)
         if name in ("beta", "kappa") or table.shape[1] > 1:
             return table

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gapc._checks import choice, flag, number, whole
+from gapc.data import MortalityData
 from gapc.dynamics import ARIMA, Dynamics, RandomWalk, check_dynamics
 from gapc.errors import OptionError
 from gapc.predictors.base import Predictor
@@ -14,6 +15,7 @@ from gapc.predictors.generalised import offsets
 from gapc.predictors.generalised.fit import GapcFit
 from gapc.predictors.generalised.formula import LEFT_SIDES, Formula, parse
 from gapc.predictors.sample import Sample
+from gapc.predictors.shared import check_jump_off
 
 COHORT_CLIP = 3
 _DEFAULT_XC = 110.0
@@ -81,7 +83,7 @@ class GapcPredictor(Predictor):
             object.__setattr__(self, "offset", offsets.own_copy(self.offset))
         if self.xc is not None:
             number("xc", self.xc)
-        choice("jump_off", self.jump_off, ("fitted", "observed"))
+        check_jump_off(self.jump_off)
         flag("approx_constraint", self.approx_constraint)
         check_dynamics("period", self.period)
         check_dynamics("cohort", self.cohort)
@@ -117,6 +119,9 @@ class GapcPredictor(Predictor):
     @property
     def _xc(self) -> float:
         return _DEFAULT_XC if self.xc is None else self.xc
+
+    def _for_windows(self, data: MortalityData) -> GapcPredictor:
+        return self._with(offset=offsets.labelled(self.offset, data))
 
     def _option_names(self) -> list[str]:
         formula = self._formula

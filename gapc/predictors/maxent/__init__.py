@@ -1,1 +1,5 @@
-PRESETS: dict = {}
+"""Forecasting the moments of the age at death, and rebuilding its distribution from them."""
+
+from gapc.predictors.maxent.model import MaxEnt
+
+PRESETS = {"maxent": MaxEnt}

@@ -1,1 +1,0 @@
-PRESETS: dict = {}
