@@ -12,7 +12,6 @@ Examples
 
 # Names load on first use, so that the command line can answer --help without importing pandas.
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 __version__ = "0.1.0"
 
@@ -34,6 +33,7 @@ _HOMES = {
         "ReadError",
     ],
     "evaluation.backtesting": ["backtest"],
+    "evaluation.result": ["Backtest"],
     "evaluation.comparison": ["compare"],
     "predictors": ["Fit", "Predictor", "Sample"],
     "predictors.registry": ["fit", "model", "models", "register"],
@@ -43,18 +43,18 @@ _MODULES = ["datasets", "testing"]
 
 __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])
 
-if not _TYPE_CHECKING:
 
-    def __getattr__(name: str) -> object:
-        if name in _MODULES:
-            return _import_module(f"gapc.{name}")
-        for home, names in _HOMES.items():
-            if name in names:
-                if home.startswith(("predictors", "evaluation")):
-                    _import_module("gapc.ensemble")  # the top layer registers models too
-                globals()[name] = getattr(_import_module(f"gapc.{home}"), name)
-                return globals()[name]
-        raise AttributeError(f"module 'gapc' has no attribute {name!r}")
+def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        return _import_module(f"gapc.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            if home.startswith(("predictors", "evaluation")):
+                _import_module("gapc.ensemble")  # the top layer registers models too
+            globals()[name] = getattr(_import_module(f"gapc.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'gapc' has no attribute {name!r}")
 
-    def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,76 @@
+"""Backtests: which model would have forecast a population best."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gapc._parallel import check_n_jobs
+from gapc._types import Seed
+from gapc.data import MortalityData
+from gapc.errors import ConvergenceWarning, GapcWarning, warn
+from gapc.evaluation.plan import make_plan
+from gapc.evaluation.result import Backtest
+from gapc.evaluation.runs import Runs
+from gapc.predictors.registry import Spec, labelled
+
+
+def backtest(
+    specs: Iterable[Spec] | Mapping[Any, Spec],
+    data: MortalityData | Mapping[Any, MortalityData],
+    *,
+    horizon: int,
+    train: int | None = None,
+    origins: int | Iterable[int] | None = None,
+    n_paths: int = 0,
+    seed: Seed = None,
+    n_jobs: int = 1,
+) -> Backtest:
+    """Forecast from past origins, giving each fit only the data up to its origin.
+
+    Parameters
+    ----------
+    specs : list or mapping
+        Names, formulas or predictors, or a mapping from label to those.
+    data : MortalityData, or a mapping from name to it
+    horizon : int
+        Years ahead.
+    train : int, optional
+        The length in years of a rolling window. By default the window expands.
+    origins : list or range of int, optional
+        The last fitted years. By default all that leave a full horizon after a full window, or
+        after 10 years if it expands.
+    n_paths : int
+        Paths at each origin, for interval scores. 0 gives point scores alone.
+    seed : int or Generator, optional
+    n_jobs : int
+        Workers, in joblib's convention. The result does not depend on it.
+
+    Examples
+    --------
+    >>> import gapc
+    >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+    >>> result = gapc.backtest(["lc", "rwd"], data, horizon=10, train=20)
+    >>> result.scores("e")["n_origins"].to_dict()
+    {'lc': 10, 'rwd': 10}
+    """
+    plan = make_plan(data, horizon, train, origins, n_paths, seed)
+    runs = Runs(plan, labelled(specs), check_n_jobs(n_jobs))
+    if runs.failures:
+        _, origin, label, reason = runs.failures[0]
+        warn(
+            ConvergenceWarning,
+            f"{{count}} fit(s) failed, and are listed in result.failures. The first was {label!r} "
+            f"at {origin}: {reason}",
+            len(runs.failures),
+        )
+    warn(ConvergenceWarning, "{count} fit(s) did not converge, and are scored.", runs.unconverged)
+    if runs.warnings:
+        _, origin, label, text = runs.warnings[0]
+        warn(
+            GapcWarning,
+            f"The fits raised {{count}} warning(s), which are listed in result.warnings. The "
+            f"first was {label!r} at {origin}: {text}",
+            len(runs.warnings),
+        )
+    return Backtest(runs)

@@ -1,0 +1,260 @@
+"""The result of a backtest: scores, rankings, calibration and the confidence set."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gapc._checks import choice, tails, whole
+from gapc._types import Array
+from gapc.errors import DataWarning, OptionError, deduplicated, warn
+from gapc.evaluation import measures
+from gapc.evaluation.confidence import p_values
+from gapc.evaluation.runs import Runs, Scored
+from gapc.lifetable import Request
+from gapc.plots import scores as drawing
+from gapc.predictors.registry import Spec, model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SPLITS = ("population", "origin", "age", "horizon")
+_RANKED = ["me", "mae", "mape", "smape", "smrae", "mase"]
+
+
+class Backtest:
+    """Forecasts from many origins, to be scored on any indicator. Get one from `gapc.backtest`.
+
+    In every method `ages` is an inclusive pair as a tuple, a list or range of ages, or one age;
+    by default all. `interest` is for an annuity.
+    """
+
+    def __init__(self, runs: Runs) -> None:
+        self._runs = runs
+        self._benchmarks: list[Runs] = []
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """Each fit that failed: its population, origin, model and reason."""
+        return pd.DataFrame(
+            self._runs.failures, columns=["population", "origin", "model", "reason"]
+        )
+
+    @property
+    def warnings(self) -> pd.DataFrame:
+        """Each warning of each fit: its population, origin, model and message."""
+        return pd.DataFrame(
+            self._runs.warnings, columns=["population", "origin", "model", "message"]
+        )
+
+    def scores(
+        self,
+        indicator: str = "e",
+        *,
+        ages: Any = None,
+        by: str | Iterable[str] | None = None,
+        benchmark: Spec | None = "rwd",
+        interest: float | None = None,
+    ) -> pd.DataFrame:
+        """Scores by model, each computed at every origin and then averaged.
+
+        Only origins at which every model succeeded count, and ``n_origins`` says how many.
+
+        Parameters
+        ----------
+        indicator : str
+        by : {"horizon", "age", "origin", "population"} or a list of them, optional
+            Further levels of the index, after the model.
+        benchmark : label, spec or None
+            The model that ``smrae`` is relative to. It is fitted if it was not backtested.
+        """
+        request, splits = Request(indicator, interest=interest), _splits(by)
+        labels, cases = self._runs.comparable(request)
+        names = list(measures.POINT)
+        if self._runs.plan.n_paths:
+            self._runs.simulate(request, labels, cases)
+            names += measures.INTERVAL
+        axes = tuple(axis for axis, name in ((2, "age"), (3, "horizon")) if name not in splits)
+        totals: dict[tuple[Any, ...], Array] = {}
+        with deduplicated():
+            for scored in self._runs.scored(request, ages, labels, cases):
+                theirs = self._benchmark(benchmark, scored, request)
+                cells = [self._cells(scored, label, request, theirs) for label in labels]
+                means = measures.mean(np.array(cells), axes)
+                means[:, 2] = np.sqrt(means[:, 2])
+                _accumulate(totals, scored, splits, means)
+        return self._table(totals, labels, names, splits)
+
+    def ranking(
+        self,
+        indicator: str = "e",
+        *,
+        ages: Any = None,
+        benchmark: Spec | None = "rwd",
+        interest: float | None = None,
+    ) -> pd.DataFrame:
+        """Pascariu et al.'s ranks on six scores, and ``overall``, the rank of their median."""
+        scores = self.scores(indicator, ages=ages, benchmark=benchmark, interest=interest)
+        ranks = scores[_RANKED].abs().dropna(how="all").rank(method="min")
+        ranks["overall"] = ranks.median(axis=1).rank(method="min")
+        return ranks.astype("Int64").sort_values("overall", kind="stable")
+
+    def confidence_set(
+        self,
+        level: float = 0.95,
+        *,
+        indicator: str = "e",
+        ages: Any = None,
+        interest: float | None = None,
+    ) -> pd.DataFrame:
+        """Which models cannot be told from the best: ``mae``, ``p_value`` and ``included``.
+
+        The loss is the mean absolute error at each origin, averaged over the populations.
+        """
+        size = 2 * tails(level)[0]
+        scores = self.scores(indicator, ages=ages, by="origin", benchmark=None, interest=interest)
+        losses = scores["mae"].dropna().unstack("model").sort_index()
+        plan = self._runs.plan
+        spacing = np.diff(losses.index).mean() if len(losses) > 1 else 1
+        table = losses.mean().to_frame("mae")
+        table["p_value"] = p_values(losses, int(plan.horizon / spacing), seed=0)
+        table["included"] = table["p_value"] > size
+        return table.sort_values("mae", kind="stable")
+
+    def calibration(
+        self,
+        indicator: str = "e",
+        *,
+        ages: Any = None,
+        bins: int = 10,
+        interest: float | None = None,
+    ) -> pd.DataFrame:
+        """Where the observations fell among the paths: the share in each bin of rank, by model.
+
+        Each bin, labelled by its upper edge, holds 1 / `bins` if the paths are right. Heavy ends
+        mean too narrow a fan, and a slope means bias.
+        """
+        request, bins = Request(indicator, interest=interest), whole("bins", bins, minimum=2)
+        self._need_paths()
+        labels, cases = self._runs.comparable(request)
+        self._runs.simulate(request, labels, cases)
+        counts = np.zeros((len(labels), bins))
+        with deduplicated():
+            for scored in self._runs.scored(request, ages, labels, cases):
+                for row, label in zip(counts, labels, strict=True):
+                    ranks = self._runs.summary(scored, label, request)[5]
+                    row += np.histogram(ranks[~np.isnan(scored.observed)], bins, (0, 1))[0]
+        edges = pd.Index(np.arange(1, bins + 1) / bins, name="rank")
+        table = pd.DataFrame(counts, pd.Index(labels, name="model", tupleize_cols=False), edges)
+        return table.div(table.sum(axis=1), axis=0)
+
+    def plot(
+        self,
+        indicator: str = "e",
+        *,
+        score: str = "mae",
+        by: str = "horizon",
+        ages: Any = None,
+        interest: float | None = None,
+    ) -> Figure:
+        """One score against horizon, age, origin or population, for each model."""
+        choice("by", by, _SPLITS)
+        if choice("score", score, measures.POINT + measures.INTERVAL) in measures.INTERVAL:
+            self._need_paths()
+        benchmark = "rwd" if score == "smrae" else None
+        scores = self.scores(indicator, ages=ages, by=by, benchmark=benchmark, interest=interest)
+        title = f"Backtest: {Request(indicator, interest=interest).title.lower()}"
+        return drawing.plot_scores(scores[score].dropna(), title=title)
+
+    def plot_calibration(
+        self, indicator: str = "e", *, ages: Any = None, interest: float | None = None
+    ) -> Figure:
+        """Coverage by horizon, and each model's histogram from `calibration`."""
+        shares = self.calibration(indicator, ages=ages, interest=interest)
+        scores = self.scores(indicator, ages=ages, by="horizon", benchmark=None, interest=interest)
+        title = f"Calibration: {Request(indicator, interest=interest).title.lower()}"
+        return drawing.plot_calibration(scores.dropna(subset="crps"), shares, title=title)
+
+    def _need_paths(self) -> None:
+        if not self._runs.plan.n_paths:
+            raise OptionError("This needs simulated paths: run the backtest with n_paths=.")
+
+    def _cells(self, scored: Scored, label: Any, request: Request, theirs: Array) -> list[Array]:
+        cells = measures.point_cells(scored.observed, scored.forecasts[label], theirs)
+        if self._runs.plan.n_paths:
+            summary = self._runs.summary(scored, label, request) + 0 * scored.observed
+            cells += measures.interval_cells(scored.observed, summary)
+        return cells
+
+    def _benchmark(self, spec: Any, scored: Scored, request: Request) -> Array:
+        case, values = (scored.population, scored.origin), np.full(scored.observed.shape, np.nan)
+        if spec is None:
+            return values
+        runs, label = self._runs, spec
+        if not any(label is known or label == known for known in runs.predictors):
+            label = spec if isinstance(spec, str) else id(spec)
+            if not any(label in extra.predictors for extra in self._benchmarks):
+                plan = replace(runs.plan, n_paths=0)
+                self._benchmarks.append(Runs(plan, {label: model(spec)}, runs.n_jobs))
+            runs = next(extra for extra in self._benchmarks if label in extra.predictors)
+        if runs.succeeded(case, label) and request.indicator in runs.predictors[label].gives:
+            forecast = runs.forecast(case, label, request)
+            if scored.rows[-1] < len(forecast):
+                return forecast[scored.rows]
+        warn(DataWarning, "The benchmark gave no forecast at some origins, which smrae leaves out.")
+        return values
+
+    def _table(
+        self,
+        totals: dict[tuple[Any, ...], Array],
+        labels: list[Any],
+        names: list[str],
+        splits: list[str],
+    ) -> pd.DataFrame:
+        keys = list(totals) if "population" in splits else sorted(totals)
+        rows, index = [], []
+        for label in self._runs.predictors:
+            for key in keys:
+                sums, counts = np.zeros((2, len(names)))
+                if label in labels:
+                    sums, counts = totals[key][:, labels.index(label)]
+                rows.append([*(sums / np.where(counts > 0, counts, np.nan)), int(counts[1])])
+                index.append((label, *key))
+        levels = pd.MultiIndex.from_tuples(index, names=["model", *splits])
+        return pd.DataFrame(
+            rows, levels if splits else levels.get_level_values(0), [*names, "n_origins"]
+        )
+
+    def __repr__(self) -> str:
+        runs, plan = self._runs, self._runs.plan
+        return (
+            f"<Backtest: {len(runs.predictors)} model(s), {len(plan.populations)} population(s), "
+            f"{len(plan.cases)} origin(s), horizon {plan.horizon}, {len(runs.failures)} failure(s)>"
+        )
+
+
+def _splits(by: Any) -> list[str]:
+    names = (
+        [] if by is None else [by] if isinstance(by, str) or not isinstance(by, Iterable) else by
+    )
+    return list(dict.fromkeys(choice("by", name, _SPLITS) for name in names))
+
+
+def _accumulate(
+    totals: dict[tuple[Any, ...], Array], scored: Scored, splits: list[str], means: Array
+) -> None:
+    """Add one origin's scores (models by scores by ages by steps) to the sums and counts."""
+    both = np.array([np.nan_to_num(means), ~np.isnan(means)])
+    for row, column in np.ndindex(means.shape[2:]):
+        places = (
+            scored.population,
+            scored.origin,
+            int(scored.ages[row]),
+            int(scored.horizons[column]),
+        )
+        key = tuple(places[_SPLITS.index(name)] for name in splits)
+        totals[key] = totals.get(key, 0) + both[..., row, column]

@@ -1,0 +1,166 @@
+"""The stored forecasts of a backtest, set against what was observed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gapc._parallel import run
+from gapc._types import Array
+from gapc.errors import DataWarning, GapcError, ModelError, OptionError, collected, warn
+from gapc.evaluation.plan import Plan
+from gapc.evaluation.store import Store
+from gapc.evaluation.trials import PathTask, Trial, point_forecast, run_trial, summarise_paths
+from gapc.lifetable import Request
+from gapc.predictors import Predictor
+
+
+@dataclass(frozen=True)
+class Scored:
+    """One origin. Arrays are the chosen ages by steps, NaN in every model where one has a hole."""
+
+    population: Any
+    origin: int
+    ages: Array
+    horizons: Array
+    observed: Array
+    forecasts: dict[Any, Array]
+    rows: Array
+
+
+class Runs:
+    """Every model at every origin of a plan."""
+
+    def __init__(self, plan: Plan, predictors: dict[Any, Predictor], n_jobs: int) -> None:
+        self.plan, self.predictors, self.n_jobs = plan, predictors, n_jobs
+        self.failures: list[tuple[Any, int, Any, str]] = []
+        self.warnings: list[tuple[Any, int, Any, str]] = []
+        self.unconverged = 0
+        self._store = Store()
+        cases = plan.cases
+        results = run(run_trial, self._trials(), total=len(cases), n_jobs=n_jobs, label="Backtest")
+        for outcomes, case in zip(results, cases, strict=True):
+            for label, outcome in outcomes.items():
+                for name, content in outcome.kept.items():
+                    self._store.put((*case, label, name), content)
+                if outcome.reason is not None:
+                    self.failures.append((*case, label, outcome.reason))
+                self.warnings += [(*case, label, text) for text in outcome.warnings]
+                self.unconverged += not outcome.converged
+
+    def succeeded(self, case: tuple[Any, int], label: Any) -> bool:
+        return (*case, label, "surfaces") in self._store
+
+    def forecast(self, case: tuple[Any, int], label: Any, request: Request) -> Array:
+        grid = self.plan.populations[case[0]]._grid
+        surfaces = self._store[*case, label, "surfaces"]
+        return point_forecast(surfaces, request, grid.periods.step, len(grid.layout))
+
+    def summary(self, scored: Scored, label: Any, request: Request) -> Array:
+        """The summary of a model's paths, once `simulate` has made it."""
+        return self._store[scored.population, scored.origin, label, request][:, scored.rows]
+
+    def comparable(self, request: Request) -> tuple[list[Any], list[tuple[Any, int]]]:
+        """The models that can be scored, and the origins at which all of those succeeded."""
+        cases = self.plan.cases
+        labels = [
+            label
+            for label, predictor in self.predictors.items()
+            if request.indicator in predictor.gives
+            and any(self.succeeded(case, label) for case in cases)
+        ]
+        common = [case for case in cases if all(self.succeeded(case, label) for label in labels)]
+        if not labels or not common:
+            first = f" The first failure: {self.failures[0][3]}" if self.failures else ""
+            raise ModelError(f"At no origin did the models all give {request.indicator!r}.{first}")
+        others = [repr(label) for label in self.predictors if label not in labels]
+        warn(
+            DataWarning,
+            f"{{count}} model(s) gave no {request.indicator!r}, and have no scores: "
+            f"{', '.join(others)}.",
+            len(others),
+        )
+        return labels, common
+
+    def scored(
+        self, request: Request, ages: Any, labels: list[Any], cases: list[tuple[Any, int]]
+    ) -> Iterator[Scored]:
+        """The cases one at a time, so that memory does not grow with their number."""
+        for case, observed in self._observations(request, cases):
+            grid = self.plan.populations[case[0]]._grid
+            forecasts = {label: self.forecast(case, label, request) for label in labels}
+            rows = _rows(grid.age_axis, ages, {k: len(v) for k, v in forecasts.items()})
+            forecasts = {label: values[rows] for label, values in forecasts.items()}
+            observed = observed[rows] + 0 * np.sum(list(forecasts.values()), axis=0)
+            horizons = grid.periods.step * np.arange(1, observed.shape[1] + 1)
+            yield Scored(*case, grid.layout.ages[rows], horizons, observed, forecasts, rows)
+
+    def simulate(self, request: Request, labels: list[Any], cases: list[tuple[Any, int]]) -> None:
+        """Summarise the paths of an indicator, unless that has been done."""
+        plan = self.plan
+        cases = [
+            c for c in cases if any((*c, label, request) not in self._store for label in labels)
+        ]
+        keys = [(*case, label) for case in cases for label in labels]
+        tasks = (
+            PathTask(
+                self._store[*case, label, "fit"],
+                request,
+                observed,
+                plan.horizon,
+                plan.n_paths,
+                plan.seed(*case, label),
+            )
+            for case, observed in self._observations(request, cases)
+            for label in labels
+        )
+        results = run(summarise_paths, tasks, total=len(keys), n_jobs=self.n_jobs, label="Paths")
+        for content, key in zip(results, keys, strict=True) if keys else ():
+            self._store.put((*key, request), content)
+
+    def _observations(
+        self, request: Request, cases: list[tuple[Any, int]]
+    ) -> Iterator[tuple[tuple[Any, int], Array]]:
+        for population in dict.fromkeys(name for name, _ in cases):
+            with collected():  # the repairs of the observed tables are those of data.table
+                observed = self.plan.observed(population, request)
+            yield from ((case, observed[case[1]]) for case in cases if case[0] == population)
+
+    def _trials(self) -> Iterator[Trial]:
+        plan = self.plan
+        for population, data in plan.populations.items():
+            predictors = {label: p._for_windows(data) for label, p in self.predictors.items()}
+            later: dict[int, Array] = {}
+            if plan.n_paths:
+                with collected(), suppress(GapcError):  # there may be too few old ages for e
+                    later = plan.observed(population, Request("e"))
+            for origin in plan.origins[population]:
+                seeds = {label: plan.seed(population, origin, label) for label in predictors}
+                train = plan.training(population, origin)
+                yield Trial(train, predictors, seeds, plan.horizon, plan.n_paths, later.get(origin))
+
+
+def _rows(axis: Any, ages: Any, given: dict[Any, int]) -> Array:
+    """The rows to score, given how many ages each model has."""
+    label = min(given, key=lambda name: given[name])
+    if ages is None:
+        warn(
+            DataWarning,
+            f"{label!r} gives only the first {given[label]} age(s), so all are scored there.",
+            given[label] < len(axis.starts),
+        )
+        return np.arange(given[label])
+    if isinstance(ages, tuple) and len(ages) == 2:
+        rows = np.arange(len(axis.starts))[axis.between(ages)]
+    else:
+        listed = ages if isinstance(ages, Iterable) and not isinstance(ages, str) else [ages]
+        rows = np.unique([axis.position(age) for age in listed]).astype(int)
+    if not len(rows):
+        raise OptionError("ages is empty: name at least one.")
+    if rows[-1] >= given[label]:
+        raise ModelError(f"{label!r} gives no value above age {axis.starts[given[label] - 1]}.")
+    return rows

@@ -1,0 +1,120 @@
+"""The work of a backtest at one origin, which may run in another process."""
+
+from __future__ import annotations
+
+import pickle
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gapc._types import Array
+from gapc.data import MortalityData
+from gapc.errors import GapcError, ModelError, collected, combine
+from gapc.evaluation.store import freeze
+from gapc.lifetable import AgeLayout, Request, compute
+from gapc.predictors import Fit, Predictor
+
+_PROBABILITIES = (0.1, 0.9, 0.025, 0.975)
+_BATCH_BYTES = 2**27
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One population up to one origin. `later_e` is for scoring the paths, and reaches no fit."""
+
+    data: MortalityData
+    predictors: dict[Any, Predictor]
+    seeds: dict[Any, int]
+    horizon: int
+    n_paths: int
+    later_e: Array | None
+
+
+@dataclass
+class Outcome:
+    """What one model left: pickles by name, or the reason that it failed."""
+
+    kept: dict[Any, bytes] = field(default_factory=dict)
+    reason: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    converged: bool = True
+
+
+def run_trial(trial: Trial) -> dict[Any, Outcome]:
+    """Fit and forecast every model. No model's failure stops another."""
+    outcomes = {}
+    for label, predictor in trial.predictors.items():
+        with collected() as notices:
+            try:
+                outcome = _attempt(trial, predictor, trial.seeds[label])
+            except Exception as error:  # a plugin may raise anything
+                kind = "" if isinstance(error, GapcError) else f"{type(error).__name__}: "
+                outcome = Outcome(reason=f"{kind}{error}")
+        outcome.warnings = [str(notice) for notice in combine(dict.fromkeys(notices))]
+        outcomes[label] = outcome
+    return outcomes
+
+
+def _attempt(trial: Trial, predictor: Predictor, seed: int) -> Outcome:
+    fit = predictor.fit(trial.data)
+    surfaces = fit._surfaces(fit.forecast(trial.horizon)._state)
+    if not all(np.isfinite(values).all() for _, values, _ in surfaces):
+        raise ModelError("The forecast is not finite.")
+    kept: dict[Any, bytes] = {"surfaces": pickle.dumps(surfaces)}
+    if trial.n_paths:
+        kept["fit"] = freeze(fit)
+        if trial.later_e is not None:  # the usual request, done while the workers are at hand
+            task = PathTask(fit, Request("e"), trial.later_e, trial.horizon, trial.n_paths, seed)
+            kept[Request("e")] = summarise_paths(task)
+    return Outcome(kept, converged=fit.converged)
+
+
+def point_forecast(
+    surfaces: list[tuple[float, Array, AgeLayout | None]], request: Request, step: int, n_ages: int
+) -> Array:
+    """The indicator at as many of the data's ages as the model gives, by steps."""
+    parts = [
+        weight * (values if layout is None else compute(values, layout, request, step))
+        for weight, values, layout in surfaces
+    ]
+    given = min(n_ages, *map(len, parts))
+    return np.sum([part[:given] for part in parts], axis=0)
+
+
+@dataclass(frozen=True)
+class PathTask:
+    """Paths to set against what was observed."""
+
+    fit: Fit
+    request: Request
+    observed: Array
+    horizon: int
+    n_paths: int
+    seed: int
+
+
+def summarise_paths(task: PathTask) -> bytes:
+    """By age and step: the 80% and 95% bounds, the CRPS, and the share of paths below."""
+    with collected():
+        simulation = task.fit.simulate(task.horizon, n_paths=task.n_paths, seed=task.seed)
+        rows, count = simulation._rows(task.request), task.n_paths
+        batch = max(_BATCH_BYTES // (8 * count * task.observed.shape[1]), 1)
+        parts = []
+        for start in range(0, len(rows), batch):
+            part = rows[start : start + batch]
+            values = np.ascontiguousarray(
+                np.moveaxis(simulation._values(task.request, part), 0, -1)
+            )
+            values.sort()
+            observed = task.observed[part, :, None]
+            # Half the mean distance between two paths, from their order alone.
+            spread = values @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
+            crps = np.abs(values - observed).mean(axis=-1) - spread
+            places = np.array(_PROBABILITIES) * (count - 1)
+            below = places.astype(int)
+            bounds = values[..., below] + (places - below) * (
+                values[..., below + 1] - values[..., below]
+            )
+            parts.append([*np.moveaxis(bounds, -1, 0), crps, (values < observed).mean(axis=-1)])
+    return pickle.dumps(np.concatenate(parts, axis=1))
