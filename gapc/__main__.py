@@ -1,0 +1,6 @@
+"""``python -m gapc``."""
+
+from gapc.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="gapc")

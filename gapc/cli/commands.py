@@ -1,0 +1,157 @@
+"""The five commands. Each imports the library only when it runs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import gapc
+from gapc.cli import options as shared
+from gapc.cli import output
+from gapc.cli.messages import Command
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CLASSICS = ("lc", "cbd", "apc", "rh", "m7", "plat")
+_TABLE_HELP = "A .csv or .xlsx file to write."
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(gapc.__version__, prog_name="gapc")
+def main() -> None:
+    """Stochastic mortality modelling.
+
+    DEATHS and EXPOSURES are files from the Human Mortality Database, or tables as text or xlsx.
+    With neither, a command uses the bundled data for Denmark.
+    """
+
+
+main.command_class = Command
+
+
+@main.command()
+@shared.data_options
+@shared.model_option(CLASSICS)
+@shared.likelihood_options
+@shared.simulation_options(horizon=30, paths=1000)
+@click.option("--interest", default=0.02, show_default=True, help="Yearly rate for annuities.")
+@shared.output_option("The page to write.", "gapc-report.html")
+@shared.reader_options
+def report(**options: Any) -> None:
+    """Write a report as one offline HTML page, and print its BIC table.
+
+    By default it takes ages 55-89 and the last 50 years.
+    """
+    from gapc import report as pages
+    from gapc.cli import loading
+
+    data = _start(options, (), pension_window=True)
+    settings = pages.Settings(
+        **{name: options[name] for name in ("link", "clip", "horizon", "seed", "interest")},
+        specs=options["models"],
+        n_paths=options["paths"],
+    )
+    study = pages.Study(data, settings)
+    if study.table is not None:
+        click.echo(_text(study.table, "{:.1f}"))
+    for label, flaw in study.passed_over.items():
+        click.echo(f"The report passes over {label}, because {flaw}.", err=True)
+    page = pages.render(study, shared.command_line(**options), loading.fingerprints(options))
+    output.write(options["output"], page.encode(errors="replace"))
+
+
+@main.command()
+@shared.data_options
+@shared.model_option(CLASSICS)
+@shared.likelihood_options
+@shared.output_option(_TABLE_HELP)
+@shared.reader_options
+def compare(**options: Any) -> None:
+    """Rank GAPC models by BIC.
+
+    By default it takes ages 55-89 and the last 50 years.
+    """
+    data = _start(options, pension_window=True)
+    table = gapc.compare(options["models"], data, link=options["link"], clip=options["clip"])
+    click.echo(_text(table, "{:.1f}"))
+    _save(table.reset_index(), data, options)
+
+
+@main.command()
+@shared.data_options
+@shared.model_option(["auto"])
+@shared.model_settings
+@shared.indicator_options
+@click.option(
+    "--basis", type=click.Choice(["period", "cohort"]), default="period", show_default=True
+)
+@click.option("--level", default=0.95, show_default=True, help="Of the interval.")
+@shared.simulation_options(horizon=30, paths=1000)
+@shared.output_option(f"{_TABLE_HELP} By default CSV is printed.")
+@shared.reader_options
+def forecast(**options: Any) -> None:
+    """Forecast an indicator, with intervals, at every age and year."""
+    from gapc.cli import tables
+
+    data = _start(options)
+    table = tables.forecasts(tables.predictors(options), data, options)
+    if options["output"] is None:
+        click.echo(output.csv(table), nl=False)
+    _save(table, data, options)
+
+
+@main.command()
+@shared.data_options
+@shared.model_option(["auto", "lc", "rwd"])
+@shared.model_settings
+@shared.indicator_options
+@shared.simulation_options(horizon=10, paths=0)
+@click.option("--train", type=int, help="Years in a rolling window. By default it expands.")
+@click.option("--origins", type=shared.Numbers(), help="Last fitted years. By default all.")
+@click.option("--by", type=click.Choice(["horizon", "age", "origin"]), multiple=True)
+@click.option("--jobs", default=1, show_default=True, help="Workers; -1 is every core.")
+@shared.output_option(_TABLE_HELP)
+@shared.reader_options
+def backtest(**options: Any) -> None:
+    """Score forecasts from past origins. With --paths, score their intervals too."""
+    from gapc.cli import tables
+
+    data = _start(options)
+    scores = tables.scores(tables.predictors(options), data, options)
+    click.echo(_text(scores, "{:.4g}"))
+    _save(scores.reset_index(), data, options)
+
+
+@main.command()
+def models() -> None:
+    """List the models."""
+    for name, row in gapc.models().iterrows():
+        only = "" if row["gives"] == "every indicator" else f" Gives only {row['gives']}."
+        click.echo(f"{name:<12} {row['equation']}\n{'':<12} {row['source']}.{only}")
+
+
+def _start(
+    options: dict[str, Any],
+    suffixes: tuple[str, ...] = output.TABLE_SUFFIXES,
+    *,
+    pension_window: bool = False,
+) -> gapc.MortalityData:
+    from gapc.cli import loading
+
+    output.check(options["output"], [options["deaths"], options["exposures"]], suffixes)
+    return loading.load(options, pension_window=pension_window)
+
+
+def _text(table: pd.DataFrame, style: str) -> str:
+    return table.to_string(float_format=style.format)
+
+
+def _save(table: pd.DataFrame, data: gapc.MortalityData, options: dict[str, Any]) -> None:
+    if options["output"] is not None:
+        from gapc.cli import loading
+
+        about = {"Data": data._outline(), "Notes": " ".join(data.notes)}
+        about |= {"Version": gapc.__version__, "Command": shared.command_line(**options)}
+        output.write_table(options["output"], table, about | loading.fingerprints(options))

@@ -1,0 +1,87 @@
+"""From a command's data options to `MortalityData`."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gapc.cli.options import READER_OPTIONS
+from gapc.data import MortalityData
+
+PENSION_AGES = (55, 89)
+RECENT_YEARS = 50
+
+
+def load(options: dict[str, Any], *, pension_window: bool = False) -> MortalityData:
+    """Read, pool, select and exclude, in that order. Defaults taken are written into `options`.
+
+    With `pension_window`, ages and years that were not chosen become 55-89 and the last 50: most
+    GAPC presets are built for old ages and one era.
+    """
+    data = _read(options)
+    if options["close_at"] is not None:
+        data = data.close_at(options["close_at"])
+    if pension_window:
+        data = _default_window(data, options)
+    chosen = data.select(ages=options["ages"], years=options["years"])
+    years, cohorts = (
+        [number for numbers in options[name] for number in numbers]
+        for name in ("exclude_years", "exclude_cohorts")
+    )
+    chosen = chosen.exclude(years=years, cohorts=cohorts)
+    click.echo(f"Data: {chosen._outline()}", err=True)
+    return chosen
+
+
+def fingerprints(options: Mapping[str, Any]) -> dict[str, str]:
+    """Each input file's SHA-256, by which a reviewer can tell that it is the same file."""
+    files = [Path(name) for name in (options["deaths"], options["exposures"]) if name]
+    return {
+        f"SHA-256 of {click.format_filename(file)}": hashlib.sha256(file.read_bytes()).hexdigest()
+        for file in files
+        if file.is_file()
+    }
+
+
+def _read(options: dict[str, Any]) -> MortalityData:
+    from gapc import datasets
+    from gapc.data.readers import read
+
+    given = {name: options[name] for name in ("stock_date", "exposure_type", "open_age", "label")}
+    for name in READER_OPTIONS:
+        values = options[name]
+        given[name] = values[0] if len(values) == 1 else values or None
+    for name in ("where", "columns"):
+        pairs = dict(options[name])
+        if len(pairs) < len(options[name]) or ("" in pairs and (name != "where" or len(pairs) > 1)):
+            raise click.UsageError(f"Each --{name} must be NAME=VALUE, with a different name.")
+        given[name] = pairs.get("", pairs) or None
+    if options["deaths"] is None:
+        for name in filter(given.get, given):
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} applies to a file, and none is given."
+            )
+        options["sex"] = options["sex"] or "male"
+        return datasets.denmark(options["sex"].lower())
+    return read(options["deaths"], options["exposures"], sex=options["sex"], **given)
+
+
+def _default_window(data: MortalityData, options: dict[str, Any]) -> MortalityData:
+    notes = []
+    ages = data.ages[data.ages >= PENSION_AGES[0]]
+    if options["close_at"] is None:
+        ages = ages[ages <= PENSION_AGES[1]]
+    if options["ages"] is None and 5 <= len(ages) < len(data.ages):
+        options["ages"] = int(ages[0]), int(ages[-1])
+        notes.append("Younger and older ages are left out by default. --ages chooses others.")
+    years = data.years[data.years > data.years[-1] - RECENT_YEARS]
+    if options["years"] is None and len(years) < len(data.years):
+        options["years"] = int(years[0]), int(years[-1])
+        notes.append(f"Years before {years[0]} are left out by default. --years chooses others.")
+    for note in notes:
+        click.echo(note, err=True)
+    return data._with(data._grid, *notes)

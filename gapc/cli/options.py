@@ -1,0 +1,175 @@
+"""The options that commands share, and the command line that repeats a run."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class Span(click.ParamType):
+    """``55-89``, ``55-``, ``-89`` or ``65``, as an inclusive pair with None for an open end."""
+
+    name = "from-to"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[int | None, int | None]:
+        match = re.fullmatch(r"\s*(\d{0,6})\s*(?:([-–:])\s*(\d{0,6}))?\s*", value)
+        if not match or not (match[1] or match[3]):
+            self.fail(f"{value!r} is not a range such as 55-89 or 1980-.", param, ctx)
+        first, last = match[1], match[3] if match[2] else match[1]
+        return int(first) if first else None, int(last) if last else None
+
+    def text(self, value: tuple[int | None, int | None]) -> str:
+        return "-".join("" if end is None else str(end) for end in value)
+
+
+class Numbers(click.ParamType):
+    """``1918,2020-2022``, as a list."""
+
+    name = "list"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[int]:
+        numbers: list[int] = []
+        for part in value.split(","):
+            match = re.fullmatch(r"\s*(\d{1,4})\s*(?:[-–:]\s*(\d{1,4}))?\s*", part)
+            if not match or int(match[2] or match[1]) < int(match[1]):
+                self.fail(f"{value!r} is not a list such as 1918,2020-2022.", param, ctx)
+            numbers += range(int(match[1]), int(match[2] or match[1]) + 1)
+        return numbers
+
+    def text(self, value: list[int]) -> str:
+        return ",".join(map(str, value))
+
+
+class Pair(click.ParamType):
+    """``NAME=VALUE``, or a value with an empty name."""
+
+    name = "name=value"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[str, str]:
+        name, equals, text = value.partition("=")
+        return (name.strip(), text.strip()) if equals else ("", value.strip())
+
+    def text(self, value: tuple[str, str]) -> str:
+        return "=".join(value) if value[0] else value[1]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator, listed in help in this order."""
+
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+_FILE = click.Path(exists=True, dir_okay=False)
+
+data_options = together(
+    click.argument("deaths", type=_FILE, required=False),
+    click.argument("exposures", type=_FILE, required=False),
+    click.option("--sex", help="female, male or total. The bundled data default to male."),
+    click.option("--ages", type=Span(), help="Ages to fit, such as 55-89 or 0-."),
+    click.option("--years", type=Span(), help="Years to fit, such as 1980-2019."),
+    click.option("--exclude-years", type=Numbers(), multiple=True, help="Such as 2020-2022."),
+    click.option("--exclude-cohorts", type=Numbers(), multiple=True, help="Years of birth."),
+    click.option("--close-at", type=int, metavar="AGE", help="Pool this age and over."),
+)
+
+READER_OPTIONS = ("quantity", "sheet", "scale", "decimal", "encoding")
+
+reader_options = together(
+    click.option("--quantity", multiple=True, help="What a file holds: deaths, exposures, m, ..."),
+    click.option("--sheet", multiple=True, help="A workbook's sheet."),
+    click.option("--scale", type=float, multiple=True, help="Multiply values, as by 1000."),
+    click.option("--decimal", multiple=True, help="The decimal mark, . or ,"),
+    click.option(
+        "--encoding",
+        multiple=True,
+        help="Such as cp1252. Given twice, this and the four above serve each file in turn.",
+    ),
+    click.option("--where", type=Pair(), multiple=True, help="Keep rows, as in region=Wales."),
+    click.option("--columns", type=Pair(), multiple=True, help="Name a column, as in age=Alter."),
+    click.option(
+        "--stock-date",
+        type=click.Choice(["start", "middle", "end"]),
+        help="When in the year a population was counted.",
+    ),
+    click.option("--exposure-type", type=click.Choice(["central", "initial"])),
+    click.option("--open-age", is_flag=True, help="The last age holds everyone older."),
+    click.option("--label", help="A name for the population."),
+)
+
+likelihood_options = together(
+    click.option("--link", type=click.Choice(["log", "logit"]), help="The link of the presets."),
+    click.option("--clip", type=int, help="Oldest and youngest cohorts to leave out."),
+)
+
+model_settings = together(
+    likelihood_options, click.option("--jump-off", type=click.Choice(["fitted", "observed"]))
+)
+
+indicator_options = together(
+    click.option(
+        "--indicator",
+        default="e",
+        show_default=True,
+        help="m, q, l, d, e, e_dagger, improvement or annuity.",
+    ),
+    click.option("--interest", type=float, help="Yearly rate for an annuity: 0.03 is 3%."),
+)
+
+
+def model_option(default: Sequence[str]) -> Decorator:
+    """``--model``, which may be repeated."""
+    return click.option(
+        "--model",
+        "models",
+        multiple=True,
+        default=default,
+        show_default=True,
+        help="A name or a formula. Repeat it for several.",
+    )
+
+
+def simulation_options(*, horizon: int, paths: int) -> Decorator:
+    """``--horizon``, ``--paths`` and ``--seed``."""
+    return together(
+        click.option("--horizon", default=horizon, show_default=True, help="Years ahead."),
+        click.option("--paths", default=paths, show_default=True, help="Simulated paths."),
+        click.option("--seed", default=1, show_default=True, help="Seed of the paths."),
+    )
+
+
+def output_option(text: str, default: str | None = None) -> Decorator:
+    """``-o``."""
+    path = click.Path(dir_okay=False)
+    return click.option("-o", "--output", type=path, default=default, show_default=True, help=text)
+
+
+def command_line(**resolved: Any) -> str:
+    """The running command with its defaults written out, which later releases may change."""
+    context = click.get_current_context()
+    values = context.params | resolved
+    words, files = ["gapc", str(context.command.name)], []
+    for param in context.command.params:
+        value = values.get(str(param.name))
+        if value is None or value is False or param.name == "output":
+            continue
+        if value is True:
+            words.append(param.opts[-1])
+            continue
+        for item in value if param.multiple else [value]:
+            text = getattr(param.type, "text", str)(item)
+            if isinstance(param, click.Argument):
+                files.append(f"./{text}" if text.startswith("-") else text)
+            else:
+                words += [param.opts[-1], text]
+    return shlex.join([*words[:2], *files, *words[2:]])

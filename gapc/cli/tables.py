@@ -1,0 +1,72 @@
+"""The tables that ``forecast`` and ``backtest`` write."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import gapc
+from gapc._checks import tails
+from gapc.errors import ConvergenceWarning, OptionError, warn
+from gapc.lifetable import Request
+
+_SETTINGS = ("link", "clip", "jump_off")
+
+
+def predictors(options: Mapping[str, Any]) -> dict[str, gapc.Predictor]:
+    """The models by label. A setting goes to those that have it, and one of them must."""
+    Request(options["indicator"], interest=options["interest"])  # refused before the long work
+    models = {spec: gapc.model(spec) for spec in options["models"]}
+    for name in _SETTINGS:
+        if options[name] is not None:
+            takers = [label for label, model in models.items() if name in model._option_names()]
+            if not takers:
+                raise OptionError(f"None of the models has the option {name}=.")
+            models |= {
+                label: gapc.model(models[label], **{name: options[name]}) for label in takers
+            }
+    return models
+
+
+def forecasts(
+    models: Mapping[str, gapc.Predictor], data: gapc.MortalityData, options: Mapping[str, Any]
+) -> pd.DataFrame:
+    """One row for each model, age and year that has a value."""
+    request = Request(options["indicator"], options["basis"], options["interest"])
+    probabilities, parts = tails(options["level"]), []
+    for label, model in models.items():
+        fit = model.fit(data)
+        centre = fit.forecast(options["horizon"]).table(
+            request.indicator, basis=request.basis, interest=request.interest
+        )
+        columns = {"forecast": centre.to_numpy()}
+        if options["paths"]:
+            paths = fit.simulate(options["horizon"], n_paths=options["paths"], seed=options["seed"])
+            bounds = paths._quantiles(request, np.arange(len(centre)), probabilities)
+            columns |= dict(zip(("lower", "median", "upper"), bounds, strict=True))
+        cells = pd.MultiIndex.from_product(
+            [[label], [request.indicator], centre.index, centre.columns],
+            names=["model", "indicator", "age", "year"],
+        )
+        parts.append(pd.DataFrame({name: v.ravel() for name, v in columns.items()}, cells))
+    return pd.concat(parts).dropna(subset="forecast").reset_index()
+
+
+def scores(
+    models: Mapping[str, gapc.Predictor], data: gapc.MortalityData, options: Mapping[str, Any]
+) -> pd.DataFrame:
+    """The backtest's scores. Each model's failures are named, since there is no result to ask."""
+    result = gapc.backtest(
+        models,
+        data,
+        **{name: options[name] for name in ("horizon", "train", "origins", "seed")},
+        n_paths=options["paths"],
+        n_jobs=options["jobs"],
+    )
+    for label, failed in result.failures.groupby("model"):
+        text = f"{label} failed at {{count}} origin(s): {failed['reason'].iloc[0]}"
+        warn(ConvergenceWarning, text, len(failed))
+    return result.scores(options["indicator"], by=options["by"], interest=options["interest"])

@@ -1,0 +1,6 @@
+"""The report: one offline HTML page that a reviewer could file."""
+
+from gapc.report.page import render
+from gapc.report.study import Settings, Study
+
+__all__ = ["Settings", "Study", "render"]

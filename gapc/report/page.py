@@ -1,0 +1,74 @@
+"""Filling in the page. The template escapes everything, so users' text stays text."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import jinja2
+
+import gapc
+from gapc._checks import spans
+from gapc._parallel import progress
+from gapc.lifetable import Request
+from gapc.report import figures
+from gapc.report.study import Study
+
+_FANS = {
+    "m": "Deaths for each year lived, on a logarithmic scale.",
+    "e": "The years of life left to someone who met one year's death rates for the rest of it.",
+    "e_dagger": "The years of life that a death takes away, on average. It falls as deaths come "
+    "closer to one age.",
+}
+
+
+def render(study: Study, command: str, fingerprints: Mapping[str, str]) -> str:
+    """The page as text."""
+    work: dict[str, Any] = {name: lambda name=name: figures.fans(study, name) for name in _FANS}
+    work["residuals"] = lambda: figures.residuals(study)
+    work |= {"backtest": study.backtest, "lifetimes": study.lifetimes}
+    parts = {
+        name: study.attempt(name, part)
+        for name, part in progress(work.items(), total=len(work), label="Report")
+    }
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("gapc.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = _number
+    environment.filters["spans"] = spans
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
+    return environment.get_template("report.html").render(
+        study=study,
+        parts=parts,
+        name=study.data._name() or "Mortality",
+        facts=_facts(study),
+        fans=[(name, Request(name).title, text) for name, text in _FANS.items()],
+        provenance={"Version": f"gapc {gapc.__version__} ({libraries})", **fingerprints},
+        command=command,
+    )
+
+
+def _facts(study: Study) -> dict[str, str]:
+    data, grid = study.data, study.data._grid
+    excluded, used = grid.weights == 0, grid.effective_weights > 0
+    facts = {"Ages": grid.layout.describe(), "Years": grid.periods.describe()}
+    if grid.deaths is not None and grid.exposures is not None:
+        facts["Deaths"] = f"{grid.deaths[used].sum():,.0f}"
+        facts["Years lived"] = f"{grid.exposures[used].sum():,.0f}"
+    facts["Cells"] = (
+        f"{used.sum():,} used, {excluded.sum():,} excluded, {(~used & ~excluded).sum():,} missing"
+    )
+    if not data.open_age:
+        facts["Older ages"] = (
+            "Life tables go on to 120 by Kannisto's law, from the ages 80 and over"
+        )
+    return facts
+
+
+def _number(value: float, style: str) -> str:
+    return "–" if value != value else format(value, style).replace("-", "−")

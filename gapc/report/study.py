@@ -1,0 +1,191 @@
+"""The modelling behind the report. A part that the data cannot support gives its reason instead."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from gapc import ensemble  # noqa: F401 (registers auto)
+from gapc._checks import whole
+from gapc.data import MortalityData
+from gapc.errors import GapcError, ModelError, collected, combine, reissue
+from gapc.evaluation.backtesting import backtest
+from gapc.evaluation.comparison import fit_alike, ranking
+from gapc.lifetable import Request
+from gapc.predictors import Fit, Predictor
+from gapc.predictors.generalised import GapcPredictor
+from gapc.predictors.registry import labelled, model
+from gapc.projection import Simulation
+
+T = TypeVar("T")
+
+_BACKTEST_HORIZON = 10
+_BACKTEST_ORIGINS = 5
+_BACKTEST_PATHS = 200
+_SHORTEST_TRAINING = 15
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user chose."""
+
+    specs: Sequence[str]
+    link: str | None
+    clip: int | None
+    horizon: int
+    n_paths: int
+    seed: int
+    interest: float
+
+
+class Study:
+    """The BIC table, and the featured models' fits and paths: the best-fitting one, and `auto`."""
+
+    def __init__(self, data: MortalityData, settings: Settings) -> None:
+        self.data, self.settings = data, settings
+        self.warnings: dict[str, list[str]] = {}
+        self.gaps: dict[str, str] = {}
+        Request("annuity", interest=settings.interest)
+        whole("n_paths", settings.n_paths, minimum=2)
+        self.predictors = labelled(dict.fromkeys(settings.specs).keys())
+        self.table: pd.DataFrame | None = None
+        self.fits: dict[str, Fit] = {}
+        self.passed_over: dict[str, str] = {}
+        self.best = self._choose()
+        self.featured = {self.best: self.fits[self.best]} if self.best else {}
+        if self.best != "auto" and (fit := self.attempt("auto", lambda: self._fit("auto"))):
+            self.featured["auto"] = fit
+        if not self.featured:
+            raise ModelError(f"No model could be fitted. {' '.join(self.gaps.values())}")
+        self.paths = {label: self._simulate(label, settings.horizon) for label in self.featured}
+        self.ages = self._ages()
+
+    @contextmanager
+    def noting(self, topic: str) -> Iterator[None]:
+        """Keep the warnings of some work for the page, and pass them on."""
+        with collected() as notices:
+            yield
+        known = {text for texts in self.warnings.values() for text in texts}
+        fresh = [notice for notice in combine(dict.fromkeys(notices)) if str(notice) not in known]
+        if fresh:
+            self.warnings.setdefault(topic, []).extend(map(str, fresh))
+        reissue(fresh)
+
+    def attempt(self, part: str, work: Callable[[], T]) -> T | None:
+        """The result of some work, or None with the reason in `gaps`."""
+        try:
+            return work()
+        except GapcError as error:
+            self.gaps[part] = str(error)
+            return None
+
+    def backtest(self) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """Scores from the last few origins, and the design."""
+        step = self.data._grid.periods.step
+        years = self.data.years[self.data._grid.effective_weights.any(axis=0)]
+        first = years[0] + max(_SHORTEST_TRAINING, 5 * step) - step
+        horizon = int(min(_BACKTEST_HORIZON, years[-1] - first))
+        if horizon < step:
+            raise ModelError(f"A backtest needs more than {first - years[0] + step} years of data.")
+        origins = years[(years >= first) & (years <= years[-1] - horizon)]
+        origins = origins[:: -max(2 // step, 1)][:_BACKTEST_ORIGINS][::-1]
+        models = {label: fit.predictor for label, fit in self.fits.items()}
+        with collected():  # the failures are shown, and the rest repeats the full fits' warnings
+            result = backtest(
+                {**self.predictors, **models, "rwd": "rwd"},
+                self.data,
+                horizon=horizon,
+                origins=origins,
+                n_paths=_BACKTEST_PATHS,
+                seed=self.settings.seed,
+            )
+            indicator = "e" if self.attempt("e", lambda: self.data.table("e")) is not None else "q"
+            scores = result.scores(indicator, benchmark=None).sort_values("mae")
+        failed = result.failures.groupby("model")["reason"].first().to_dict()
+        return scores, {
+            "origins": origins,
+            "horizon": horizon,
+            "indicator": indicator,
+            "failed": failed,
+        }
+
+    def lifetimes(self) -> pd.DataFrame:
+        """Period and cohort life expectancy and annuity values in the first forecast year."""
+        ages = [age for age in self.ages if age >= 50] or self.ages[-1:]
+        requests = [
+            Request("e"),
+            Request("e", "cohort"),
+            Request("annuity", "cohort", self.settings.interest),
+        ]
+        rows = {}
+        for label, fit in self.featured.items():
+            row = self.paths[label]._rows(requests[0], ages).min(keepdims=True)
+            with collected():  # the fans have said what there is to say of these paths
+                paths = fit.simulate(
+                    fit._years_spanned(requests[1], row),
+                    n_paths=self.settings.n_paths,
+                    seed=self.settings.seed,
+                )
+            for request in requests:
+                bounds = paths._quantiles(request, paths._rows(request, ages), [0.5, 0.025, 0.975])
+                for place, age in enumerate(ages):
+                    rows[request.title, age, label] = bounds[:, place, 0]
+        return pd.DataFrame(rows, ["median", "lower", "upper"]).T
+
+    def _choose(self) -> str | None:
+        """Compare the models that have a BIC, and name the one to feature."""
+        formulas = {k: p for k, p in self.predictors.items() if isinstance(p, GapcPredictor)}
+        if formulas and self.data.has_counts:
+            with self.noting("Fitting the models"):
+                self.fits = fit_alike(
+                    formulas, self.data, link=self.settings.link, clip=self.settings.clip
+                )
+            self.table = ranking(self.fits)
+            for label in self.table.index:
+                if (flaw := self._flaw(self.fits[label])) is None:
+                    return label
+                self.passed_over[label] = flaw
+            self.passed_over.clear()
+            return self.table.index[0]
+        self.gaps["bic"] = "No model has a BIC: that needs a GAPC model, and deaths and exposures."
+        self.predictors = {k: p for k, p in self.predictors.items() if k not in formulas}
+        first = next(iter(self.predictors), None)
+        if first is not None:
+            self._fit(first)
+        return first
+
+    def _flaw(self, fit: Fit) -> str | None:
+        """Why a fit should not be the one to forecast with, if there is a reason."""
+        if not fit.converged:
+            return "it did not converge"
+        with collected():
+            forecast = fit.forecast(self.settings.horizon)
+        with collected() as runaway:
+            fit._review(forecast.years, forecast._state)
+        return "its forecast runs away from anything in the data" if runaway else None
+
+    def _fit(self, label: str) -> Fit:
+        predictor: Predictor = self.predictors.get(label) or model(label)
+        with self.noting(label):
+            self.fits[label] = predictor.fit(self.data)
+        return self.fits[label]
+
+    def _simulate(self, label: str, horizon: int) -> Simulation:
+        with self.noting(label):
+            return self.fits[label].simulate(
+                horizon, n_paths=self.settings.n_paths, seed=self.settings.seed
+            )
+
+    def _ages(self) -> list[int]:
+        """Three ages to show: the usual ones if the data have them."""
+        ages = self.data.ages
+        for wanted in ([0, 65, 85], [65, 75, 85]):
+            if np.isin(wanted, ages).all():
+                return wanted
+        return sorted({int(ages[math.floor(share * (len(ages) - 1))]) for share in (0, 0.4, 0.8)})
