@@ -131,9 +131,9 @@ def _by_heading(role: str, columns: list[Column], pool: Pool) -> list[Column]:
 def _twins(found: list[Column], block: Block, log: Log) -> list[Column]:
     """Repeats of a label column, as tables side by side have. They must agree with it."""
     twins = [column for column in found[1:] if column.name == found[0].name]
-    codes, pool = block.sheet.codes[block.body], block.sheet.pool
+    pool = block.sheet.pool
     for twin in twins:
-        first, second = codes[:, found[0].index], codes[:, twin.index]
+        first, second = block.sheet.codes[block.body][:, [found[0].index, twin.index]].T
         differ = (pool.age[first] != pool.age[second]) | (pool.year[first] != pool.year[second])
         if (differ := differ & (second > 0)).any():
             raise log.error(

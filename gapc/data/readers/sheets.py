@@ -141,9 +141,14 @@ def clean(text: str) -> str:
 
 
 def _are_plain(cells: list[Any]) -> Array:
-    return np.array(
-        [type(c) is str and c.replace(".", "", 1).isdigit() and c.isascii() for c in cells]
-    )
+    """Which cells are bare digits with at most one point. Most are, so they are checked in bulk."""
+    texts = [cell if type(cell) is str else "" for cell in cells]
+    lengths = np.fromiter(map(len, texts), int, len(texts))
+    letters = np.frombuffer(" ".join([*texts, ""]).encode("ascii", "replace"), np.uint8)
+    starts = np.cumsum(lengths + 1) - lengths - 1
+    digits = np.add.reduceat((letters >= ord("0")) & (letters <= ord("9")), starts, dtype=np.int32)
+    points = np.add.reduceat(letters == ord("."), starts, dtype=np.int32)
+    return (digits > 0) & (points <= 1) & (digits + points == lengths)
 
 
 def _as_text(cell: Any) -> tuple[str, float]:

@@ -5,9 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -107,32 +105,34 @@ def _unpacked(cells: list[list[str]]) -> list[list[str]]:
 def _spaced(text: str, log: Log) -> Iterator[Rows]:
     if not text.isascii():
         text = re.sub(r"(?<=\d)[\u00a0\u202f\u2009](?=\d)", "'", text)
-    lines = text.expandtabs().split("\n")
+    lines = text.split("\n")
     if '"' in text:
-        yield _delimited("\n".join(line.strip() for line in lines), " ", log)
+        yield _delimited("\n".join(line.expandtabs().strip() for line in lines), " ", log)
         return
-    cells = [line.split() for line in lines]
-    if _ragged(cells) and (aligned := _by_position(lines, cells)):
+    # Tuples, because the garbage collector would keep revisiting this many lists.
+    cells = list(map(tuple, map(str.split, lines)))
+    if _ragged(cells) and (aligned := _by_position(text.expandtabs().split("\n"), cells)):
         yield Rows(aligned, "", ALIGNED)
     yield Rows(cells, "", " ")
 
 
-def _is_data(parts: list[str]) -> bool:
+def _is_data(parts: tuple[str, ...]) -> bool:
     numbers = sum(part[0].isdigit() for part in parts)
     marks = sum(not part[0].isdigit() and is_missing(part) for part in parts)
     return numbers >= 2 and numbers + marks >= 0.4 * len(parts)
 
 
-def _ragged(cells: list[list[str]]) -> bool:
+def _ragged(cells: list[tuple[str, ...]]) -> bool:
     """Whether the rows of numbers, and the heading above them, differ in length."""
-    usual = Counter(map(len, filter(None, cells))).most_common(1)[0][0]
+    lengths = np.fromiter(map(len, cells), int, len(cells))
+    usual = np.bincount(lengths, weights=lengths > 0).argmax()
     first = next((i for i, row in enumerate(cells) if len(row) == usual and _is_data(row)), 0)
     above = next((row for row in reversed(cells[:first]) if row), cells[first])
-    odd = (row for row in islice(cells, first, None) if len(row) != usual)
-    return len(above) != usual or any(map(_is_data, odd))
+    odd = (cells[row] for row in np.flatnonzero(lengths != usual) if row > first)
+    return len(above) != int(usual) or any(map(_is_data, odd))
 
 
-def _by_position(lines: list[str], cells: list[list[str]]) -> list[list[str]] | None:
+def _by_position(lines: list[str], cells: list[tuple[str, ...]]) -> list[list[str]] | None:
     """Cells by where they stand, if gutters two spaces wide run down all the rows of numbers."""
     data = [_is_data(row) and "  " in line.strip() for line, row in zip(lines, cells, strict=True)]
     chunks = [list(_CHUNK.finditer(line)) for line in lines]

@@ -54,7 +54,7 @@ def numbers(records: Records, whole: Records, rates: bool, options: Options, log
 def _printed(codes: Array, pool: Pool) -> list[str]:
     """The numbers that say something of how the file prints them. A stored fraction does not."""
     telling = pool.numeric[codes] & ~(pool.stored[codes] > np.floor(pool.stored[codes]))
-    return [pool.texts[code] for code in codes[telling].tolist()]
+    return list(map(pool.texts.__getitem__, codes[telling].tolist()))
 
 
 def _by_quantity(records: Records) -> list[list[str]]:
