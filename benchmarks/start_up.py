@@ -1,0 +1,28 @@
+"""The time to import the package, to print help, and to write the default report."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+from benchmarks._tools import seconds, shown, table
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        runs = {
+            "import pandas, scipy.linalg": (["-c", "import pandas, scipy.linalg"], "-"),
+            "import gapc": (["-c", "import gapc"], "0.3 s more"),
+            "from gapc import *": (["-c", "from gapc import *"], "0.3 s more"),
+            "gapc --help": (["-m", "gapc", "--help"], "-"),
+            "gapc report": (["-m", "gapc", "report", "-o", f"{folder}/report.html"], "15 s"),
+        }
+        rows = []
+        for name, (arguments, target) in runs.items():
+            work = partial(
+                subprocess.run, [sys.executable, *arguments], capture_output=True, check=True
+            )
+            rows.append([f"`{name}`", shown(seconds(work, 2 if "report" in name else 7)), target])
+    table(["In a new process", "Time", "Target"], rows)

@@ -1,0 +1,139 @@
+import io
+import shlex
+import subprocess
+import sys
+
+import openpyxl
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import gapc
+from gapc.cli import main, output
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(line, code=0):
+    result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def test_help_imports_nothing_slow():
+    code = "import sys, gapc.cli; gapc.cli.main(['report', '--help'], standalone_mode=False)"
+    code += "; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code],
+        capture_output=True,
+        text=True,
+        check=True,
+        cwd=gapc.__path__[0] + "/..",
+    ).stdout
+    assert "--exclude-years" in loaded
+    assert not {"numpy", "pandas", "matplotlib"} & set(loaded.split())
+
+
+def test_models():
+    assert "log(m) ~ age + period(free)" in run("models").stdout
+
+
+def test_compare_defaults_to_pension_ages(pensioners):
+    result = run("compare --model lc --model 'log(m) ~ age' -o bic.csv")
+    assert "ages 55-89" in result.stderr
+    pd.testing.assert_frame_equal(
+        pd.read_csv("bic.csv", index_col=0), gapc.compare(["lc", "log(m) ~ age"], pensioners)
+    )
+
+
+def test_forecast_is_the_librarys():
+    line = "forecast --sex female --ages 60- --years 1980-2011 --exclude-years 2009,2010-2011"
+    line += " --close-at 95 --model lc --jump-off observed --indicator annuity --interest 0.03"
+    line += " --horizon 4 --paths 50 --seed 7 --level 0.8"
+    table = pd.read_csv(io.StringIO(run(line).stdout)).query("age == 65").set_index("year")
+    data = gapc.datasets.denmark("female").close_at(95).select(ages=(60, 95), years=(1980, 2011))
+    fit = gapc.fit("lc", data.exclude(years=range(2009, 2012)), jump_off="observed")
+    wanted = fit.simulate(4, n_paths=50, seed=7).interval(
+        "annuity", age=65, level=0.8, interest=0.03
+    )
+    pd.testing.assert_frame_equal(table[list(wanted)], wanted)
+    assert table["forecast"].to_numpy() == pytest.approx(
+        fit.forecast(4).table("annuity", interest=0.03).loc[65]
+    )
+
+
+def test_backtest_names_failures(pensioners):
+    result = run(
+        "backtest --ages 55-89 --model rwd --model lc-rotated --origins 2000-2001"
+        " --paths 20 --by origin -o s.csv"
+    )
+    assert "lc-rotated failed at 2 origin(s): The rotation" in result.stderr
+    wanted = gapc.backtest(
+        ["rwd"], pensioners, horizon=10, origins=[2000, 2001], n_paths=20, seed=1
+    )
+    assert pd.read_csv("s.csv")["crps"][:2].to_numpy() == pytest.approx(
+        wanted.scores(by="origin")["crps"]
+    )
+
+
+def test_files_and_reader_options_reach_a_workbook_as_text(pensioners):
+    pensioners.deaths.to_csv("=d.csv")
+    (pensioners.exposures / 1000).to_csv("e.csv")
+    line = "compare =d.csv e.csv --scale 1 --scale 1000 --quantity deaths --quantity exposures"
+    line += " --label '=1+1' --model lc"
+    run(f"{line} -o out.xlsx")
+    assert pd.read_excel("out.xlsx")["bic"].item() == pytest.approx(gapc.fit("lc", pensioners).bic)
+    about = {
+        key.value: cell for key, cell in openpyxl.load_workbook("out.xlsx")["about"].iter_rows()
+    }
+    assert about["Data"].value.startswith("=1+1")
+    assert {cell.data_type for cell in about.values()} == {"s"}
+    assert run(about["Command"].value.removeprefix("gapc")).stdout == run(line).stdout
+
+
+def test_csv_text_is_not_a_formula():
+    assert (
+        output.csv(pd.DataFrame({"model": ["=1+1", "lc"], "me": [-1, 2]}))
+        == "model,me\n'=1+1,-1\nlc,2\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("forecast --model lcc", "Did you mean 'lc'"),
+        ("forecast --ages 50-200", "outside"),
+        ("forecast --ages old", "range such as"),
+        ("forecast --indicator annuity", "On the command line: --interest"),
+        ("forecast --link log", "None of the models"),
+        ("forecast --sheet one", "applies to a file"),
+        ("forecast --basis cohort --ages 55-89 --horizon 5", "horizon of 32"),
+        ("forecast missing.txt", "does not exist"),
+        ("forecast old.csv", "overwrite the input"),
+        ("compare --model rwd", "backtest"),
+        ("report --model 'log(m) ~ peroid(1)'", "^^^"),
+        ("report --horizon 0", "at least 1"),
+        ("report page.html", "HTML"),
+    ],
+)
+def test_a_failed_run_is_a_message_and_leaves_the_output(tmp_path, line, message):
+    (tmp_path / "old.csv").write_text("precious")
+    (tmp_path / "page.html").write_text("<!DOCTYPE html><html><body>Log in</body></html>")
+    result = CliRunner().invoke(main, [*shlex.split(line), "-o", "old.csv"], catch_exceptions=False)
+    assert result.exit_code != 0
+    assert message in result.stderr
+    assert (tmp_path / "old.csv").read_text() == "precious"
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_failed_write_leaves_the_output(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "old.csv").write_text("precious")
+    monkeypatch.setattr(output.os, "replace", full)
+    assert "No space" in run("compare --model lc -o old.csv", 1).stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]

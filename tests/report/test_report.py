@@ -1,0 +1,94 @@
+import html
+import re
+import shlex
+import shutil
+
+import pytest
+from click.testing import CliRunner
+
+import gapc
+from gapc.cli import main
+
+LABEL = "<script>alert(1)</script> $x_$ & co"
+
+
+def report(folder, *arguments):
+    path = folder / "report.html"
+    result = CliRunner().invoke(main, [*map(str, arguments), "-o", path], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return path, result
+
+
+@pytest.fixture(scope="module")
+def default(tmp_path_factory):
+    return report(tmp_path_factory.mktemp("report"), "report")
+
+
+def test_the_default_report(default, pensioners):
+    path, result = default
+    page = path.read_text(encoding="utf-8")
+    for label, bic in gapc.compare(["lc", "cbd", "apc", "rh", "m7", "plat"], pensioners)[
+        "bic"
+    ].items():
+        assert re.search(rf"^{label} .* {bic:.1f} ", result.stdout, re.MULTILINE)
+        assert f"{bic:,.1f}" in page
+    assert "<strong>rh</strong> has the best BIC, but its forecast runs away" in page
+    assert "Left out:" not in page
+    paths = gapc.fit("auto", pensioners).simulate(56, seed=1)
+    value = paths.interval("annuity", age=65, basis="cohort", interest=0.02).loc[2013]
+    assert f"({value['lower']:.2f}–{value['upper']:.2f})" in page
+
+
+def test_a_browser_shows_it_without_the_network(default):
+    program = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    if program is None:
+        pytest.skip("There is no Chromium")
+    playwright = pytest.importorskip("playwright.sync_api")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program)
+        page, requests = browser.new_page(viewport={"width": 375, "height": 700}), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(default[0].as_uri())
+        assert [url for url in requests if not url.startswith("data:")] == [default[0].as_uri()]
+        assert page.evaluate("[...document.querySelectorAll('table')].map(t => t.id)") == [
+            "bic",
+            "backtest",
+            "lifetimes",
+        ]
+        assert (
+            page.evaluate("[...document.images].map(i => i.naturalWidth > 0 && i.alt > '')")
+            == [True] * 10
+        )
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        browser.close()
+
+
+def test_text_stays_text_and_the_command_reproduces_the_page(tmp_path, pensioners):
+    files = tmp_path / "<b>deaths.csv", tmp_path / "exposures.csv"
+    part = pensioners.select(ages=(60, 74), years=(2000, 2012))
+    part.deaths.to_csv(files[0])
+    part.exposures.to_csv(files[1])
+    formula = "log(m) ~ age + period(x<70)"
+    options = "--label", LABEL, "--model", formula, "--paths", 50, "--exclude-years", 2005
+    page = report(tmp_path, "report", *files, *options)[0].read_text(encoding="utf-8")
+    assert not re.search("<script|<b>|x<70", page)
+    assert LABEL in html.unescape(page)
+    assert "Years 2005 are excluded" in page
+    assert "too few old ages" in page
+    command = html.unescape(re.search('id="command">(.*?)</pre>', page)[1])
+    assert report(tmp_path, *shlex.split(command)[1:])[0].read_text(encoding="utf-8") == page
+
+
+def test_bare_rates_and_a_model_of_life_expectancy(tmp_path, pensioners):
+    pensioners.table("m").to_csv(tmp_path / "rates.csv")
+    options = "--quantity", "m", "--model", "e-rwd", "--paths", 50
+    page = report(tmp_path, "report", tmp_path / "rates.csv", *options)[0].read_text(
+        encoding="utf-8"
+    )
+    assert "No model has a BIC" in page
+    assert 'alt="Fan chart of life expectancy: e-rwd"' in page
+    assert 'alt="Fan chart of death rate: auto"' in page

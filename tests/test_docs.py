@@ -1,0 +1,44 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import sys
+import types
+from pathlib import Path
+
+import pytest
+
+import gapc
+from gapc.predictors import registry
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    str(p.relative_to(ROOT)): p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
+EXAMPLES = {
+    name: blocks
+    for name, page in PAGES.items()
+    if (blocks := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_examples_run(name, tmp_path, monkeypatch):
+    module = types.ModuleType("manual_page")
+    gapc.models()
+    monkeypatch.setattr(registry, "_factories", dict(registry._factories))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.chdir(tmp_path)
+    for block in EXAMPLES[name]:
+        exec(compile(block, name, "exec"), module.__dict__)
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links(name):
+    for target, anchor in re.findall(
+        r"]\(([^)#]*)#?([^)]*)\)", PAGES[name].read_text(encoding="utf-8")
+    ):
+        path = PAGES[name].parent / target if target else PAGES[name]
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -1,0 +1,122 @@
+"""Everything in public_interface.txt is a promise. Lines may be added, never changed or removed."""
+
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+
+import gapc
+from gapc.cli import main
+
+ROOT = Path(__file__).parents[1]
+
+
+def signature(function):
+    found = inspect.signature(function)
+    parameters = [
+        p.replace(annotation=p.empty) for p in found.parameters.values() if p.name != "self"
+    ]
+    return str(found.replace(parameters=parameters, return_annotation=found.empty))
+
+
+def members(name, instance, inherited=()):
+    for member in sorted(set(dir(instance)) - set(inherited)):
+        if not member.startswith("_"):
+            kind = inspect.getattr_static(instance, member)
+            method = inspect.isfunction(kind) or isinstance(kind, classmethod)
+            yield f"{name}.{member}" + (signature(getattr(instance, member)) if method else "")
+
+
+def python_names():
+    data = gapc.datasets.denmark("male").select(ages=(80, 99), years=(2000, 2012))
+    made_by_users = (
+        "MortalityData",
+        "ARIMA",
+        "AutoARIMA",
+        "ETS",
+        "LinearTrend",
+        "RandomWalk",
+        "Noise",
+    )
+    for name in gapc.__all__:
+        value = getattr(gapc, name)
+        if inspect.ismodule(value):
+            yield from (f"{name}.{item}{signature(getattr(value, item))}" for item in value.__all__)
+        elif inspect.isfunction(value) or name in made_by_users:
+            yield name + signature(value)
+        else:
+            yield f"{name}: {value.__base__.__name__}" if issubclass(value, Exception) else name
+    for name in (
+        "MortalityData",
+        "Predictor",
+        "Sample",
+        "Fit",
+        "Forecast",
+        "Simulation",
+        "Backtest",
+        "Noise",
+    ):
+        yield from members(name, getattr(gapc, name))
+    for name in ("lc", "lc-svd", "hu", "maxent", "bohk-rau", "average", "auto", "rwd", "e-rwd"):
+        yield from members(f"fit[{name}]", gapc.fit(name, data), dir(gapc.Fit))
+    yield from members("bootstrap", gapc.fit("lc", data).bootstrap(2, seed=1))
+
+
+def interface():
+    yield from python_names()
+    for name in gapc.models().index:
+        yield from (f"model[{name}] {option}" for option in gapc.model(name)._option_names())
+        yield f"model[{name}]"
+    for name, command in main.commands.items():
+        yield f"gapc {name}"
+        yield from (
+            f"gapc {name} {' '.join(p.opts)}" for p in command.params if isinstance(p, click.Option)
+        )
+
+
+def test_the_interface_is_the_one_promised():
+    assert sorted(interface()) == (ROOT / "tests" / "public_interface.txt").read_text().splitlines()
+
+
+def test_every_public_name_is_documented():
+    def words(*patterns):
+        files = [file for pattern in patterns for file in (ROOT / "docs").glob(pattern)]
+        return set(
+            re.findall(r"[\w-]+", " ".join(file.read_text(encoding="utf-8") for file in files))
+        )
+
+    reference, manual = words("api.md"), words("*.md", "models/*.md")
+    python = {re.split(r"[(:]", line)[0].split(".")[-1] for line in python_names()}
+    assert python - reference == set()
+    others = {line.split()[-1] for line in interface() if line.startswith(("gapc ", "model["))}
+    assert {re.sub(r"model\[|]", "", word) for word in others} - manual == set()
+    assert all(getattr(gapc, name).__doc__ for name in gapc.__all__)
+
+
+def test_type_checkers_see_the_same_names():
+    assert (
+        sorted(re.findall(r" as (\w+)", (ROOT / "gapc" / "__init__.pyi").read_text()))
+        == gapc.__all__
+    )
+
+
+def test_slow_libraries_load_only_when_used():
+    code = "import sys; from gapc import *; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=ROOT
+    ).stdout.split()
+    slow = {
+        "matplotlib",
+        "statsmodels",
+        "arch",
+        "patsy",
+        "openpyxl",
+        "joblib",
+        "scipy.stats",
+        "scipy.optimize",
+    }
+    assert "gapc.data.readers" in loaded
+    assert not slow & set(loaded)
