@@ -1,9 +1,9 @@
 """Choose the constants of `auto` on the tuning countries: ``python -m benchmarks._tune_auto``.
 
-The centre minimises the error of life expectancy relative to the baseline. The spread then
-minimises interval scores plus squared gaps in coverage, with each indicator taken as linear in
-log m so that no paths are needed.
- ``gapc/ensemble/auto/recipe.py`` holds the results, rounded.
+The centre minimises the errors of life expectancy and disparity, relative to the baseline. The
+spread then minimises interval scores plus squared gaps in coverage, with each indicator taken as
+linear in log m so that no paths are needed. ``gapc/ensemble/auto/recipe.py`` holds the results,
+rounded.
 """
 
 from __future__ import annotations
@@ -39,17 +39,20 @@ CENTRE = {
     "age_drift": (0.0, 5.0),
     "cohort_share": (0.0, 1.0),
 }
-# Twenty years say little about changes of pace, so the bound keeps long fans from narrowing.
+# The lower bounds on the errors of pace and on disagreement are judgement too: they keep the fan
+# wide at long horizons, and for a population unlike these.
 SPREAD = {
     "pace_error": (0.002, 0.03),
     "pace_change": (0.001, 0.01),
     "walk": (0.001, 0.04),
     "shock_scale": (0.5, 2.0),
-    "disagreement": (0.0, 2.0),
+    "disagreement": (0.3, 2.0),
     "common_share": (0.0, 0.95),
+    "pattern_width": (5.0, 25.0),
     "young_scale": (0.5, 4.0),
 }
-COVERAGE_WEIGHT = 50
+DISPARITY_WEIGHT = 0.5
+COVERAGE_WEIGHT = 150
 TARGETS = [("e", 0), ("e", 65), ("e_dagger", 0), ("m", 30), ("m", 60), ("m", 85)]
 
 
@@ -71,7 +74,7 @@ def cases() -> list[Case]:
             if (train := training(data, origin)) is not None:
                 years = range(origin + 1, origin + HORIZON + 1)
                 observed = {k: t.reindex(columns=years).to_numpy() for k, t in tables.items()}
-                baseline = gapc.fit("lc-svd", train, **BASELINE).forecast(HORIZON).table("e")
+                baseline = gapc.fit("lc-svd", train, **BASELINE).forecast(HORIZON).table("m")
                 evidence = Evidence(sample_of(train))
                 found.append(Case(origin, evidence, observed, baseline.to_numpy()))
     return found
@@ -104,17 +107,24 @@ def search(recipe: Recipe, bounds: dict, cost: Callable[[Recipe], Array]) -> Rec
 
 
 def tune_centre(every: list[Case], recipe: Recipe) -> Recipe:
-    observed = np.array([case.observed["e"] for case in every])
+    observed = {
+        name: np.array([case.observed[name] for case in every]) for name in ("e", "e_dagger")
+    }
 
-    def error(e: Array) -> Array:
-        return by_design(every, np.abs(e - observed)[:, :96].mean(axis=1))
+    def errors(m: Array) -> Array:
+        """Of e at ages 0-95 and of disparity at birth, by design. The sex hardly matters here."""
+        sizes = {
+            name: np.abs(compute(m, every[0].evidence.layout, Request(name)) - values)
+            for name, values in observed.items()
+        }
+        means = sizes["e"][:, :96].mean(axis=1), sizes["e_dagger"][:, 0]
+        return np.array([by_design(every, values) for values in means])
 
     def cost(recipe: Recipe) -> Array:
-        trends = [(case.evidence, Trends(case.evidence, recipe)) for case in every]
-        e = [compute(np.exp(t.changes(HORIZON)[0]), v.layout, Request("e")) for v, t in trends]
-        return error(np.array(e)) / baseline
+        log_m = [Trends(case.evidence, recipe).changes(HORIZON)[0] for case in every]
+        return np.array([1, DISPARITY_WEIGHT]) @ (errors(np.exp(log_m)) / baseline)
 
-    baseline = error(np.array([case.baseline for case in every]))
+    baseline = errors(np.array([case.baseline for case in every]))
     return search(recipe, CENTRE, cost)
 
 

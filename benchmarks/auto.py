@@ -121,7 +121,7 @@ def _summary(scores: pd.DataFrame, design: str) -> list[str]:
     means = _design(scores, design).groupby(["target", "model"]).mean(numeric_only=True)
     error = means.loc[("all", "auto"), "mae"] / means.loc[("all", "baseline"), "mae"]
     return [f"{error:.2f}"] + [
-        _both(means.loc[(name, "auto")], "coverage", ".0%") if name in means.index else "-"
+        _both(means.loc[(name, "auto")], "coverage", ".1%") if name in means.index else "-"
         for name in TARGETS
     ]
 

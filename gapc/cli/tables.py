@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import gapc
-from gapc._checks import tails
-from gapc.errors import ConvergenceWarning, OptionError, warn
+from gapc._checks import spans, tails
+from gapc.errors import ConvergenceWarning, DataWarning, OptionError, warn
 from gapc.lifetable import Request
 
 _SETTINGS = ("link", "clip", "jump_off")
@@ -52,7 +52,17 @@ def forecasts(
             names=["model", "indicator", "age", "year"],
         )
         parts.append(pd.DataFrame({name: v.ravel() for name, v in columns.items()}, cells))
-    return pd.concat(parts).dropna(subset="forecast").reset_index()
+    table = pd.concat(parts).reset_index()
+    lacking = table["forecast"].isna()
+    absent = set(table["age"]) - set(table.loc[~lacking, "age"])
+    ages = f", among them every one at ages {spans(absent)}" if absent else ""
+    warn(
+        DataWarning,
+        f"{{count}} value(s) depend on years outside the data and the horizon, and have no "
+        f"row{ages}. A longer --horizon gives more.",
+        lacking.sum(),
+    )
+    return table[~lacking]
 
 
 def scores(

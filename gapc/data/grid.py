@@ -52,6 +52,15 @@ class Grid:
             exposures=None if self.exposures is None else self.exposures[rows, columns],
         )
 
+    def bridged(self) -> Grid:
+        """The grid with each excluded cell of a kept year interpolated from the years around."""
+        hidden = (self.weights == 0) & (self.weights > 0).any(axis=0)
+        if not hidden.any():
+            return self
+        rates = interpolated(np.where(self.weights > 0, self.rates, np.nan), hidden)
+        exposures = None if self.exposures is None else np.where(hidden, np.nan, self.exposures)
+        return replace(self, rates=np.where(hidden, rates, self.rates), exposures=exposures)
+
     def repaired(self) -> Grid:
         """The grid with Kannisto's rate for each unusable one from age 80, and a warning."""
         rates, replaced = kannisto.repair(
@@ -68,6 +77,16 @@ class Grid:
     def closed(self, top: int | None = None) -> tuple[Array, AgeLayout]:
         """The rates, carried on to an open group."""
         return kannisto.close(self.rates, self.layout, self.deaths, self.exposures, top=top)
+
+
+def interpolated(rates: Array, holes: Array) -> Array:
+    """Rates with the holes filled, on the log scale, from the same age's positive rates."""
+    rates = rates.copy()
+    for row in np.flatnonzero(holes.any(axis=1)):
+        known, wanted = np.flatnonzero(rates[row] > 0), np.flatnonzero(holes[row])
+        if len(known):
+            rates[row, wanted] = np.exp(np.interp(wanted, known, np.log(rates[row, known])))
+    return rates
 
 
 def rates_from(deaths: Array, exposures: Array) -> Array:

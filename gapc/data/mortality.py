@@ -15,7 +15,7 @@ from gapc._types import Array
 from gapc.data import smoothing, tables, top_ages
 from gapc.data.entry import Aligned, align
 from gapc.data.grid import Grid, frame, rates_from
-from gapc.errors import DataError, OptionError
+from gapc.errors import DataError, DataWarning, OptionError, warn
 from gapc.lifetable import AgeLayout, Request, q_to_m
 
 SEXES = ("female", "male", "total")
@@ -84,6 +84,7 @@ class MortalityData:
             exposures = np.where(exposures == 0, 0.0, exposures - deaths / 2)
         grid = _bare_grid(aligned, rates_from(deaths, exposures), sex)
         self._grid = replace(grid, deaths=deaths, exposures=exposures)
+        _warn_of_impossible_rates(self._grid)
 
     @classmethod
     def from_rates(
@@ -126,6 +127,7 @@ class MortalityData:
                 data._initial, central = central, central / (1 + grid.rates / 2)
             grid = replace(grid, deaths=grid.rates * central, exposures=central)
         data._grid = replace(grid, trusted=True)
+        _warn_of_impossible_rates(data._grid)
         return data
 
     def _describe(self, exposure_type: str, label: str | None, notes: Iterable[str]) -> None:
@@ -233,6 +235,8 @@ class MortalityData:
         years, cohorts = _listed("years", years), _listed("cohorts", cohorts)
         for year in years:
             weights[:, grid.periods.position(year)] = 0
+        if cohorts and (grid.layout.widths != grid.periods.step).any():
+            raise DataError("Cohorts can be excluded only if ages and years are grouped alike.")
         born = grid.periods.starts - grid.layout.ages[:, None]
         for cohort in cohorts:
             if cohort not in born:
@@ -343,6 +347,18 @@ def _bare_grid(aligned: Aligned, rates: Array, sex: str | None) -> Grid:
         sex = choice("sex", sex.lower() if isinstance(sex, str) else sex, SEXES)
     layout = AgeLayout(aligned.ages.starts, aligned.ages.widths, aligned.open_age, sex)
     return Grid(layout, aligned.years, rates, aligned.values.get("weights", np.ones(rates.shape)))
+
+
+def _warn_of_impossible_rates(grid: Grid) -> None:
+    high = (grid.rates > 1) & (grid.weights > 0) & (grid.layout.ages < 90)[:, None]
+    if grid.deaths is not None:
+        high &= grid.deaths > 10  # a handful of lives can have any rate
+    warn(
+        DataWarning,
+        f"{{count}} death rate(s) are above 1 at ages {spans(grid.layout.ages[high.any(axis=1)])}. "
+        "Are deaths and exposures swapped, or in different units?",
+        high.sum(),
+    )
 
 
 def _listed(name: str, values: Any) -> list[int]:

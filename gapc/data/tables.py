@@ -8,8 +8,20 @@ import pandas as pd
 from gapc._types import Array
 from gapc.data.axes import Axis
 from gapc.data.grid import frame
-from gapc.errors import DataError
-from gapc.lifetable import AgeLayout, Request, compute, full_table
+from gapc.errors import DataError, DataWarning, warn
+from gapc.lifetable import AgeLayout, Request, compute, full_table, kannisto
+
+
+def model_rates(rates: Array, layout: AgeLayout) -> Array:
+    """A model's rates as a life table takes them."""
+    rates, raised = kannisto.held(rates, layout)
+    warn(
+        DataWarning,
+        "{count} modelled rate(s) at the oldest ages fall below half of the highest at 80-99, and "
+        "are held there in the life table. Pooling the top ages with close_at(100) may avoid this.",
+        raised,
+    )
+    return rates
 
 
 def past_table(

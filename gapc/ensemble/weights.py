@@ -30,11 +30,13 @@ def from_validation(
             f"of {horizon}. Use more years, or weights='equal'."
         )
     # Excluded cells are blanked, or they would reach the weights through the observed life tables.
-    data = sample.data._with(sample._grid)
+    data = sample._data._with(sample._grid)
     layout = sample._layout
     indicator = "e" if layout.open_age or kannisto.can_fit(layout) else "m"
     with collected():
-        predictors = {label: fit.predictor._for_windows(sample.data) for label, fit in fits.items()}
+        predictors = {
+            label: fit.predictor._for_windows(sample._data) for label, fit in fits.items()
+        }
         result = backtest(predictors, data, horizon=horizon, origins=origins, seed=0)
         scores = result.scores(indicator, by="origin", benchmark=None)
     by_model = scores.assign(mse=scores["rmse"] ** 2).groupby(level="model", sort=False)

@@ -54,7 +54,11 @@ class Plan:
         data = self.populations[population]
         data = data.select(years=(min(self.origins[population]), None))
         grid = data._grid
-        table = data.table(request.indicator, interest=request.interest).to_numpy()
+        table = (
+            data._with(grid.bridged())
+            .table(request.indicator, interest=request.interest)
+            .to_numpy()
+        )
         left_out = grid.weights == 0
         if request.looks_up or request.looks_down:
             left_out = left_out.all(axis=0)
@@ -83,6 +87,7 @@ def make_plan(data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, s
         found = {name: _every_origin(one, horizon, train) for name, one in populations.items()}
     else:
         found = _given_origins(populations, origins)
+        _warn_of_short(populations, found, horizon, train)
     lacking = [name for name, years in found.items() if not years]
     if lacking:
         raise DataError(
@@ -116,7 +121,8 @@ def _given_origins(populations: dict[Any, MortalityData], origins: Any) -> dict[
     nowhere = set(wanted).difference(*found.values())
     if nowhere:
         raise DataError(
-            f"The origins {spans(nowhere)} are outside the data, or leave no later year to score."
+            f"The origins {spans(nowhere)} are outside the data, do not start a period, or leave "
+            "no later year to score."
         )
     warn(
         DataWarning,
@@ -124,3 +130,24 @@ def _given_origins(populations: dict[Any, MortalityData], origins: Any) -> dict[
         sum(len(wanted) - len(years) for years in found.values()),
     )
     return found
+
+
+def _warn_of_short(
+    populations: dict[Any, MortalityData],
+    origins: dict[Any, list[int]],
+    horizon: int,
+    train: int | None,
+) -> None:
+    ends = [(origin, populations[name]) for name in origins for origin in origins[name]]
+    warn(
+        DataWarning,
+        f"{{count}} origin(s) have fewer than the {train} years of train=, and use those.",
+        sum(
+            origin - data.years[0] + data._grid.periods.step < (train or 0) for origin, data in ends
+        ),
+    )
+    warn(
+        DataWarning,
+        f"{{count}} origin(s) leave fewer than {horizon} years, and are scored on those there are.",
+        sum(origin + horizon > data.years[-1] for origin, data in ends),
+    )

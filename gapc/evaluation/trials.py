@@ -12,7 +12,7 @@ from gapc._types import Array
 from gapc.data import MortalityData
 from gapc.errors import GapcError, ModelError, collected, combine
 from gapc.evaluation.store import freeze
-from gapc.lifetable import AgeLayout, Request, compute
+from gapc.lifetable import AgeLayout, Request, compute, kannisto
 from gapc.predictors import Fit, Predictor
 
 _PROBABILITIES = (0.1, 0.9, 0.025, 0.975)
@@ -74,10 +74,12 @@ def point_forecast(
     surfaces: list[tuple[float, Array, AgeLayout | None]], request: Request, step: int, n_ages: int
 ) -> Array:
     """The indicator at as many of the data's ages as the model gives, by steps."""
-    parts = [
-        weight * (values if layout is None else compute(values, layout, request, step))
-        for weight, values, layout in surfaces
-    ]
+    parts = []
+    for weight, values, layout in surfaces:
+        if layout is not None:
+            values = kannisto.held(values, layout)[0] if request.looks_up else values
+            values = compute(values, layout, request, step)
+        parts.append(weight * values)
     given = min(n_ages, *map(len, parts))
     return np.sum([part[:given] for part in parts], axis=0)
 

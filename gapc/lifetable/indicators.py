@@ -81,8 +81,7 @@ class Request:
             return slice(0 if self.looks_down else first, stop)
         if not layout.open_age:
             kannisto.require(layout)
-            first = min(first, int(np.searchsorted(layout.ages, kannisto.FIRST_AGE)))
-        return slice(first, len(layout))
+        return slice(min(first, int(np.searchsorted(layout.ages, kannisto.FIRST_AGE))), len(layout))
 
     def years_spanned(self, layout: AgeLayout, rows: Array) -> int:
         """The fewest calendar years that the diagonal of any of these rows runs through."""

@@ -14,6 +14,8 @@ FIRST_AGE = 80
 CLOSING_AGE = 120
 _FEWEST_YEARS = 5
 _HIGHEST_RATE = 0.99
+_OLDEST = 100
+_FLOOR_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,24 @@ def close(
     wider = layout.take(slice(kept)).extended(top or CLOSING_AGE)
     above = curve.rates(wider.take(slice(kept, None)))
     return np.concatenate([m[..., :kept, :], above], axis=-2), wider
+
+
+def held(m: Array, layout: AgeLayout) -> tuple[Array, int]:
+    """A model's rates, kept from collapsing at the oldest ages, and how many were raised.
+
+    Hardly anyone is observed there, so a model can fit rates near 0. As the open group lives
+    1 / m years, those few survivors would add centuries to every life expectancy.
+    """
+    oldest = np.flatnonzero((layout.ages >= _OLDEST) | (~layout.closed & (layout.ages > FIRST_AGE)))
+    old = np.flatnonzero((layout.ages >= FIRST_AGE) & (layout.ages < _OLDEST) & layout.closed)
+    if not len(oldest) or not len(old):
+        return m, 0
+    floor = _FLOOR_SHARE * np.fmax.reduce(m[..., old[0] : old[-1] + 1, :], axis=-2, keepdims=True)
+    low = m[..., oldest[0] :, :] < floor
+    if low.any():
+        m = m.copy()
+        np.copyto(m[..., oldest[0] :, :], floor, where=low)
+    return m, int(low.sum())
 
 
 def _old(layout: AgeLayout) -> Array:

@@ -100,7 +100,7 @@ class Fit(ABC):
     @property
     def data(self) -> MortalityData:
         """The data that were fitted."""
-        return self._sample.data
+        return self._sample._data
 
     @property
     def converged(self) -> bool:
@@ -126,7 +126,7 @@ class Fit(ABC):
         """One year's fitted period table: m, q, a, l, d, L, T and e, down to an open group."""
         self._ages_given(Request("m"))
         column = self.data._grid.periods.position(year)
-        rates = self._patched(slice(column, column + 1))
+        rates = tables.model_rates(self._patched(slice(column, column + 1)), self._sample._layout)
         return tables.life_table(*kannisto.close(rates, self._sample._layout), year)
 
     def forecast(self, horizon: int) -> Forecast:
@@ -261,18 +261,21 @@ class Fit(ABC):
             return frame(values, self.data.ages[:n_ages], periods.starts)
         whole_table = request.looks_up or request.looks_down
         rates = self._patched() if whole_table else self._padded(self.fitted())
+        if request.looks_up:
+            rates = tables.model_rates(rates, self._sample._layout)
         return tables.past_table(rates, self._sample._layout, periods, request, n_ages)
 
     def _past(self) -> Array:
         """What a path joins on to: fitted values, or observed rates where there are none.
 
-        Excluded years come back here, for a cohort did live through them.
+        Excluded years come back here, for a cohort did live through them. Other excluded cells
+        do not, since they may be errors.
         """
         if "_joined_past" not in self.__dict__:
             past = self._padded(self.fitted())
             if "m" in self.predictor.gives and np.isnan(past).any():
                 with collected():
-                    grid = self.data._grid.repaired()
+                    grid = self.data._grid.bridged().repaired()
                     observed = grid.closed()[0] if len(past) > len(grid.rates) else grid.rates
                 past = np.where(np.isnan(past), observed[: len(past)], past)
             self._joined_past = past
@@ -306,6 +309,8 @@ class Fit(ABC):
             past = np.broadcast_to(past, (len(values), *past.shape))
             values = np.concatenate([past, values], axis=-1)
         if from_rates:
+            if request.looks_up:
+                values = tables.model_rates(values, layout.take(part))
             values = compute(values, layout.take(part), request, self._sample._step)
         wanted = rows - part.start
         if len(wanted) == values.shape[1] and (wanted == np.arange(len(wanted))).all():

@@ -61,7 +61,7 @@ def warn_of_runaway_rates(sample: Sample, years: Array, rates: Array) -> None:
     """Warn if rates (paths by the data's ages by `years`) leave what the past could suggest."""
     past_years, past = _recent(sample)
     standard = _standard(sample, past)
-    ages, n_ages = sample.data.ages, rates.shape[1]
+    ages, n_ages = sample._data.ages, rates.shape[1]
     standard, past = standard[:n_ages], np.nan_to_num(past[:n_ages])
     usual = past[:, -_USUAL_YEARS:].max(axis=1, keepdims=True)
     exploding = (rates > np.maximum(_EXPLOSION * usual, 0.1)).any(axis=2)

@@ -11,7 +11,8 @@ import pandas as pd
 from gapc._checks import spans
 from gapc._types import Array
 from gapc.data import MortalityData
-from gapc.data.grid import Grid
+from gapc.data.counts import working_counts
+from gapc.data.grid import Grid, interpolated
 from gapc.errors import DataError, DataWarning, warn
 from gapc.lifetable import AgeLayout
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from gapc.dynamics import Dynamics, FittedDynamics
 
 _COMPLETED_TO = 105
+_SURELY_SOME_DEATHS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,14 +30,9 @@ class Sample:
     A cell of weight 0 is NaN in `rates`, `deaths` and `exposures`, so it cannot reach a fit. The
     years run from the first to the last that has any weight; a year without weight in between
     is a column of NaN.
-
-    Attributes
-    ----------
-    data : MortalityData
-        The user's data, for labels. A model must not read numbers from it.
     """
 
-    data: MortalityData
+    _data: MortalityData  # for labels only: it still holds the excluded cells
     _grid: Grid
 
     def __post_init__(self) -> None:
@@ -95,21 +92,19 @@ class Sample:
                 rates = np.where(zero, np.where(lowest < np.inf, lowest / 2, np.nan), rates)
             warn(DataWarning, "{count} cell(s) with no deaths count as half a death.", zero.sum())
         holes = np.isnan(rates) & self._kept
-        for row in np.flatnonzero(holes.any(axis=1)):
-            known = np.flatnonzero(rates[row] > 0)
-            if not len(known):
-                raise DataError(
-                    f"Age {self.ages[row]} has no usable rate in any year, and this model needs "
-                    "one at every age. Select other ages, or pool the top ones with close_at."
-                )
-            wanted = np.flatnonzero(holes[row])
-            rates[row, wanted] = np.exp(np.interp(wanted, known, np.log(rates[row, known])))
+        rates = interpolated(rates, holes)
+        empty = np.isnan(rates[:, self._kept]).any(axis=1)
+        if empty.any():
+            raise DataError(
+                f"Ages {spans(self.ages[empty])} have no usable rate in any year, and this model "
+                "needs one at every age. Select other ages, or pool the top ones with close_at."
+            )
         warn(
             DataWarning,
             "{count} missing or excluded cell(s) are interpolated from the years around them.",
             holes.sum(),
         )
-        return Sample(self.data, replace(grid, rates=rates))
+        return Sample(self._data, replace(grid, rates=rates))
 
     def fit_index(self, dynamics: Dynamics, values: Array) -> FittedDynamics:
         """Fit dynamics to indices of shape (years, k), with NaN in the years without weight."""
@@ -128,7 +123,7 @@ class Sample:
     def by_year(self, values: Array, columns: list[str] | None = None) -> pd.DataFrame:
         """Label values of shape (years, k), with a row of NaN for each data year without any."""
         table = pd.DataFrame(self._indices(values), index=self.years, columns=columns)
-        return table.reindex(pd.Index(self.data.years, name="year"))
+        return table.reindex(pd.Index(self._data.years, name="year"))
 
     @property
     def _layout(self) -> AgeLayout:
@@ -137,7 +132,7 @@ class Sample:
     @property
     def _step(self) -> int:
         """The years from one column to the next."""
-        return self.data._grid.periods.step
+        return self._data._grid.periods.step
 
     @property
     def _kept(self) -> Array:
@@ -156,17 +151,23 @@ class Sample:
             raise DataError(
                 f"This model uses the years from {year} on, but the data end in {self.years[-1]}."
             )
-        return Sample(self.data, self._grid.take(slice(None), slice(columns[0], None)))
+        return Sample(self._data, self._grid.take(slice(None), slice(columns[0], None)))
 
     def _completed(self) -> Sample:
         """A `positive` sample that ends in an open group, by Kannisto's law if need be.
 
         The added ages have rates but no weight. A fit may keep them: its tables show the data's
-        ages, and its life tables use them all. They stop at 105, because further on the logs of
-        d and l magnify every error in the law's slope until it is all that a model sees.
+        ages, and its life tables use them all. They stop at 105, because further on the
+        law's own error is most of what a model would see.
         """
         grid = self.positive()._grid
         rates, layout = grid.closed(None if grid.layout.open_age else _COMPLETED_TO)
+        unclosed = np.isnan(rates[-1]) & self._kept
+        if unclosed.any():
+            raise DataError(
+                f"The years {spans(self.years[unclosed])} have too few deaths from age 80 to close "
+                "the life table, which this model needs. Pool the top ages with close_at."
+            )
         added = ((0, len(layout) - len(grid.layout)), (0, 0))
         deaths, exposures = (
             None if counts is None else np.pad(counts, added, constant_values=np.nan)
@@ -174,12 +175,12 @@ class Sample:
         )
         weights = np.pad(grid.weights, added)
         return Sample(
-            self.data, Grid(layout, grid.periods, rates, weights, deaths, exposures, grid.trusted)
+            self._data, Grid(layout, grid.periods, rates, weights, deaths, exposures, grid.trusted)
         )
 
     def _matching(self, other: MortalityData, name: str = "reference") -> Sample:
         """Another population on these ages and years. Nothing later can reach the fit."""
-        grid, ours = other._grid, self.data._grid
+        grid, ours = other._grid, self._data._grid
         rows = np.flatnonzero(np.isin(grid.layout.ages, ours.layout.ages))
         columns = np.flatnonzero(np.isin(grid.periods.starts, self.years))
         if len(rows) and ours.layout.open_age and rows[-1] < len(grid.layout) - 1:
@@ -203,7 +204,7 @@ class Sample:
                 f"The {name} has no data in {spans(self.years[lacking])}. Exclude those years "
                 "from the fitted population too."
             )
-        return Sample(self.data, grid)
+        return Sample(self._data, grid)
 
     def _counts(self, values: Array | None) -> Array:
         if values is None:
@@ -228,7 +229,25 @@ def sample_of(data: MortalityData) -> Sample:
         "{count} cell(s) are missing or have no exposure, and get weight 0.",
         ((data._grid.weights > 0) & (grid.weights == 0)).sum(),
     )
+    _refuse_blank_years(grid)
     return Sample(data, grid.take(slice(None), slice(kept[0], kept[-1] + 1)))
+
+
+def _refuse_blank_years(grid: Grid) -> None:
+    """A year of zeros where many deaths were due is a placeholder, not a miracle."""
+    blank = grid.weights.any(axis=0) & ~(grid.rates > 0).any(axis=0)
+    if not blank.any():
+        return
+    if not (grid.rates > 0).any():
+        raise DataError("There are no deaths in the cells with weight: nothing to fit.")
+    deaths, exposures = working_counts(grid)
+    due = exposures.T @ (deaths.sum(axis=1) / np.maximum(exposures.sum(axis=1), 1e-300))
+    blank &= due > _SURELY_SOME_DEATHS
+    if blank.any():
+        raise DataError(
+            f"There are no deaths at all in {spans(grid.periods.starts[blank])}, where the other "
+            f"years suggest about {due[blank][0]:,.0f}. If unknown, use exclude(years=...)."
+        )
 
 
 def _masked(grid: Grid) -> Grid:

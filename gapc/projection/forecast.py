@@ -62,7 +62,6 @@ class Forecast(Projection):
         """One cohort's indicator by age, through the fitted and forecast years that it meets."""
         request = Request(indicator, "cohort", interest, history=True)
         rows, columns = self._cohort_cells(request, born)
-        self._rows(request, self.ages[rows])
         values = self._values(request, rows)[range(len(rows)), columns]
         return pd.Series(values, index=pd.Index(self.ages[rows], name="age"), name=born)
 
@@ -71,7 +70,8 @@ class Forecast(Projection):
         widths = self.years * 0 + self._periods.step
         column = Axis("year", self.years, widths).position(year)
         rates, layout = self._source._full_rates(self._state)
-        return tables.life_table(*kannisto.close(rates[:, column : column + 1], layout), year)
+        rates = tables.model_rates(rates[:, column : column + 1], layout)
+        return tables.life_table(*kannisto.close(rates, layout), year)
 
     @property
     def kappa(self) -> pd.DataFrame | None:

@@ -104,7 +104,6 @@ class Simulation(Projection):
         """One cohort's indicator through the fitted and simulated years, paths by ages."""
         request = Request(indicator, "cohort", interest, history=True)
         rows, columns = self._cohort_cells(request, born)
-        self._rows(request, self.ages[rows])
         check_size((self.n_paths, len(rows)), _IN_CHUNKS)
         with merged():
             parts = [block[:, range(len(rows)), columns] for block in self._blocks(request, rows)]

@@ -100,6 +100,8 @@ class Projection:
                     f"{self._source._title()} gives {request.indicator!r} only up to age "
                     f"{self.ages[given - 1]}, not at {self.ages[rows.max()]}."
                 )
+        if request.indicator == "improvement" and len(self._columns(request)) < 2:
+            raise ModelError("An improvement needs the next year too: ask for a longer horizon.")
         if request.diagonal:
             self._check_diagonal(request, rows)
         return rows
@@ -133,7 +135,20 @@ class Projection:
                 f"Cohort {born} is at none of the ages {grid.layout.describe()} in the years "
                 f"{years[0]}-{years[-1]}."
             )
-        return rows[columns >= 0], columns[columns >= 0]
+        rows, columns = rows[columns >= 0], columns[columns >= 0]
+        if request.looks_down and rows[0]:
+            raise DataError(
+                f"Cohort {born} was already past age {self.ages[0]} when the data begin."
+            )
+        if request.looks_up:
+            step = self._periods.step
+            last = years[columns[0]] + self._source._years_spanned(request, rows[:1]) - step
+            if last > years[-1]:
+                raise ModelError(
+                    f"Cohort {born} reaches the end of the life table in {last}, which needs a "
+                    f"horizon of {last - self._periods.starts[-1]} years, not {self._horizon}."
+                )
+        return rows, columns
 
     def _index_past(self, name: str) -> pd.DataFrame:
         indices = self._source.indices()

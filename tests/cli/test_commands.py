@@ -137,3 +137,7 @@ def test_a_failed_write_leaves_the_output(tmp_path, monkeypatch):
     monkeypatch.setattr(output.os, "replace", full)
     assert "No space" in run("compare --model lc -o old.csv", 1).stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_rows_that_the_horizon_cannot_give_are_counted():
+    assert "every one at ages 0-69" in run("forecast --basis cohort --model lc --paths 0").stderr

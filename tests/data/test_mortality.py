@@ -153,6 +153,7 @@ def test_from_probabilities(denmark):
         (lambda: build().exclude(years=[1999]), "outside"),
         (lambda: build().exclude(years=(2000, 2002)), r"range\(2000, 2003\)"),
         (lambda: build().exclude(cohorts=[1900]), "1938-1941"),
+        (lambda: build(ages=[60, 65, 70]).exclude(cohorts=[1940]), "grouped alike"),
         (lambda: build().extend(61), "close_at"),
         (lambda: MortalityData.from_rates(frame(DEATHS), quantity="q"), "above 1"),
         (lambda: MortalityData.from_rates(frame(DEATHS)).deaths, "no deaths or exposures"),
@@ -161,3 +162,10 @@ def test_from_probabilities(denmark):
 def test_bad_input(call, message):
     with pytest.raises(gapc.GapcError, match=message):
         call()
+
+
+def test_swapped_or_scaled_tables_are_flagged(denmark):
+    with pytest.warns(gapc.DataWarning, match="swapped"):
+        MortalityData(denmark.exposures, denmark.deaths)
+    with pytest.warns(gapc.DataWarning, match="units"):
+        MortalityData.from_rates(1000 * denmark.table("m"))

@@ -21,8 +21,8 @@ def test_a_populations_own_pace_fades_towards_the_typical_one(pace):
     forecast = gapc.fit("auto", steady(pace)).forecast(60)
     assert forecast.table("m").loc[60, 2020] == pytest.approx(np.exp(-4.5 - pace), rel=0.02)
     paces = -np.log(forecast.table("m").loc[60]).diff()
-    assert paces[2021] == pytest.approx(0.7 * pace + 0.3 * 0.0235, abs=0.003)
-    assert paces[2079] == pytest.approx(0.3 * pace + 0.7 * 0.0235, abs=0.001)
+    assert paces[2021] == pytest.approx(0.75 * pace + 0.25 * 0.0233, abs=0.003)
+    assert paces[2079] == pytest.approx(0.3 * pace + 0.7 * 0.0233, abs=0.001)
 
 
 def test_a_final_shock_is_not_taken_for_a_trend():

@@ -246,3 +246,11 @@ def test_a_dask_cluster_gives_the_serial_result(pensioners, result):
 def test_bad_requests(pensioners, result, call, message):
     with pytest.raises(gapc.GapcError, match=message):
         call(pensioners, result)
+
+
+@pytest.mark.parametrize(
+    ("origin", "message"), [(1980, "fewer than the 30"), (2011, "fewer than 5")]
+)
+def test_short_windows_and_horizons_are_flagged(pensioners, origin, message):
+    with pytest.warns(gapc.DataWarning, match=message):
+        gapc.backtest(["lc"], pensioners, horizon=5, train=30, origins=[origin])

@@ -136,7 +136,7 @@ def test_models_of_life_expectancy(data):
         ("lc-svd", lambda d: gapc.MortalityData.from_rates(d.table("m")), "adjust='none'"),
         ("lc", lambda d: gapc.MortalityData.from_rates(d.table("m")), "needs deaths and exposures"),
         ("lc-rotated", lambda d: d.select(ages=(55, 89)), "ages from 0"),
-        ("coda", lambda d: d.select(ages=(20, 70)), "too few old ages"),
+        ("maxent", lambda d: d.select(ages=(20, 70)), "too few old ages"),
         ("li-lee", lambda d: d, "needs reference="),
         ("rwd", lambda d: d.select(years=(2011, 2012)), "too few years"),
     ],

@@ -79,3 +79,21 @@ def test_excluding_the_pandemic_is_ending_before_it(hmd):
     ended = gapc.fit("lc", data.select(years=(1970, 2019))).forecast(13).table("m")
     assert excluded.columns[0] == 2023
     assert excluded.to_numpy() == pytest.approx(ended.loc[:, 2023:].to_numpy(), rel=1e-9)
+
+
+def test_a_placeholder_year_of_zeros_is_refused(data):
+    blank = gapc.MortalityData(data.deaths * (data.years != 2012), data.exposures)
+    with pytest.raises(gapc.DataError, match="no deaths at all in 2012"):
+        gapc.fit("coda", blank)
+    assert gapc.fit("lc", blank.exclude(years=[2012])).converged
+
+
+def test_an_excluded_cohort_reaches_no_cohort_table_and_no_score(data):
+    wrong = data.deaths * np.where(data.years - data.ages[:, None] == 1925, 3, 1)
+    results = []
+    for deaths in (data.deaths, wrong):
+        one = gapc.MortalityData(deaths, data.exposures).exclude(cohorts=[1925])
+        lived = gapc.fit("apc", one).forecast(50).cohort(1925, "e")
+        scores = gapc.backtest(["lc"], one, horizon=5, origins=[2005]).scores()
+        results.append([*lived, scores["mae"].item()])
+    assert results[0] == pytest.approx(results[1])

@@ -150,6 +150,9 @@ def test_labels_are_not_read_as_mathematics():
         (lambda fit: fit.simulate(20).interval("e", age=65, basis="cohort"), "horizon of 56"),
         (lambda fit: fit.forecast(20).table("e", basis="cohort"), "horizon of 32"),
         (lambda fit: fit.forecast(5).cohort(2000), "Cohort 2000"),
+        (lambda fit: fit.forecast(40).cohort(1950, "e"), "horizon of 58"),
+        (lambda fit: fit.forecast(40).cohort(1900, "l"), "already past"),
+        (lambda fit: fit.forecast(1).table("improvement"), "longer horizon"),
         (lambda fit: fit.plot_residuals("heat"), "Did you mean 'heatmap'"),
     ],
 )

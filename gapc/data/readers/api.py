@@ -273,6 +273,12 @@ def _data(first: Table, second: Table | None, kind: str | None, label: str | Non
 
 
 def _check_rates(table: Table) -> None:
+    if table.quantity == "q" and table.ages[0] != (0, 1):  # a whole abridged table is in no doubt
+        table.log.warn(
+            "The probabilities at {count} age(s) are taken to cover a whole group of several "
+            "years. If they are for one year, these rates are too low: give every single age.",
+            sum(stop - first > 1 for first, stop in table.ages),
+        )
     young = table.values[[first < 80 for first, _ in table.ages]]
     known = (young if young.size else table.values / 10).ravel()
     known = known[~np.isnan(known)]

@@ -170,7 +170,8 @@ QUANTITIES = {
 SYMBOLS = {"m": "m", "q": "q", "l": "l", "d": "d", "e": "e", "D": "deaths", "E": "exposures"}
 NOT_A_QUANTITY = _pattern("""population_division population_prospects population_register*
     population_statistics interest_rate* cause_of_death causes_of_death year_of_death
-    age_at_death age_of_death time_of_death""")
+    age_at_death age_of_death time_of_death expected_death* predicted_death* fitted_death*
+    death*_expected death*_predicted death*_fitted""")
 AND = _set("and und et y e en och og i ja")
 THOUSANDS = _pattern("""thousands thousand ths tausend tsd milliers miles migliaia milhares
     duizenden duizendtallen tusental tusinde tys тыс тысяч""")

@@ -18,10 +18,11 @@ from gapc.predictors.shared import latest, sampling_error
 from gapc.projection import State
 
 _PATTERN_WIDTH = 14.0
+_PATTERN_SPACING = 6.0
 _SHOCK_COMMON_SHARE = 0.6
 _PACE_LIFE = 30.0
 START_SHARE = 0.6
-TAIL_DEGREES = 6
+TAIL_DEGREES = 8
 
 
 class Spread:
@@ -32,7 +33,7 @@ class Spread:
         ages = evidence.layout.midpoints
         young = np.interp(ages, (25, 65), (recipe.young_scale, 1.0))
         size = young * (0.5 + 0.5 * trends.room)
-        self.lasting = size[:, None] * _patterns(ages, recipe.common_share)
+        self.lasting = size[:, None] * _patterns(ages, recipe.common_share, recipe.pattern_width)
         self.shock_sd = recipe.shock_scale * _shock_sd(evidence)
         self.passing = self.shock_sd[:, None] * _patterns(ages, _SHOCK_COMMON_SHARE)
         self.exposures = latest(evidence.exposures)
@@ -70,10 +71,10 @@ class Spread:
         return {"departure": (lasting + passing).astype(np.float32)}
 
 
-def _patterns(ages: Array, common_share: float) -> Array:
+def _patterns(ages: Array, common_share: float, width: float = _PATTERN_WIDTH) -> Array:
     """Ages by patterns, with unit variance at each age: one flat, and bumps that overlap."""
-    centres = np.arange(ages[0] - _PATTERN_WIDTH, ages[-1] + 2 * _PATTERN_WIDTH, _PATTERN_WIDTH)
-    bumps = np.exp(-(((ages[:, None] - centres) / _PATTERN_WIDTH) ** 2))
+    centres = np.arange(ages[0] - _PATTERN_WIDTH, ages[-1] + _PATTERN_WIDTH, _PATTERN_SPACING)
+    bumps = np.exp(-(((ages[:, None] - centres) / width) ** 2))
     bumps *= np.sqrt((1 - common_share) / (bumps**2).sum(axis=1, keepdims=True))
     return np.column_stack([np.full(len(ages), np.sqrt(common_share)), bumps])
 

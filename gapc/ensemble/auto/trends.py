@@ -14,7 +14,7 @@ MEMBERS = ("recent trend", "long trend", "typical pace")
 _SLOPE_SD = 0.015
 _CHILDHOOD = 15.0
 _STEEPNESS = 2.5
-_DRIFT_AGES = (30, 60)
+_MIDDLE_AGES = (30, 60)
 
 
 class Trends:
@@ -49,14 +49,16 @@ class Trends:
         """The blend's log m by age and step, and how far each member alone would be from it."""
         ahead = np.arange(1.0, steps * self._step + 1)
         ages = self._ages[:, None]
+        # Among the young, what is recent or peculiar to a cohort has mostly passed.
+        trust = np.interp(ages, _MIDDLE_AGES, (0, 1))
         # A burst or a stall among the middle-aged has tended to reach the old a few years later.
-        speed = self._recipe.age_drift * np.interp(ages, _DRIFT_AGES, (0, 1))
+        speed = self._recipe.age_drift * trust
         surprise = np.interp(ages - speed * ahead, self._ages, self.recent - self.typical)
-        recent = self.typical[:, None] + self.room[:, None] * surprise
+        recent = self.typical[:, None] + trust * self.room[:, None] * surprise
         members = np.stack(np.broadcast_arrays(recent, self.long[:, None], self.typical[:, None]))
         weights = self.weights(ahead)[:, None]
         blend = (weights * members).sum(axis=0)
-        cohorts = np.interp(ages - ahead, self._ages, self.cohorts, left=0.0)
+        cohorts = trust * np.interp(ages - ahead, self._ages, self.cohorts, left=0.0)
 
         def total(slopes: Array) -> Array:
             return np.cumsum(slopes, axis=-1)[..., self._step - 1 :: self._step]

@@ -12,7 +12,7 @@ from gapc._noise import Noise, stream
 from gapc._types import Array
 from gapc.data import MortalityData, smoothing
 from gapc.data.mortality import check_data
-from gapc.errors import ConvergenceWarning, OptionError, warn
+from gapc.errors import ConvergenceWarning, ForecastWarning, OptionError, warn
 from gapc.predictors.base import Predictor
 from gapc.predictors.bohk_rau import diagnostics, samplers
 from gapc.predictors.fit import Fit
@@ -147,6 +147,12 @@ class BohkRauFit(Fit):
         return np.exp(self._trends[0].log_m)
 
     def draw(self, steps: int, noise: Noise) -> State:
+        warn(
+            ForecastWarning,
+            "The paths of bohk-rau leave out most of the uncertainty, so its intervals are far too "
+            "narrow. Use 'auto' for intervals.",
+            noise.generator is not None,
+        )
         step, periods = self._sample._step, self._sample._grid.periods
         # A short last period is centred early, and the years up to its nominal middle come first.
         lead = int(step - periods.widths[-1]) // 2

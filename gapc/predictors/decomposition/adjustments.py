@@ -47,7 +47,7 @@ def adjust(method: str, sample: Sample, alpha: Array, beta: Array, kappa: Array)
 
 def counts(sample: Sample, purpose: str) -> tuple[Array, Array]:
     """Weighted deaths and exposures in the kept years, 0 where there are none."""
-    if not sample.data.has_counts:
+    if not sample._data.has_counts:
         raise ModelError(
             f"{purpose} needs deaths and exposures, and the data are rates. Pass exposures= to "
             "from_rates, or use 'lc-svd' with adjust='none' or 'e0'."

@@ -33,8 +33,7 @@ class Decomposition(Predictor):
         check_jump_off(self.jump_off)
 
     def estimate(self, sample: Sample) -> DecompositionFit:
-        whole = self._transform.needs_whole_table
-        return DecompositionFit(self, sample._completed() if whole else sample.positive())
+        return DecompositionFit(self, sample.positive())
 
     def _adjusted(self, sample: Sample, alpha: Array, beta: Array, kappa: Array) -> Array:
         """The index after any second stage of estimation."""

@@ -16,7 +16,6 @@ _HAZARD_FLOOR = 0.01
 class Transform:
     """Log m. `last` is the last year's rates, which some ways back need."""
 
-    needs_whole_table = False
     by_age = True
 
     def __init__(self, layout: AgeLayout, last: Array) -> None:
@@ -32,6 +31,9 @@ class Transform:
 
     def back(self, values: Array) -> Array:
         return np.exp(np.clip(values, -60, 60))
+
+    def _group_ends(self) -> Array:
+        return (self.layout.ages + self.layout.widths)[self.layout.closed]
 
     def _closed_q(self, m: Array) -> Array:
         return np.minimum(m_to_q(m, self.layout)[self.layout.closed], _HIGHEST_Q)
@@ -58,12 +60,11 @@ class LogitOfQ(Transform):
 
 
 class LogitOfL(Transform):
-    needs_whole_table = True
     by_age = False
 
     @property
     def ages(self) -> Array:
-        return self.layout.ages[1:]
+        return self._group_ends()
 
     def forward(self, m: Array) -> Array:
         return -np.log(np.expm1(self._cumulative_hazard(m)))
@@ -87,8 +88,13 @@ class LogitOfL(Transform):
 
 
 class ClrOfD(Transform):
-    needs_whole_table = True
+    """Deaths in each closed group, and then all who outlive them."""
+
     by_age = False
+
+    @property
+    def ages(self) -> Array:
+        return np.r_[self.layout.ages[0], self._group_ends()]
 
     def forward(self, m: Array) -> Array:
         q = self._closed_q(m)

@@ -48,7 +48,7 @@ def estimate(problem: Problem, start: Array | None = None) -> Estimate:
             ConvergenceWarning,
             "The fit has not converged: the likelihood rises as the rate in {count} cell(s) with "
             "no deaths falls to 0. The estimate gives each empty cell a fraction of a death "
-            "instead. Use a simpler model, or fewer ages.",
+            "instead. Use a simpler model or fewer ages, or pool the top ones with close_at.",
             vanishing.sum(),
         )
     if not np.isfinite(climb.value):
@@ -132,7 +132,7 @@ def _diagnose(climb: Climb, theta: Array) -> bool:
         warn(
             ConvergenceWarning,
             f"The fit has not converged after {climb.iterations} steps (Newton decrement "
-            f"{climb.decrement:.2g}). The data may not pin down so many terms: try fewer.",
+            f"{climb.decrement:.2g}). The data may be too thin: try fewer terms, or fewer ages.",
         )
     elif size > _OFFSETTING:
         warn(

@@ -55,8 +55,8 @@ class Future:
         """The offset, ages by steps. Excluded final years need none."""
         sample = self._sample
         years = sample.years[-1] + sample._step * np.arange(1, steps + 1)
-        needed = years > sample.data.years[-1]
-        return offsets.on_grid(self._predictor.offset, sample.data, years, needed)
+        needed = years > sample._data.years[-1]
+        return offsets.on_grid(self._predictor.offset, sample._data, years, needed)
 
     @cached_property
     def living(self) -> Array:
@@ -75,7 +75,7 @@ class Future:
         if self._predictor.jump_off == "fitted":
             return np.ones(len(sample.ages))
         eta = parameters.static(elapsed(sample)[-1:])[:, 0] + parameters.beta @ parameters.kappa[-1]
-        eta += offsets.on_grid(self._predictor.offset, sample.data, sample.years[-1:], False)[:, 0]
+        eta += offsets.on_grid(self._predictor.offset, sample._data, sample.years[-1:], False)[:, 0]
         if parameters.gamma.size:
             young = self.cohort.project(max(self._clipped, 1), Noise())[0, : self._clipped]
             gamma = np.vstack([self.living, young])[::-1][: len(eta)]

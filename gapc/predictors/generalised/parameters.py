@@ -140,7 +140,7 @@ class Labels:
         try:
             values = np.array(value, dtype=float).reshape(-1, old.shape[1])
             if name == "kappa":
-                values = values[np.isin(self._sample.data.years, self._sample.years)]
+                values = values[np.isin(self._sample._data.years, self._sample.years)]
             return np.where(np.isnan(old), np.nan, values.reshape(old.shape))
         except (IndexError, TypeError, ValueError):
             raise OptionError(

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gapc._checks import spans
 from gapc._types import Array
-from gapc.errors import DataError, ModelError
+from gapc.errors import DataError, DataWarning, ModelError, warn
 from gapc.predictors.generalised import offsets
 from gapc.predictors.generalised.likelihood import LIKELIHOODS, Likelihood
 from gapc.predictors.generalised.solver import Problem
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
     from gapc.predictors.generalised.predictor import GapcPredictor
 
 _MOST_PARAMETERS = 6000
+_VERY_OLD = 90
+_FEW_LIVES = 5
+_DEATHS_FOR_A_SHAPE = 30
 
 
 def build(predictor: GapcPredictor, sample: Sample) -> Problem:
@@ -36,8 +40,17 @@ def build(predictor: GapcPredictor, sample: Sample) -> Problem:
             f"The model has {structure.size:,} parameters on these data, and the limit is "
             f"{_MOST_PARAMETERS:,}. Use fewer terms, ages or years."
         )
-    offset = offsets.on_grid(predictor.offset, sample.data, sample.years, used)[used]
+    offset = offsets.on_grid(predictor.offset, sample._data, sample.years, used)[used]
     likelihood = _likelihood(predictor._link, sample, used)
+    if structure.bilinear or formula.has("trend", free=True):
+        ages = structure.age.labels
+        thin = (ages >= _VERY_OLD) & (structure.age.total(likelihood.deaths) < _DEATHS_FOR_A_SHAPE)
+        warn(
+            DataWarning,
+            f"{{count}} old age(s) have too few deaths for a trend of their own: "
+            f"{spans(ages[thin])}. Their forecasts are noise. Pool them, as with close_at(100).",
+            thin.sum(),
+        )
     return Problem(structure, likelihood, offset, _restrictions(structure, predictor))
 
 
@@ -73,12 +86,23 @@ def _likelihood(link: str, sample: Sample, used: Array) -> Likelihood:
     if not deaths.any():
         raise DataError("There are no deaths in the cells to be fitted.")
     if link == "logit":
-        given = sample.data._initial
+        given = sample._data._initial
         if given is None:
             exposures = exposures + deaths / 2
         else:  # as given, so that rounding for the binomial constant sees the same numbers
-            exposures = given[:, np.isin(sample.data.years, sample.years)][used]
+            exposures = given[:, np.isin(sample._data.years, sample.years)][used]
         above = deaths > exposures * (1 + 1e-12)
+        if given is None:
+            # With a life or two, E + D/2 can fall short of the number who died. That is the
+            # conversion's fault, not the data's.
+            few = above & (deaths <= _FEW_LIVES) & (sample.ages[used.nonzero()[0]] >= _VERY_OLD)
+            exposures, above = np.where(few, deaths, exposures), above & ~few
+            warn(
+                DataWarning,
+                "In {count} cell(s) at the oldest ages E + D/2 is below the deaths, so the initial "
+                "exposure is taken to be the deaths.",
+                few.sum(),
+            )
         if above.any():
             row, column = np.argwhere(used)[above.argmax()]
             raise DataError(

@@ -166,3 +166,15 @@ def test_scattered_labels_make_no_huge_grid():
     rows = [f"{1500 + i % 800},{i % 100}-{i % 100 + i // 100},1" for i in range(4000)]
     with pytest.raises(gapc.ReadError, match="grid above the limit"):
         gapc.read_table(io.StringIO("year,age,deaths\n" + "\n".join(rows)))
+
+
+def test_expected_deaths_are_not_the_deaths():
+    text = "age,year,Actual,exposure,Expected deaths\n65,2020,12,1000,15\n66,2020,14,1000,17\n"
+    with pytest.raises(gapc.ReadError):
+        gapc.read(io.StringIO(text))
+    assert gapc.read(io.StringIO(text), columns={"deaths": "Actual"}).deaths.loc[65, 2020] == 12
+
+
+def test_probabilities_at_every_fifth_age_are_flagged():
+    with pytest.warns(gapc.DataWarning, match="whole group"):
+        gapc.read(io.StringIO("age,year,qx\n60,2020,0.012\n65,2020,0.02\n70,2020,0.03\n"))

@@ -160,9 +160,38 @@ def test_an_age_with_no_cells_cannot_be_forecast(pensioners):
         fit.forecast(1)
 
 
-@pytest.mark.parametrize("name", ["lc", "apc", "rh"])
+def test_a_converged_fit_that_forecasts_wildly_is_flagged(hmd):
+    fit = gapc.fit("rh", hmd("SWE", "female").select(years=(1980, 2019)))
+    assert fit.converged
+    with pytest.warns(gapc.ForecastWarning, match="changes overall mortality by -4"):
+        fit.forecast(20)
+
+
+@pytest.mark.parametrize("name", ["lc", "apc", "plat"])
 def test_ages_to_110_and_over(hmd, name):
     data = hmd("SWE", "female").select(years=(1980, 2019))
     e = gapc.fit(name, data).forecast(10).table("e")
     assert list(e.index) == list(range(111))
     assert 0 < e.loc[0, 2029] - data.table("e").loc[0, 2019] < 2.5
+
+
+def test_an_empty_open_group_adds_no_centuries():
+    data = gapc.datasets.denmark("male").extend(105).select(ages=(65, 105))
+    deaths, exposures = data.deaths, data.exposures
+    deaths.loc[105], exposures.loc[105] = 0.0, 50.0
+    deaths.loc[105, [1975, 1978]] = 1.0
+    with pytest.warns(gapc.DataWarning, match="too few deaths for a trend.*close_at"):
+        fit = gapc.fit("lc", gapc.MortalityData(deaths, exposures, open_age=True))
+    with pytest.warns(gapc.DataWarning, match="held there"):
+        e = fit.forecast(30).table("e")
+    assert e.loc[65, 2042] == pytest.approx(
+        gapc.fit("lc", data).forecast(30).table("e").loc[65, 2042], abs=0.02
+    )
+
+
+def test_one_centenarian_does_not_stop_a_binomial_model():
+    data = gapc.datasets.denmark("male").select(ages=(80, 98))
+    deaths, exposures = data.deaths, data.exposures
+    deaths.loc[98, 1980], exposures.loc[98, 1980] = 1, 0.3
+    with pytest.warns(gapc.DataWarning, match="In 1 cell"):
+        assert gapc.fit("cbd", gapc.MortalityData(deaths, exposures)).converged
