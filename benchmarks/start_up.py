@@ -15,7 +15,7 @@ def main() -> None:
         runs = {
             "import pandas, scipy.linalg": (["-c", "import pandas, scipy.linalg"], "-"),
             "import gapc": (["-c", "import gapc"], "0.3 s more"),
-            "from gapc import *": (["-c", "from gapc import *"], "0.3 s more"),
+            "from gapc import *": (["-c", "from gapc import *"], "-"),
             "gapc --help": (["-m", "gapc", "--help"], "-"),
             "gapc report": (["-m", "gapc", "report", "-o", f"{folder}/report.html"], "15 s"),
         }

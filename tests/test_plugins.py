@@ -65,7 +65,7 @@ def test_the_example_keeps_the_contract_and_gives_the_mean_trend(load):
             '(state["kappa"] - state["kappa"].mean()).transpose(0, 2, 1)',
             "slices differ",
         ),
-        ("return self.last * np.exp(state", "return np.nan * np.exp(state", "positive"),
+        ("return self.last * np.exp(state", "return np.nan * self.last * np.exp(state", "positive"),
     ],
 )
 def test_the_contract_suite_catches_faults(load, old, new, message):

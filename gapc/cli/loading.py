@@ -39,10 +39,10 @@ def load(options: dict[str, Any], *, pension_window: bool = False) -> MortalityD
 
 def fingerprints(options: Mapping[str, Any]) -> dict[str, str]:
     """Each input file's SHA-256, by which a reviewer can tell that it is the same file."""
-    files = [Path(name) for name in (options["deaths"], options["exposures"]) if name]
+    files = {name: Path(options[name]) for name in ("deaths", "exposures") if options[name]}
     return {
-        f"SHA-256 of {click.format_filename(file)}": hashlib.sha256(file.read_bytes()).hexdigest()
-        for file in files
+        f"SHA-256 of the {name}": hashlib.sha256(file.read_bytes()).hexdigest()
+        for name, file in files.items()
         if file.is_file()
     }
 

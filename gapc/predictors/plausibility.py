@@ -13,7 +13,7 @@ from gapc._types import Array
 from gapc.errors import ForecastWarning, warn
 from gapc.predictors.sample import Sample
 
-_RECENT = 3
+_RECENT = 5
 _BASELINE = 30
 _FEWEST_STEPS = 10
 _THRESHOLD = 3.0
@@ -28,12 +28,14 @@ def warn_of_final_shock(sample: Sample) -> None:
     """Warn if any of the last years lies far from the trend of those before."""
     years = shocked_years(sample)
     if len(years):
-        span = [int(year) for year in sample.years[sample._kept] if year >= years[0]]
+        # A shock's tail may no longer stand out, so the remedy covers three years at least.
+        last = max(years[-1], years[0] + 2)
+        span = [int(year) for year in sample.years[sample._kept] if years[0] <= year <= last]
         warn(
             ForecastWarning,
             f"The last steps of the period index are outliers: mortality in {spans(years)} is far "
-            "from the earlier trend, and these {count} year(s) drive the start, drift and spread "
-            f"of the forecast. If the shock will pass, fit data.exclude(years={span}).",
+            "from the earlier trend, and these {count} year(s) drive the forecast or its spread. "
+            f"If the shock has passed or will, fit data.exclude(years={span}).",
             len(years),
         )
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 import inspect
 import re
@@ -145,8 +144,8 @@ def _build(
         raise ModelError(
             f"The factory of {name!r} returned {type(predictor).__name__}, not a gapc.Predictor."
         )
-    predictor = copy.copy(predictor)
-    object.__setattr__(predictor, "name", name)
+    made, predictor = predictor, object.__new__(type(predictor))
+    vars(predictor).update(vars(made), name=name)  # a copy, since a factory may reuse its own
     predictor._check_options(key for key in direct if hasattr(predictor, key))
     return predictor._with(**{key: value for key, value in options.items() if key not in direct})
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -99,6 +100,12 @@ class GapcPredictor(Predictor):
     def estimate(self, sample: Sample) -> GapcFit:
         return GapcFit(self, sample)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The user's functions are often lambdas, which only cloudpickle can carry.
+        import cloudpickle
+
+        return _unpickled, (type(self), cloudpickle.dumps(vars(self)))
+
     @property
     def _formula(self) -> Formula:
         return parse(self.formula, frozenset(self.functions or ()))
@@ -136,3 +143,7 @@ class GapcPredictor(Predictor):
         values = super()._shown_values() | {"link": None, "clip": self._clip}
         values |= {"xc": self._xc} if "xc" in values else {}
         return values | {kind: None for kind in ("period", "cohort") if not self._formula.has(kind)}
+
+
+def _unpickled(kind: type[GapcPredictor], options: bytes) -> GapcPredictor:
+    return kind(**pickle.loads(options))

@@ -36,6 +36,12 @@ def test_expressions(pensioners, expression, shape):
     assert pickle.loads(pickle.dumps(fit)).loglik == fit.loglik
 
 
+def test_lambdas_pickle(pensioners):
+    options = {"functions": {"tilt": lambda x: x - 70}, "constraints": lambda p: p}
+    fit = gapc.fit("log(m) ~ period(1) + period(tilt(x))", pensioners, **options)
+    assert pickle.loads(pickle.dumps(fit)).predictor.fit(pensioners).loglik == fit.loglik
+
+
 def test_presets_are_their_formulas(pensioners):
     equation = gapc.model("plat", link="logit").equation
     assert (
