@@ -45,6 +45,31 @@ def test_one_ages_posterior_is_that_of_numerical_integration():
     assert chains.away.std(axis=(0, 1)) == pytest.approx(sd, rel=0.1)
 
 
+def test_the_deviations_posterior_is_that_of_numerical_integration():
+    rng = np.random.default_rng(4)
+    rho = 0.02 + rng.normal(0, 0.01, (5, 40))
+    chains = samplers._Exponential(rho, TIMES, rng)
+    chains.sigma[:] = 0.01
+    draws = []
+    for iteration in range(1500):
+        chains.move_ages(climb=iteration < 10)
+        if iteration == 10:
+            chains.anchor()
+        chains.wander()
+        chains.rescale(iteration % 2)
+        draws.append(chains.sds.copy())
+
+    away, sds = np.linspace(-2.5, 2.5, 401), np.arange(0.0125, 1, 0.025)
+    prior = np.exp(-0.5 * (away / sds[:, None]) ** 2) / sds[:, None]
+    grid = np.stack(np.meshgrid(away, away, indexing="ij"), -1)
+    weights = np.ones((len(sds), len(sds)))
+    for values, centre in zip(rho, chains.centre, strict=True):
+        misfit = ((values - samplers.mean_curve("exponential", centre + grid, TIMES)) ** 2).sum(-1)
+        weights *= prior @ np.exp((misfit.min() - misfit) / 2e-4) @ prior.T
+    expected = [np.average(sds, weights=weights.sum(axis=axis)) for axis in (1, 0)]
+    assert np.mean(draws[100:], axis=(0, 1)) == pytest.approx(expected, rel=0.12)
+
+
 def test_diagnostics_on_chains_with_known_properties():
     draws = np.random.default_rng(3).normal(size=(4000, 4, 1))
     assert diagnostics.r_hat(draws) == pytest.approx(1, abs=0.01)
@@ -81,6 +106,23 @@ def test_weight_shifts_to_the_reference():
     fit = gapc.fit("bohk-rau", steady(0.01), reference=steady(0.03), transition=10, n_draws=100)
     paces = fit.forecast(15).table("improvement").loc[70, [2018, 2027]]
     assert paces.tolist() == pytest.approx([0.02, 0.03], abs=1e-3)
+
+
+def test_paths_stay_within_the_bounds_and_stray_together(pensioners):
+    fit = gapc.fit("bohk-rau", pensioners, core="linear", bounds=(-0.2, 0.2))
+    rho = fit.simulate(4, n_paths=4000, seed=1).to_numpy("improvement")
+    assert rho[:, 10, 0].std() == pytest.approx(fit.diagnostics.loc["sigma", "mean"], rel=0.1)
+    assert np.corrcoef(rho[:, 10, 0], rho[:, 20, 1])[0, 1] > 0.7
+
+    paths = gapc.fit("bohk-rau", pensioners).simulate(20, seed=1)
+    rho = paths.to_numpy("improvement")[:, :, :-1]
+    assert (rho.min(), rho.max()) == pytest.approx((0.005, 0.035))
+    assert np.ptp(paths.interval("e", age=65).iloc[-1]) > 1
+
+
+def test_a_fan_with_no_spread_is_warned_of():
+    with pytest.warns(gapc.ForecastWarning, match="far too narrow"):
+        gapc.fit("bohk-rau", steady(0.02), n_draws=100).simulate(5, n_paths=10, seed=1)
 
 
 def test_convergence_is_reported(pensioners):

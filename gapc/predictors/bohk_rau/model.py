@@ -22,6 +22,8 @@ from gapc.projection import State
 
 _HIGHEST_R_HAT = 1.1
 _DRAWS_IN_MEAN = 64
+# In backtests, intervals held little of what followed where sigma was below this.
+_SMALL_SIGMA = 0.003
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +80,9 @@ class _Trend:
         rng = stream(predictor.seed, number)
         posterior = sampler(self.rho[:, observed], self.times[observed], predictor.n_draws, rng)
         self.b = posterior.b.reshape(-1, *posterior.b.shape[2:])
-        self._sigma = posterior.shared[:, : samplers.CHAINS, 0].ravel()
+        self.sigma = posterior.shared[:, : samplers.CHAINS, 0].ravel()
+        left = self.rho - samplers.mean_curve(predictor.core, self.b.mean(axis=0), self.times)
+        self.persistence = _autocorrelation(left, observed) ** (1 / sample._step)
         names = [*posterior.names, *(f"{b}[{age}]" for age in sample.ages for b in ("b1", "b2"))]
         parts = posterior.shared, posterior.b.reshape(*posterior.b.shape[:2], -1)
         measures = {
@@ -103,9 +107,15 @@ class _Trend:
             draws = noise.generator.integers(len(self.b), size=noise.n_paths)
         times = self._now + np.arange(1, years + 1)
         mean = samplers.mean_curve(self._predictor.core, self.b[draws], times)
-        sigma = self._sigma[draws, None, None]
+        sigma = self.sigma[draws, None, None]
         if noise.generator is not None:
-            return np.clip(mean + sigma * noise.normal(*mean.shape[1:]), low, high)
+            # A smooth surface strays from its trend at many ages and for years on end. Noise drawn
+            # for each cell alone would cancel in any sum over ages or years, and leave no fan.
+            course = noise.normal(1, years)
+            for year in range(1, years):
+                course[..., year] *= np.sqrt(1 - self.persistence**2)
+                course[..., year] += self.persistence * course[..., year - 1]
+            return np.clip(mean + sigma * course, low, high)
 
         def excess(bound: float) -> Array:
             z = (mean - bound) / sigma
@@ -113,6 +123,14 @@ class _Trend:
 
         expected = (low + excess(low) - excess(high)).mean(axis=0)
         return np.broadcast_to(expected, (noise.n_paths, *expected.shape))
+
+
+def _autocorrelation(residuals: Array, observed: Array) -> float:
+    """Of neighbouring periods, over all ages, and no less than 0."""
+    pairs = observed[:-1] & observed[1:]
+    before, after = residuals[:, :-1][:, pairs], residuals[:, 1:][:, pairs]
+    scale = np.sqrt((before**2).sum() * (after**2).sum())
+    return float(np.clip((before * after).sum() / scale, 0, 1)) if scale else 0.0
 
 
 class BohkRauFit(Fit):
@@ -130,7 +148,8 @@ class BohkRauFit(Fit):
         warn(
             ConvergenceWarning,
             f"The chains have not converged: {{count}} parameter(s) have an R-hat above "
-            f"{_HIGHEST_R_HAT}. Raise n_draws.",
+            f"{_HIGHEST_R_HAT}. Raise n_draws. If that fails, the posterior has several modes: "
+            "try core='linear'.",
             self._unmixed,
         )
 
@@ -149,9 +168,9 @@ class BohkRauFit(Fit):
     def draw(self, steps: int, noise: Noise) -> State:
         warn(
             ForecastWarning,
-            "The paths of bohk-rau leave out most of the uncertainty, so its intervals are far too "
-            "narrow. Use 'auto' for intervals.",
-            noise.generator is not None,
+            "Smoothing left these data almost no variation in the pace of improvement, so the "
+            "intervals of bohk-rau are far too narrow. Use 'auto' for intervals.",
+            noise.generator is not None and self._trends[0].sigma.mean() < _SMALL_SIGMA,
         )
         step, periods = self._sample._step, self._sample._grid.periods
         # A short last period is centred early, and the years up to its nominal middle come first.
@@ -174,7 +193,10 @@ class BohkRauFit(Fit):
 
     def details(self) -> dict[str, str]:
         table = pd.concat([trend.table for trend in self._trends])
+        own = self._trends[0]
         return {
+            "Noise": f"sigma {own.sigma.mean():.2%}; correlation of one year's with the next "
+            f"{own.persistence:.2f}",
             "Converged": "yes" if self.converged else "NO",
             "Chains": f"largest R-hat {table['r_hat'].max():.3f}; least effective size "
             f"{table['effective_size'].min():.0f}",

@@ -17,6 +17,11 @@ _LINEAR_THINNING = 4
 _MEAN_LIMIT = 0.1
 _SMALLEST_SD = 1e-7
 _LOWEST_RHO = 1e-3
+_STRETCH = 2.0
+_CLIMBING_STEPS = 15
+
+# A Cholesky factor of a 2 by 2 matrix, as its first, cross and second entries.
+Root = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True)
@@ -105,9 +110,14 @@ def exponential(rho: Array, times: Array, count: int, rng: np.random.Generator) 
     chains = _Exponential(rho, times, rng)
     b, shared = [], []
     for iteration in range(count + count // 2):
-        chains.move_ages(climb=iteration < 10)
+        chains.move_ages(climb=iteration < min(_CLIMBING_STEPS, count // 2))
+        chains.wander()
         chains.move_deviations()
-        chains.rescale(iteration % 2)
+        if iteration < count // 2:
+            chains.anchor()
+        if iteration > 2 * _CLIMBING_STEPS:
+            chains.rescale(0)
+            chains.rescale(1)
         b.append(chains.centre + chains.away)
         shared.append(np.column_stack([chains.sigma, chains.sds]))
     return Posterior(np.array(b[-count:]), np.array(shared[-count:]), ("sigma", "sd b1", "sd b2"))
@@ -126,40 +136,61 @@ class _Exponential:
         self.sigma = np.full(CHAINS, min(rho.std() + _SMALLEST_SD, 0.5))
         self.away = 0.1 * rng.standard_normal((CHAINS, len(rho), 2))
         self._sums = self._summarise(self.away)
+        self.anchor()
 
     def move_ages(self, *, climb: bool) -> None:
         """Propose from a t distribution about a Gauss-Newton step, which is nearly a Gibbs step.
 
         The first few steps only climb, since a proposal made far from the mode is never undone.
         """
-        rng = self._rng
-        mode, root = self._approximation(self.away, self._sums)
+        rng, sds = self._rng, self.sds
+        mode, root = self._approximation(self.away, self._sums, sds)
         shocks = rng.standard_normal(mode.shape) / np.sqrt(
             rng.chisquare(6, (*mode.shape[:2], 1)) / 6
         )
-        second = shocks[..., 1] / root[2]
-        trial = mode + np.stack([(shocks[..., 0] - root[1] * second) / root[0], second], -1)
+        trial = mode + _unwhiten(shocks, root)
         sums = self._summarise(trial)
-        gain = self._log_density(trial, sums) - self._log_density(self.away, self._sums)
+        gain = self._gain(trial, sums, sds)
         if not climb:
-            gain += _log_t(self.away, *self._approximation(trial, sums)) - _log_t(trial, mode, root)
+            back = self._approximation(trial, sums, sds)
+            gain += _log_t(self.away, *back) - _log_t(trial, mode, root)
+        self._accept(gain > -rng.exponential(size=gain.shape), trial, sums)
+
+    def wander(self) -> None:
+        """Random steps of every size, which free an age from a tail that `move_ages` cannot."""
+        rng, root = self._rng, self._approximation(*self._anchor, self.sds)[1]
+        sizes = np.exp(rng.uniform(-1, 3, (*self.away.shape[:2], 1)))
+        trial = self.away + _unwhiten(sizes * rng.standard_normal(self.away.shape), root)
+        sums = self._summarise(trial)
+        gain = self._gain(trial, sums, self.sds)
         self._accept(gain > -rng.exponential(size=gain.shape), trial, sums)
 
     def move_deviations(self) -> None:
         self.sigma = _deviation(self._sums[..., 0].sum(axis=1), self._rho.size, self._rng)
         self.sds = _deviation((self.away**2).sum(axis=1), len(self._rho), self._rng)
 
+    def anchor(self) -> None:
+        """Set where the other moves take the model as linear. After the warm-up it is fixed."""
+        mode = self._approximation(self.away, self._sums, self.sds)[0]
+        self._anchor = mode, self._summarise(mode)
+
     def rescale(self, which: int) -> None:
-        """Stretch a deviation with what it governs. Gibbs alone sticks where it is small."""
-        stretch = np.ones((CHAINS, 2))
-        stretch[:, which] = np.exp(0.7 * self._rng.standard_normal(CHAINS))
-        trial = self.away * stretch[:, None]
+        """Stretch a deviation, and keep each age's place in its approximate posterior.
+
+        Gibbs alone sticks where a deviation is small, since the ages' parameters then pin it.
+        """
+        stretch = np.exp(_STRETCH * self._rng.standard_normal(CHAINS) * self._rng.random(CHAINS))
+        sds = self.sds.copy()
+        sds[:, which] *= stretch
+        mode, root = self._approximation(*self._anchor, self.sds)
+        new_mode, new_root = self._approximation(*self._anchor, sds)
+        trial = new_mode + _unwhiten(_whiten(self.away - mode, root), new_root)
         sums = self._summarise(trial)
-        gain = (self._sums - sums)[..., 0].sum(axis=1) / (2 * self.sigma**2) + np.log(
-            stretch[:, which]
-        )
-        moves = (gain > -self._rng.exponential(size=CHAINS)) & (self.sds * stretch < 1).all(axis=1)
-        self.sds[moves] *= stretch[moves]
+        gain = self._gain(trial, sums, sds)
+        gain += np.log(root[0] * root[2] / (new_root[0] * new_root[2]))
+        gain = gain.sum(axis=1) - (len(self._rho) - 1) * np.log(stretch)
+        moves = (gain > -self._rng.exponential(size=CHAINS)) & (sds < 1).all(axis=1)
+        self.sds[moves] = sds[moves]
         self._accept(moves, trial, sums)
 
     def _accept(self, moves: Array, trial: Array, sums: Array) -> None:
@@ -174,31 +205,36 @@ class _Exponential:
             [squares, (error * mean) @ self._powers[:, :2], mean**2 @ self._powers], -1
         )
 
-    def _log_density(self, away: Array, sums: Array) -> Array:
-        return (
-            -(sums[..., 0] / self.sigma[:, None] ** 2 + ((away / self.sds[:, None]) ** 2).sum(-1))
-            / 2
-        )
+    def _gain(self, away: Array, sums: Array, sds: Array) -> Array:
+        """By chain and age, the rise in the exponent of the density on moving to this state."""
+        misfit = (sums - self._sums)[..., 0] / self.sigma[:, None] ** 2
+        prior = (away / sds[:, None]) ** 2 - (self.away / self.sds[:, None]) ** 2
+        return -(misfit + prior.sum(axis=-1)) / 2
 
-    def _approximation(self, away: Array, sums: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+    def _approximation(self, away: Array, sums: Array, sds: Array) -> tuple[Array, Root]:
         """A normal approximation: its mean, and the Cholesky factor of its precision."""
-        scaled, prior = sums / self.sigma[:, None, None] ** 2, self.sds[:, None] ** -2.0
+        scaled, prior = sums / self.sigma[:, None, None] ** 2, sds[:, None] ** -2.0
         slope = scaled[..., 1:3] - prior * away
         first = np.sqrt(scaled[..., 3] + prior[..., 0])
         cross = scaled[..., 4] / first
         second = np.sqrt(np.maximum(scaled[..., 5] - cross**2, 0) + prior[..., 1])
         along = (slope[..., 1] - cross * slope[..., 0] / first) / second**2
         step = np.stack([(slope[..., 0] / first - cross * along) / first, along], -1)
-        return away + step / np.maximum(np.abs(step).max(-1, keepdims=True), 1), (
-            first,
-            cross,
-            second,
-        )
+        mode = away + step / np.maximum(np.abs(step).max(-1, keepdims=True), 1)
+        return mode, (first, cross, second)
 
 
-def _log_t(point: Array, mode: Array, root: tuple[Array, Array, Array]) -> Array:
-    off = point - mode
-    distance = (root[0] * off[..., 0] + root[1] * off[..., 1]) ** 2 + (root[2] * off[..., 1]) ** 2
+def _whiten(off: Array, root: Root) -> Array:
+    return np.stack([root[0] * off[..., 0] + root[1] * off[..., 1], root[2] * off[..., 1]], -1)
+
+
+def _unwhiten(shocks: Array, root: Root) -> Array:
+    second = shocks[..., 1] / root[2]
+    return np.stack([(shocks[..., 0] - root[1] * second) / root[0], second], -1)
+
+
+def _log_t(point: Array, mode: Array, root: Root) -> Array:
+    distance = (_whiten(point - mode, root) ** 2).sum(axis=-1)
     return np.log(root[0] * root[2]) - 4 * np.log1p(distance / 6)
 
 
