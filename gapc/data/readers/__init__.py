@@ -4,10 +4,10 @@ No stage knows a publisher. In order:
 
 1. Decode (`decode`, `split`, `tabular`, `sheets`): any input becomes grids of cells.
 2. Find the tables (`find`): titles, header rows and bodies.
-3. Understand them (`layout`, `body`, `records`, with `labels`, `numerals` and `words`): every
-   value gets its age, year, sex, quantity and other labels.
+3. Understand them (`layout`, `keys`, `body`, `records`, with `labels`, `numerals` and `words`):
+   every value gets its age, year, sex, quantity and other labels.
 4. Assemble (`selection`, `values`, `groups`, `assemble`): one population's grid of one quantity.
-5. Pair (`roles`, `pairing`, `api`): deaths and exposures on one grid.
+5. Pair (`roles`, `pairing`, `plausibility`, `api`): deaths and exposures on one grid.
 """
 
 from gapc.data.readers.api import read, read_table

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gapc._checks import choice, flag
 from gapc.data.mortality import MortalityData
-from gapc.data.readers import pairing, roles, selection
+from gapc.data.readers import pairing, plausibility, roles, selection
 from gapc.data.readers.assemble import Table
 from gapc.data.readers.decode import Source, load
 from gapc.data.readers.groups import Span
@@ -62,7 +62,7 @@ def read(
     stock_date : {"start", "middle", "end"}, optional
         When in the year a population was counted. Stocks at either end are averaged.
     exposure_type : {"central", "initial"}, optional
-        Central, unless the heading says initial.
+        Central, unless the file says initial.
     open_age : bool
         Say that the last age holds everyone older, where its label does not.
     label : str, optional
@@ -93,7 +93,7 @@ def read(
     date, open_age = check_stock_date(stock_date), flag("open_age", open_age)
     if exposure_type is not None:
         choice("exposure_type", exposure_type, ("central", "initial"))
-    first, second = _two_tables(path, exposures, options, date)
+    first, second = _two_tables(path, exposures, options, date, exposure_type == "initial")
     if open_age:
         first, second = replace(first, open_age=True), second and replace(second, open_age=True)
     with merged():
@@ -192,7 +192,11 @@ def _check_sheet(sources: list[Source], options: list[Options]) -> None:
 
 
 def _two_tables(
-    path: Readable, exposures: Readable | None, options: tuple[Options, Options], date: str | None
+    path: Readable,
+    exposures: Readable | None,
+    options: tuple[Options, Options],
+    date: str | None,
+    initial: bool,
 ) -> tuple[Table, Table | None]:
     one = exposures is None or exposures is path
     sources = [load(path, "" if one else "first ")]
@@ -217,7 +221,8 @@ def _two_tables(
             )
         return first, None
     places = [(o.block.sheet.name, o.block.header) for o in _origins(first, second)]
-    return first, _in_units(roles.as_exposures(second, date, one and places[0] == places[1]))
+    beside = one and places[0] == places[1]
+    return first, _in_units(roles.as_exposures(second, date, beside, initial))
 
 
 def _origins(*tables: Table) -> list[Any]:
@@ -244,17 +249,16 @@ def _data(first: Table, second: Table | None, kind: str | None, label: str | Non
     if second is not None:
         pairing.check_same_population(first, second, log)
         first, second = pairing.on_one_grid(first, second, log)
-        heading = " ".join(second.records.used()[0].column.headings).lower()
-        kind = kind or ("initial" if "initial" in heading else None)
+        kind = roles.exposure_type(second, kind)
     tables = [first] if second is None else [first, second]
     sex = next((table.sex for table in tables if table.sex), None)
     for table in tables:
         if table.quantity in RATES:
-            _check_rates(table)
+            plausibility.check_rates(table)
     if second is not None and second.quantity in RATES:
         second, kind = _implied_exposures(first, second, sex), "central"
     elif second is not None and first.quantity == "deaths":
-        pairing.check_plausible(first, second, log)
+        plausibility.check_counts(first, second, log)
     if _is_stepped(first):
         log.note("The years come in equal steps, and each stands for the period up to the next.")
     logs = [table.log for table in tables] + [log]
@@ -270,23 +274,6 @@ def _data(first: Table, second: Table | None, kind: str | None, label: str | Non
         return MortalityData(first.values, exposures, **common)
     quantity = str(first.quantity)
     return MortalityData.from_rates(first.values, quantity=quantity, exposures=exposures, **common)
-
-
-def _check_rates(table: Table) -> None:
-    if table.quantity == "q" and table.ages[0] != (0, 1):  # a whole abridged table is in no doubt
-        table.log.warn(
-            "The probabilities at {count} age(s) are taken to cover a whole group of several "
-            "years. If they are for one year, these rates are too low: give every single age.",
-            sum(stop - first > 1 for first, stop in table.ages),
-        )
-    young = table.values[[first < 80 for first, _ in table.ages]]
-    known = (young if young.size else table.values / 10).ravel()
-    known = known[~np.isnan(known)]
-    if len(known) and (known > 1).mean() > 0.02:
-        raise table.log.error(
-            f"Rates of up to {known.max() * (1 if young.size else 10):g} cannot be per person. If "
-            "they are per 1,000, pass scale=0.001; if per 100,000, scale=1e-5."
-        )
 
 
 def _implied_exposures(deaths: Table, rates: Table, sex: str | None) -> Table:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ from gapc.data.readers.groups import Span
 from gapc.data.readers.layout import COHORT_REFUSAL
 from gapc.data.readers.log import Log, listed
 from gapc.data.readers.options import COUNTS, Options
-from gapc.data.readers.records import Records
+from gapc.data.readers.records import Origin, Records
 
 MAX_AGES, MAX_YEARS = 1000, 5000
 
@@ -56,6 +57,7 @@ def assemble(
     counts = quantity in COUNTS or (quantity is None and not selection.looks_like_rates(records))
     records, unknown = _without_totals(records, log)
     age, ages = _parsed(records, "age")
+    ages = _as_before_filter(ages, records, whole, options)
     year, years = _parsed(records, "year")
     part = _parts(records, summed, counts, log)
     selection.refuse_repeats(records, (part * len(ages) + age) * len(years) + year, log)
@@ -92,6 +94,22 @@ def _parsed(records: Records, key: str) -> tuple[Array, list[Any]]:
     distinct = sorted(set(found), key=lambda x: (x.last == labels.OPEN_END, x.first, str(x)))
     order = {label: place for place, label in enumerate(distinct)}
     return np.array([order[label] for label in found])[places], distinct
+
+
+def _as_before_filter(
+    ages: list[labels.Age], records: Records, whole: Records, options: Options
+) -> list[labels.Age]:
+    """Single ages stay single when a filter keeps only every fifth."""
+    names = options.where if isinstance(options.where, Mapping) else {}
+    if not any(labels.role_named(name)[0] == "age" for name in names):
+        return ages
+    own = whole.keys["age"][np.isin(whole.origin, records.origin)]
+    firsts = {age.first for age in map(labels.parse_age, whole.pool.distinct(own)) if age}
+    single = [age.last is None and {age.first - 1, age.first + 1} & firsts for age in ages]
+    return [
+        labels.Age(age.first, age.first, "firm") if is_single and age.first > 1 else age
+        for age, is_single in zip(ages, single, strict=True)
+    ]
 
 
 def _without_totals(records: Records, log: Log) -> tuple[Records, Records]:
@@ -234,8 +252,19 @@ def _moment(records: Records, years: list[labels.Year]) -> str | None:
             for name, codes in records.facets.items()
             if name not in ("title", "sheet") and len(texts := records.pool.distinct(codes)) == 1
         ]
-        found = {o.meaning.moment or next(filter(None, in_rows), None) for o in records.used()}
+        last = max(year.last or year.first for year in years)
+        found = {
+            _stated_moment(o, last) or next(filter(None, in_rows), None) for o in records.used()
+        }
     return (found.pop() or records.hint.moment) if len(found) == 1 else None
+
+
+def _stated_moment(origin: Origin, last_year: int) -> str | None:
+    """A day in the title that falls after the table's last year is that of publication."""
+    dated = [labels.describe_title([line]) for line in origin.block.title]
+    years = [labels.parse_year(line.year or "") for line in dated if line.moment]
+    published = years and all(year and year.first > last_year for year in years)
+    return origin.column.meaning.moment if published else origin.meaning.moment
 
 
 def _describe(records: Records, quantity: str | None, log: Log) -> None:

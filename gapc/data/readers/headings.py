@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -38,6 +40,8 @@ def read_columns(block: Block) -> tuple[list[Column], int]:
     width = int(sheet.lengths[block.header].max()) if rows else body.shape[1]
     if rows and _lacks_corner(block, main, width):
         rows, width = [["", *row[:-1]] for row in rows], width + 1
+    for upper, lower in reversed(list(pairwise(rows))):
+        _move_to_starts(upper, lower)
     spread = [list(row) for row in rows]
     for level, row in enumerate(spread[:-1]):
         for index in range(1, len(row)):
@@ -56,6 +60,25 @@ def read_columns(block: Block) -> tuple[list[Column], int]:
         columns.append(column)
     _read_initials(columns)
     return columns, width
+
+
+def _move_to_starts(upper: list[str], lower: list[str]) -> None:
+    """Where the lower row repeats, move a heading centred over each repeat to its first column."""
+    counts = Counter(lower)
+    repeated = (text for text in lower if text and counts[text] > 1)
+    first = next((text for text in repeated if not _heads_labels(text)), None)
+    starts = [index for index, text in enumerate(lower) if text == first]
+    if len(set(np.diff(starts))) != 1:
+        return
+    runs = [slice(start, start + starts[1] - starts[0]) for start in starts]
+    above = [list(filter(None, upper[run])) for run in runs]
+    if all(len(texts) == 1 for texts in above):
+        for run, texts in zip(runs, above, strict=True):
+            upper[run] = texts + [""] * (len(upper[run]) - 1)
+
+
+def _heads_labels(text: str) -> bool:
+    return labels.role_named(text)[1] and not (labels.parse_age(text) or labels.parse_year(text))
 
 
 def _heading(text: str, across: str | None) -> Meaning:

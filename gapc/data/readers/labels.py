@@ -262,7 +262,7 @@ def role_named(text: str) -> tuple[str | None, bool]:
     known = ("age", words.AGE), ("sex", words.SEX), ("year", words.YEAR), ("place", words.PLACE)
     for role, listed in known:
         if names & listed and len(parts) <= 10:
-            return role, not names - listed - words.FILLER - words.AGE_UNIT
+            return role, not names - listed - words.FILLER - words.AGE_UNIT - words.AT_DEATH
     return None, False
 
 
@@ -276,7 +276,8 @@ def _quantity(phrase: str) -> str | None:
             start, stop = sorted((found["deaths"].start(), found[partner].start()))
             if partner == "exposures" or words.AND & set(phrase[start:stop].split()[1:3]):
                 return None
-    return next(iter(found), None)
+    quantity = next(iter(found), None)
+    return None if quantity == "deaths" and words.EXPECTED.search(phrase) else quantity
 
 
 def _unit(text: str, phrase: str) -> float | None:
@@ -284,8 +285,9 @@ def _unit(text: str, phrase: str) -> float | None:
     per = re.search(rf"\b(?:{'|'.join(words.PER)}) ({_GROUPED_POWER}|(?:{powers})\b)", phrase)
     if per:
         return 1 / (words.POWERS.get(per[1]) or int(per[1].replace(" ", "")))
-    if "‰" in text or "%" in text:
-        return 0.001 if "‰" in text else 0.01
+    # After a number other than a year, as in "95% limits", the sign is that number's.
+    if sign := re.search("[%‰]", re.sub(r"(?<!\d)\d{1,3}\s?[%‰]", "", text)):
+        return 0.001 if sign[0] == "‰" else 0.01
     if before := re.search(rf"\b({_GROUPED_POWER}) n?[qm] ?x\b", phrase):
         return 1 / int(before[1].replace(" ", ""))
     bracketed = re.search(r"[(\[]\s*(?:1[ ,.']?|')?000s?\s*(?:[^\W\d]+\s*)?[)\]]", fold(text))

@@ -11,6 +11,7 @@ from gapc._checks import suggest
 from gapc.data.readers import labels, words
 from gapc.data.readers.find import Block
 from gapc.data.readers.headings import Column, read_columns
+from gapc.data.readers.keys import by_content, by_heading, is_generic, is_one_period, twins_of
 from gapc.data.readers.labels import Meaning
 from gapc.data.readers.log import Log, NoTable, listed, quoted
 from gapc.data.readers.options import QUANTITIES, Options
@@ -21,18 +22,21 @@ COHORT_REFUSAL = (
     "periods. Use the period file (from the Human Mortality Database: Deaths, Exposures or Mx)."
 )
 MAX_COLUMNS = 5000
-_MOSTLY = 0.6
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The label columns by role, the other label columns, and the value columns."""
+    """The label columns by role, the other label columns, and the value columns.
+
+    `unknown` names the columns of a long table that hold counts of nothing recognised.
+    """
 
     keys: dict[str, Column]
     others: list[Column]
     values: list[Column]
     names: list[str]
     width: int
+    unknown: list[str]
 
 
 def understand(block: Block, options: Options, log: Log) -> Layout:
@@ -52,18 +56,20 @@ def understand(block: Block, options: Options, log: Log) -> Layout:
     twins = []
     for role in ("cohort", "age", "year", "sex"):
         if role not in keys and role not in across:
-            found = _by_heading(role, free, pool)
+            found = by_heading(role, free, block, log)
             if found:
                 keys[role] = found[0]
-                twins += _twins(found, block, log)
+                twins += twins_of(found, block, log)
                 free = [c for c in free if c is not found[0] and c not in twins]
-    if "cohort" in keys and "year" not in keys and ("year" not in across or "age" not in keys):
-        raise log.error(COHORT_REFUSAL)
+    if "cohort" in keys and "year" not in keys:
+        age = keys.get("age")
+        if not age or not ("year" in across or is_one_period(block, keys["cohort"], age)):
+            raise log.error(COHORT_REFUSAL)
     free = [c for c in free if not _on_axis(c.meaning, across)]
     # The corner of a matrix may name the table. Elsewhere such a heading names values.
     free = [c for c in free if across or not (c.meaning.quantity or c.meaning.sex)]
     for role in ("year", "age", "sex"):
-        if role not in keys and role not in across and (column := _by_content(role, free, pool)):
+        if role not in keys and role not in across and (column := by_content(role, free, pool)):
             keys[role] = column
             free.remove(column)
             if column.own:
@@ -74,9 +80,10 @@ def understand(block: Block, options: Options, log: Log) -> Layout:
     if not values:
         raise NoTable(f"no column of values was recognised among {listed(names)}")
     others = [c for c in rest if c not in values and len(c.cells)]
+    unknown = [c.name for c in others if not across and _holds_unknown_counts(c, pool)]
     last = values[0].index if across else len(block.sheet.codes[0])
     others = [c for c in others if not _holds_values(c, pool) or (c.own and c.index < last)]
-    return Layout(keys, others, values, names, width)
+    return Layout(keys, others, values, names, width, unknown)
 
 
 def _on_axis(meaning: Meaning, across: set[str]) -> bool:
@@ -99,91 +106,20 @@ def _named(
     return found
 
 
-def _share(role: str, column: Column, pool: Pool, named: bool = False) -> float:
-    """The share of the column's cells that are labels of this role."""
-    if not len(column.cells):
-        return 0.0
-    if role == "sex":
-        known = labels.parse_sexes(pool.distinct(column.cells)[:50], column.name)
-        return float(pool.apply(known.__contains__, column.cells).mean())
-    year = labels.parse_year if named else labels.is_likely_year
-    parse = labels.parse_age if role == "age" else year
-    return float(pool.apply(lambda text: bool(parse(text)), column.cells).mean())
-
-
-def _by_heading(role: str, columns: list[Column], pool: Pool) -> list[Column]:
-    """The columns named for this role whose cells agree, the most telling first."""
-    ranked = []
-    for column in columns:
-        named = [exact for found, exact in map(labels.role_named, column.own) if found == role]
-        if not named or not len(column.cells):
-            continue
-        exact, share = any(named), _share(role, column, pool, any(named))
-        if not exact and column.meaning.quantity and len(np.unique(column.cells)) > 300:
-            continue
-        if share >= _MOSTLY or (exact and role == "sex") or (exact and share >= 0.3):
-            worded = not pool.numeric[column.cells].all()
-            plain = exact or not column.meaning.quantity
-            ranked.append(((plain, round(share, 1), worded, exact), column))
-    return [column for _, column in sorted(ranked, key=lambda pair: pair[0], reverse=True)]
-
-
-def _twins(found: list[Column], block: Block, log: Log) -> list[Column]:
-    """Repeats of a label column, as tables side by side have. They must agree with it."""
-    twins = [column for column in found[1:] if column.name == found[0].name]
-    pool = block.sheet.pool
-    for twin in twins:
-        first, second = block.sheet.codes[block.body][:, [found[0].index, twin.index]].T
-        differ = (pool.age[first] != pool.age[second]) | (pool.year[first] != pool.year[second])
-        if (differ := differ & (second > 0)).any():
-            raise log.error(
-                f"Two columns are called {quoted(twin.name)} and differ on "
-                f"{block.sheet.place(block.body[differ.argmax()])}. Tables side by side must "
-                "have the same rows: save them apart."
-            )
-    return twins
-
-
-def _by_content(role: str, columns: list[Column], pool: Pool) -> Column | None:
-    found = []
-    for column in columns:
-        if _is_generic(column) or len(np.unique(column.cells)) > 2000:
-            continue
-        if role == "sex":
-            sexes = set(labels.parse_sexes(pool.distinct(column.cells)[:50]).values())
-            lone = max(map(len, pool.distinct(column.cells)), default=0) < 2 and len(sexes) < 2
-            if sexes & {"male", "female"} and not lone and _share(role, column, pool) >= _MOSTLY:
-                found.append(column)
-        elif _share(role, column, pool) >= _MOSTLY and _is_regular(role, column, pool):
-            found.append(column)
-    worded = [column for column in found if not pool.numeric[column.cells].all()]
-    found = worded[:1] or found
-    if len(found) > 1:
-        found = [c for c in found if pool.distinct(c.cells[:2]) not in (["0", "1"], ["1", "2"])]
-    return found[0] if len(found) == 1 else None
-
-
-def _is_regular(role: str, column: Column, pool: Pool) -> bool:
-    """Whether the cells step evenly and come equally often, as labels do and counts do not."""
-    starts = pool.age[column.cells] if role == "age" else pool.year[column.cells] - 1
-    values, counts = np.unique(starts[starts >= 0], return_counts=True)
-    if not len(values) or not column.own or not pool.numeric[column.cells].all():
-        return len(values) > 0
-    even = np.isin(np.diff(values), (1, 4, 5, 10)).mean() >= 0.9 if len(values) > 1 else False
-    steady = (counts == np.median(counts)).mean() >= 0.7
-    return bool((even or (role == "year" and len(values) == 1)) and steady)
-
-
-def _is_generic(column: Column) -> bool:
-    names = set(labels.tokens(column.name))
-    return bool(names & words.VALUE) and not names - words.VALUE - words.FILLER
-
-
 def _holds_values(column: Column, pool: Pool) -> bool:
     plain = (pool.numeric | pool.missing)[column.cells]
     if column.meaning.quantity and not column.meaning.other_words and not plain.all():
         plain = plain | pool.apply(lambda text: any(map(str.isdigit, text)), column.cells)
     return len(plain) == 0 or plain.mean() >= 0.5
+
+
+def _holds_unknown_counts(column: Column, pool: Pool) -> bool:
+    names = labels.tokens(column.name)
+    known = column.meaning.quantity or labels.role_named(column.name)[0] or words.CODE & set(names)
+    if not column.own or known or words.EXPECTED.search(" ".join(names)):
+        return False
+    varied = len(np.unique(column.cells)) > np.clip(len(column.cells) / 4, 1, 5)
+    return bool(varied) and _holds_values(column, pool)
 
 
 def _across(block: Block, columns: list[Column], across: set[str], log: Log) -> list[Column]:
@@ -219,7 +155,7 @@ def _measures(columns: list[Column], given: dict[str, list[Column]], pool: Pool)
         return _plainest(named)
     numeric = [c for c in numeric if len(c.cells) and not words.CODE & set(labels.tokens(c.name))]
     by_sex = [column for column in numeric if column.meaning.sex]
-    generic = [column for column in numeric if _is_generic(column)]
+    generic = [column for column in numeric if is_generic(column)]
     return by_sex or generic or [c for c in numeric if not labels.role_named(c.name)[0]]
 
 

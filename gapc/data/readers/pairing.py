@@ -8,14 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from gapc._checks import spans
-from gapc._types import Array
 from gapc.data.readers.assemble import Table
 from gapc.data.readers.groups import Span
 from gapc.data.readers.log import Log
 from gapc.data.readers.options import COUNTS
 from gapc.data.readers.selection import names_sex, plain_name
 
-_UNCHECKED = "If they do belong together, pass the results of read_table to MortalityData."
+UNCHECKED = "If they do belong together, pass the results of read_table to MortalityData."
 
 
 def exposures_from_stock(table: Table, date: str) -> Table:
@@ -66,7 +65,7 @@ def check_same_population(first: Table, second: Table, log: Log) -> None:
         if here != there and not code_and_name:
             raise log.error(
                 f"The files are of different populations: {names[0]} is for {first.place!r} and "
-                f"{names[1]} for {second.place!r}. {_UNCHECKED}"
+                f"{names[1]} for {second.place!r}. {UNCHECKED}"
             )
 
 
@@ -154,65 +153,3 @@ def _regrouped(table: Table, ages: list[Span], years: list[Span], is_open: bool)
             _need_counts(table)
         values = np.array([values[start:stop].sum(axis=0) for start, stop in bounds]).T
     return replace(table, values=values, ages=ages, years=years, open_age=is_open)
-
-
-def check_plausible(deaths: Table, exposures: Table, log: Log) -> None:
-    """Catch by the numbers alone what no title gave away."""
-    known = ~np.isnan(deaths.values + exposures.values)
-    if not known.any():
-        raise log.error("No cell has both deaths and an exposure.")
-    dead, exposed = (np.where(known, table.values, 0.0) for table in (deaths, exposures))
-    ages = np.array([first for first, _ in deaths.ages])
-    if dead.any() and (dead == exposed).all():
-        raise log.error("The deaths and the exposures are the same numbers. Check the two files.")
-    young = ages < 95
-    if dead[young].sum() > exposed[young].sum():
-        raise log.error(
-            "There are more deaths than person-years. Are deaths and exposures swapped? The deaths "
-            "come first. If the exposures are in thousands, pass scale=(1, 1000)."
-        )
-    busy = (dead >= 10) & (ages < 90)[:, None]
-    if (impossible := (busy & (dead > exposed)).sum()) > max(0.05 * busy.sum(), 2):
-        raise log.error(
-            f"Deaths exceed the exposure in {impossible:,} cells below age 90. Are the files of "
-            f"different populations, or in different units (scale=)? {_UNCHECKED}"
-        )
-    old = (ages >= 70) & (ages < 85)
-    if dead[old].sum() >= 100 and exposed[old].sum() > 0:
-        rate = dead[old].sum() / exposed[old].sum()
-        if not 0.004 < rate < 0.3:
-            log.warn(
-                f"The death rate at ages 70-84 is {rate:.2g}, which no human population has. Check "
-                "that the tables are of one population, and their units (scale=)."
-            )
-    if all(stop - first == 1 for first, stop in deaths.ages + deaths.years):
-        # Older counts were often split from age groups, which smooths the cohorts away.
-        adult = np.ix_((ages >= 40) & (ages < 90), np.array(deaths.years)[:, 0] >= 1950)
-        slope, error = _cohort_slope(dead[adult], exposed[adult])
-        if slope + 4 * error < 0.5:
-            log.warn(
-                "The deaths do not follow the large and small cohorts in the exposures. Check that "
-                "the tables are of one population, and stock_date=."
-            )
-
-
-def _cohort_slope(deaths: Array, exposures: Array) -> tuple[float, float]:
-    """How far bumps in exposure over age reappear in the deaths, with a standard error.
-
-    A cohort 10% larger than its neighbours has 10% more deaths, so the slope is near 1 for a true
-    pair. The mean over years is removed, since heaping on round ages is no cohort's doing.
-    """
-    if len(deaths) < 10 or deaths.shape[1] < 5:
-        return 1.0, np.inf
-    usable = (deaths >= 20) & (exposures > 0)
-    usable = usable[2:] & usable[1:-1] & usable[:-2]
-    bumps = []
-    for table in (exposures, deaths):
-        bump = np.diff(np.log(np.maximum(table, 1e-9)), 2, axis=0) * usable
-        mean = bump.sum(axis=1, keepdims=True) / np.maximum(usable.sum(axis=1, keepdims=True), 1)
-        bumps.append((bump - mean)[usable])
-    x, y = bumps
-    if len(x) < 100 or x @ x < 1e-4 * len(x):
-        return 1.0, np.inf
-    slope = x @ y / (x @ x)
-    return float(slope), float(np.std(y - slope * x) / np.sqrt(x @ x))

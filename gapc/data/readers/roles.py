@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gapc.data.readers import selection
+from gapc.data.readers import labels, selection, words
 from gapc.data.readers.assemble import Table, assemble
 from gapc.data.readers.decode import Source
-from gapc.data.readers.log import Log, listed
+from gapc.data.readers.log import Log, listed, quoted
 from gapc.data.readers.options import RATES, Options
 from gapc.data.readers.pairing import exposures_from_stock
 from gapc.data.readers.records import Records, scan
@@ -70,7 +70,30 @@ def mortality_table(file: File, paired: bool) -> Table:
         not table.quantity and selection.looks_like_rates(table.records)
     ):
         raise _m_or_q(table.log, "quantity='m' or quantity='q'")
+    origin = table.records.used()[0]
+    for text in [*origin.block.title[-1:], origin.block.sheet.name] * (not table.quantity):
+        if words.EXPECTED.search(" ".join(labels.tokens(text))):
+            table.log.warn(f"The values under {quoted(text)} were taken as the actual deaths.")
+    if table.quantity == "deaths" or file.first_of(*_AT_RISK):
+        _refuse_rivals(table, file.options, "deaths")
     return replace(table, quantity=table.quantity or "deaths")
+
+
+def _refuse_rivals(table: Table, options: Options, wanted: str) -> None:
+    """Refuse a doubtful choice, such as "COVID deaths", while other counts lie unused."""
+    if options.quantity or options.columns.keys() & {table.quantity, "value"}:
+        return
+    for origin in table.records.used():
+        column, unknown = origin.column, origin.layout.unknown
+        doubtful = column.meaning.quantity and column.meaning.other_words
+        if table.quantity in RATES and wanted == "deaths":
+            doubtful = "l" not in (other.meaning.quantity for other in origin.layout.values)
+        if doubtful and unknown:
+            raise table.log.error(
+                f"The {wanted} could come from {quoted(column.name)}, or be under "
+                f"{listed(unknown)}. Say which, as in columns={{{wanted!r}: {unknown[0]!r}}} or "
+                f"columns={{{table.quantity!r}: {column.name!r}}}."
+            )
 
 
 def _m_or_q(log: Log, how: str) -> ReadError:
@@ -101,10 +124,42 @@ def exposure_table(file: File, options: Options, first: Table, own: bool) -> Tab
         not table.quantity and selection.looks_like_rates(table.records)
     ):
         raise _m_or_q(table.log, "quantity=('deaths', 'm') or quantity=('deaths', 'q')")
+    _refuse_rivals(table, options, "exposures")
     return table
 
 
-def as_exposures(table: Table, date: str | None, beside_deaths: bool) -> Table:
+def exposure_type(table: Table, given: str | None) -> str | None:
+    """ "initial" if the user or the nearest label of the exposures says so."""
+    origin = table.records.used()[0]
+    nearest_first = [
+        *reversed(origin.column.headings),
+        *(
+            text
+            for name, codes in table.records.facets.items()
+            if name not in ("column", "heading", "title")
+            for text in table.records.pool.distinct(codes)[:1]
+        ),
+        *reversed(origin.block.title),
+    ]
+    for text in nearest_first if given is None else ():
+        phrase = " ".join(labels.tokens(text))
+        heads = text in origin.column.headings
+        if (heads and "central" in phrase) or "central expos" in phrase:
+            break
+        if words.INITIAL.search(phrase) or (
+            "initial" in phrase if heads else _ends_initial(phrase)
+        ):
+            table.log.note(f"The exposures are initial, by {quoted(text)}.")
+            return "initial"
+    return given
+
+
+def _ends_initial(phrase: str) -> bool:
+    """As "Exposed to risk (initial)" does, and "Exposures: initial results" does not."""
+    return phrase.endswith(" initial") and bool(words.QUANTITIES["exposures"].search(phrase))
+
+
+def as_exposures(table: Table, date: str | None, beside_deaths: bool, initial: bool) -> Table:
     """Person-years from a table that may hold stocks."""
     if table.quantity in RATES:
         return table
@@ -121,6 +176,11 @@ def as_exposures(table: Table, date: str | None, beside_deaths: bool) -> Table:
         table.log.warn(f"The file dates its stocks at the {stated} of the year, not the {date}.")
     if table.quantity == "exposures":
         return table
+    if initial and (date or stated):
+        raise table.log.error(
+            "A dated population gives central exposures, not initial ones. Leave out "
+            "exposure_type=, or pass quantity='exposures' to take the numbers as they stand."
+        )
     if date or stated:
         return exposures_from_stock(table, date or stated or "")
     if stock and any(stop - first > 1 for first, stop in table.years):

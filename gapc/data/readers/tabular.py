@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 import zipfile
 from typing import Any
@@ -17,6 +18,9 @@ from gapc.data.readers.words import fold
 from gapc.errors import GapcError
 
 MAX_UNPACKED_BYTES = 200_000_000
+_LITERAL = re.compile(
+    r'"[^"]*"|[\\_*].'
+)  # what a number format prints without effect on the number
 
 
 def from_workbook(content: bytes, sheet: str | int | None, log: Log) -> list[Rows]:
@@ -90,8 +94,18 @@ def _pages(sheets: list[Any], log: Log) -> list[Rows]:
                 cells.append(row)
                 lines.append(line)
             blank = not row
+        if any(type(value) is str and "%" in value for row in cells for value in row):
+            _show_percentages(sheet, dict(zip(lines, cells, strict=True)))
         pages.append(Rows(cells, sheet.title, "", lines))
     return pages
+
+
+def _show_percentages(sheet: Any, rows: dict[int, list[Any]]) -> None:
+    """A cell shown as 1% holds 0.01, which a heading's "%" must not divide by 100 again."""
+    for line, row in enumerate(sheet.iter_rows(), 1):
+        for place, cell in enumerate(row):
+            if type(cell.value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format):
+                rows[line][place] = f"{100 * cell.value:.15f}%"
 
 
 def from_frame(frame: pd.DataFrame, log: Log) -> Rows:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gapc._types import Array
-from gapc.data.readers import labels, numerals
+from gapc.data.readers import labels, numerals, words
 from gapc.data.readers.log import Log, quoted
 from gapc.data.readers.options import COUNTS, RATES, Options
 from gapc.data.readers.records import Records
@@ -103,6 +103,8 @@ def stated_unit(records: Records, whole: Records, quantity: str | None, log: Log
     }
     counts = set(COUNTS) & set(whole.pool.distinct(whole.keys["quantity"]))
     for origin in records.used():
+        if quantity == "exposures":
+            _refuse_short_times([*origin.column.headings, origin.block.sheet.name], log)
         own = origin.column.meaning.unit
         found = {own} if own else in_rows or {origin.meaning.unit or 1.0}
         # A title's "per 1,000" speaks of the rates, and its "thousands" of the counts.
@@ -120,3 +122,12 @@ def stated_unit(records: Records, whole: Records, quantity: str | None, log: Log
     if len(units) > 1:
         raise log.error("The values are in different units. Choose some with where= or sheet=.")
     return units.pop()
+
+
+def _refuse_short_times(headings: list[str], log: Log) -> None:
+    for heading in headings:
+        if words.SHORT_TIMES.search(" ".join(labels.tokens(heading))):
+            raise log.error(
+                f"Exposures must be in years, and these are headed {quoted(heading)}. For months "
+                "pass scale=(1, 1 / 12), or scale=1 / 12 to read_table; for years, scale=1."
+            )

@@ -89,6 +89,7 @@ CODE = _set("code codes id index idx nr row flag flags note notes footnote footn
 FILLER = _set("""of the by in at on per and for de del des du la le les el di da do der die
     das nach im am van op och og i ja et y e und en x t both all mid total central observed
     actual registered resident group groups class single last birthday calendar reference""")
+AT_DEATH = _set("attained current death occurrence atteint révolu erreichtes")
 
 AGE_UNIT = _set("""year years yr yrs y yo old jahr jahre jahren jährige jaehrige jähriger j
     an ans año años ano anos anno anni jaar jarigen jarige år årige ára árs v vuotta vuotiaat
@@ -96,13 +97,13 @@ AGE_UNIT = _set("""year years yr yrs y yo old jahr jahre jahren jährige jaehrig
     год года лет років години ετών έτους έτος x a completed révolus""")
 AGE_LINK = _set("""to and or of from than through bis und oder von als à a de et ou y o e i
     di da dan tot en of till til och og eller ja tai do lub až és și si и до от та έως και al
-    class group at time death""")
+    class group at time death u""")
 UNDER = _set("""under less below lt younger unter moins menos menor menores meno jonger
     minder onder alle yngre poniżej méně alatt sub младше моложе менее κάτω""")
 UP_TO = _set("up le bis jusqu hasta fino até tot till til do до έως")
 FROM = _set("from ge ab vanaf desde от od")
 OVER = _set("""over plus more older above up upwards upward gt greater mehr älter aelter über
-    ueber darüber más mas mais mayores più oltre ouder meer äldre över derover eldre mer yli
+    ueber darüber más mas mais mayores più oltre ouder meer äldre över däröver derover eldre mer yli
     eldri więcej starsi více viac felett több peste više več старше более більше άνω p w""")
 ONE = _set("one un une uno um einem ein één ett")
 OPEN = _pattern("open open_ended")
@@ -170,8 +171,12 @@ QUANTITIES = {
 SYMBOLS = {"m": "m", "q": "q", "l": "l", "d": "d", "e": "e", "D": "deaths", "E": "exposures"}
 NOT_A_QUANTITY = _pattern("""population_division population_prospects population_register*
     population_statistics interest_rate* cause_of_death causes_of_death year_of_death
-    age_at_death age_of_death time_of_death expected_death* predicted_death* fitted_death*
-    death*_expected death*_predicted death*_fitted""")
+    age_at_death age_of_death time_of_death""")
+EXPECTED = _pattern("""expected exp e_deaths predicted fitted modelled modeled attendu* erwartet*
+    verwacht* esperad* attesi attese förväntad* forvente*""")
+INITIAL = _pattern("""initial_expos* initial_etr initial_number* exposition_initiale
+    exposición_inicial esposizione_iniziale""")
+SHORT_TIMES = _pattern("months weeks days monate monaten tage tagen mois jours meses mesi maanden")
 AND = _set("and und et y e en och og i ja")
 THOUSANDS = _pattern("""thousands thousand ths tausend tsd milliers miles migliaia milhares
     duizenden duizendtallen tusental tusinde tys тыс тысяч""")
