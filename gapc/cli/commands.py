@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import gapc
+from gapc.cli import messages, output
 from gapc.cli import options as shared
-from gapc.cli import output
-from gapc.cli.messages import Command
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +27,7 @@ def main() -> None:
     """
 
 
-main.command_class = Command
+main.command_class = messages.Command
 
 
 @main.command()
@@ -47,7 +46,7 @@ def report(**options: Any) -> None:
     from gapc import report as pages
     from gapc.cli import loading
 
-    data = _start(options, (), pension_window=True)
+    data = _start(options, output.PAGE_SUFFIXES, pension_window=True)
     settings = pages.Settings(
         **{name: options[name] for name in ("link", "clip", "horizon", "seed", "interest")},
         specs=options["models"],
@@ -141,7 +140,13 @@ def _start(
     from gapc.cli import loading
 
     output.check(options["output"], [options["deaths"], options["exposures"]], suffixes)
-    return loading.load(options, pension_window=pension_window)
+    data = loading.load(options, pension_window=pension_window)
+    if options["models"] == CLASSICS and not data._grid.has_cohorts:
+        options["models"] = ("lc", "cbd")
+        note = "The cohort models are left out: they need ages and years in groups of one width."
+        click.echo(note, err=True)
+        data = data._with(data._grid, note)
+    return data
 
 
 def _text(table: pd.DataFrame, style: str) -> str:
@@ -153,5 +158,6 @@ def _save(table: pd.DataFrame, data: gapc.MortalityData, options: dict[str, Any]
         from gapc.cli import loading
 
         about = {"Data": data._outline(), "Notes": " ".join(data.notes)}
+        about["Warnings"] = "\n".join(messages.warnings_so_far()) or "None"
         about |= {"Version": gapc.__version__, "Command": shared.command_line(**options)}
         output.write_table(options["output"], table, about | loading.fingerprints(options))

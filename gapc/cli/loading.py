@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -59,7 +60,7 @@ def _read(options: dict[str, Any]) -> MortalityData:
         pairs = dict(options[name])
         if len(pairs) < len(options[name]) or ("" in pairs and (name != "where" or len(pairs) > 1)):
             raise click.UsageError(f"Each --{name} must be NAME=VALUE, with a different name.")
-        given[name] = pairs.get("", pairs) or None
+        given[name] = pairs.get("") or {k: _typed(name, k, v) for k, v in pairs.items()} or None
     if options["deaths"] is None:
         for name in filter(given.get, given):
             raise click.UsageError(
@@ -68,6 +69,16 @@ def _read(options: dict[str, Any]) -> MortalityData:
         options["sex"] = options["sex"] or "male"
         return datasets.denmark(options["sex"].lower())
     return read(options["deaths"], options["exposures"], sex=options["sex"], **given)
+
+
+def _typed(option: str, name: str, text: str) -> Any:
+    """A column's position, or a range of ages or years, where the text is one."""
+    if option == "columns" and re.fullmatch(r"[0-9]{1,3}", text):
+        return int(text)
+    span = re.fullmatch(r"([0-9]{1,4})-([0-9]{1,4})", text)
+    if option == "where" and name in ("age", "year") and span:
+        return range(int(span[1]), int(span[2]) + 1)
+    return text
 
 
 def _default_window(data: MortalityData, options: dict[str, Any]) -> MortalityData:

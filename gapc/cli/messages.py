@@ -11,11 +11,17 @@ import click
 from gapc.errors import GapcError, collected, combine
 
 
+def warnings_so_far() -> list[str]:
+    """The running command's warnings, each once."""
+    return list(map(str, combine(dict.fromkeys(click.get_current_context().meta[__name__]))))
+
+
 class Command(click.Command):
     """A command that ends in a message, never in a traceback, when its input is bad."""
 
     def invoke(self, ctx: click.Context) -> Any:
         with collected() as notices:
+            ctx.meta[__name__] = notices
             try:
                 return super().invoke(ctx)
             except GapcError as error:
@@ -27,8 +33,8 @@ class Command(click.Command):
                     raise
                 raise click.ClickException(str(error)) from None
             finally:
-                for notice in combine(dict.fromkeys(notices)):
-                    click.echo(f"Warning: {self._with_flags(str(notice))}", err=True)
+                for text in warnings_so_far():
+                    click.echo(f"Warning: {self._with_flags(text)}", err=True)
 
     def _with_flags(self, message: str) -> str:
         """The message, and the flags for the Python options that it mentions."""

@@ -17,17 +17,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TABLE_SUFFIXES = (".csv", ".xlsx")
+PAGE_SUFFIXES = (".html", ".htm", "")  # none, as for a pipe
 _SHEET_ROWS = 1_048_575
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
 
-def check(output: str | None, inputs: Iterable[str | None], suffixes: tuple[str, ...] = ()) -> None:
+def check(output: str | None, inputs: Iterable[str | None], suffixes: tuple[str, ...]) -> None:
     """Refuse an output that cannot be written, before the long work starts."""
     if output is None:
         return
     path = Path(output)
-    if suffixes and path.suffix.lower() not in suffixes:
-        raise click.ClickException(f"The output must end in {' or '.join(suffixes)}: {output}")
+    if path.suffix.lower() not in suffixes:
+        endings = " or ".join(filter(None, suffixes))
+        raise click.ClickException(f"The output must end in {endings}: {output}")
     if not path.resolve().parent.is_dir():
         raise click.ClickException(f"The folder of the output does not exist: {path.parent}")
     if path.exists() and any(name and path.samefile(name) for name in inputs):

@@ -36,6 +36,8 @@ def forecasts(
 ) -> pd.DataFrame:
     """One row for each model, age and year that has a value."""
     request = Request(options["indicator"], options["basis"], options["interest"])
+    if options["paths"] == 1:
+        raise OptionError("n_paths must be 0, for the forecast alone, or at least 2.")
     probabilities, parts = tails(options["level"]), []
     for label, model in models.items():
         fit = model.fit(data)

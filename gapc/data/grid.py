@@ -61,6 +61,11 @@ class Grid:
         exposures = None if self.exposures is None else np.where(hidden, np.nan, self.exposures)
         return replace(self, rates=np.where(hidden, rates, self.rates), exposures=exposures)
 
+    @property
+    def has_cohorts(self) -> bool:
+        """Whether a diagonal is a cohort: ages and years come in groups of one width."""
+        return len({*self.layout.widths, *self.periods.widths}) == 1
+
     def repaired(self) -> Grid:
         """The grid with Kannisto's rate for each unusable one from age 80, and a warning."""
         rates, replaced = kannisto.repair(
@@ -68,8 +73,8 @@ class Grid:
         )
         warn(
             DataWarning,
-            "{count} rate(s) from age 80 were missing, 0 or above 1, and took the value of "
-            "Kannisto's law. Pooling the top ages with close_at avoids this.",
+            "{count} rate(s) from age 80 were missing, excluded, 0 or above 1, and took the value "
+            "of Kannisto's law. At the top ages, pooling with close_at avoids this.",
             replaced.sum(),
         )
         return replace(self, rates=rates)

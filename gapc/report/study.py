@@ -14,7 +14,7 @@ import pandas as pd
 from gapc import ensemble  # noqa: F401 (registers auto)
 from gapc._checks import whole
 from gapc.data import MortalityData
-from gapc.errors import GapcError, ModelError, collected, combine, reissue
+from gapc.errors import ForecastWarning, GapcError, ModelError, collected, combine, reissue, warn
 from gapc.evaluation.backtesting import backtest
 from gapc.evaluation.comparison import fit_alike, ranking
 from gapc.lifetable import Request
@@ -29,6 +29,8 @@ _BACKTEST_HORIZON = 10
 _BACKTEST_ORIGINS = 5
 _BACKTEST_PATHS = 200
 _SHORTEST_TRAINING = 15
+_TRIAL_PATHS = 200
+_FEW_DEATHS = 100
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class Study:
         self.table: pd.DataFrame | None = None
         self.fits: dict[str, Fit] = {}
         self.passed_over: dict[str, str] = {}
+        self._thin = self._is_thin()
         self.best = self._choose()
         self.featured = {self.best: self.fits[self.best]} if self.best else {}
         if self.best != "auto" and (fit := self.attempt("auto", lambda: self._fit("auto"))):
@@ -116,27 +119,48 @@ class Study:
         }
 
     def lifetimes(self) -> pd.DataFrame:
-        """Period and cohort life expectancy and annuity values in the first forecast year."""
+        """Life expectancy and annuity values in the first forecast year, by cohort if possible."""
+        table = self.attempt("lifetimes", lambda: self._lifetimes("cohort"))
+        return self._lifetimes("period") if table is None else table
+
+    def _lifetimes(self, basis: str) -> pd.DataFrame:
         ages = [age for age in self.ages if age >= 50] or self.ages[-1:]
-        requests = [
-            Request("e"),
-            Request("e", "cohort"),
-            Request("annuity", "cohort", self.settings.interest),
-        ]
+        annuity = Request("annuity", basis, self.settings.interest)
         rows = {}
         for label, fit in self.featured.items():
-            row = self.paths[label]._rows(requests[0], ages).min(keepdims=True)
-            with collected():  # the fans have said what there is to say of these paths
-                paths = fit.simulate(
-                    fit._years_spanned(requests[1], row),
-                    n_paths=self.settings.n_paths,
-                    seed=self.settings.seed,
-                )
-            for request in requests:
+            paths = self.paths[label]
+            if annuity.diagonal:
+                row = paths._rows(Request("e"), ages).min(keepdims=True)
+                with collected():  # the fans have said what there is to say of these paths
+                    paths = fit.simulate(
+                        fit._years_spanned(annuity, row),
+                        n_paths=self.settings.n_paths,
+                        seed=self.settings.seed,
+                    )
+            for request in (Request("e"), Request("e", basis), annuity):
                 bounds = paths._quantiles(request, paths._rows(request, ages), [0.5, 0.025, 0.975])
                 for place, age in enumerate(ages):
                     rows[request.title, age, label] = bounds[:, place, 0]
         return pd.DataFrame(rows, ["median", "lower", "upper"]).T
+
+    def _is_thin(self) -> bool:
+        """Whether deaths are few. That, or a short series, raises a warning."""
+        grid = self.data._grid
+        used = grid.effective_weights > 0
+        years = int(used.any(axis=0) @ grid.periods.widths)
+        yearly = np.inf if grid.deaths is None else grid.deaths[used].sum() / max(years, 1)
+        with self.noting("The data"):
+            for lacking, what in (
+                (years < _SHORTEST_TRAINING, f"{years} years"),
+                (yearly < _FEW_DEATHS, f"{yearly:.0f} deaths a year"),
+            ):
+                warn(
+                    ForecastWarning,
+                    f"There are only {what}, too few to learn a trend from. A fitted model's "
+                    "intervals leave out much of that doubt.",
+                    lacking,
+                )
+        return bool(yearly < _FEW_DEATHS)
 
     def _choose(self) -> str | None:
         """Compare the models that have a BIC, and name the one to feature."""
@@ -164,10 +188,16 @@ class Study:
         """Why a fit should not be the one to forecast with, if there is a reason."""
         if not fit.converged:
             return "it did not converge"
+        if self._thin:  # a model with more parameters would pass the check only by luck
+            return None
         with collected():
             forecast = fit.forecast(self.settings.horizon)
+            paths = fit.simulate(
+                self.settings.horizon, n_paths=_TRIAL_PATHS, seed=self.settings.seed
+            )
         with collected() as runaway:
             fit._review(forecast.years, forecast._state)
+            fit._review(paths.years, paths._paths.state(0))
         return "its forecast runs away from anything in the data" if runaway else None
 
     def _fit(self, label: str) -> Fit:

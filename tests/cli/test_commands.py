@@ -113,6 +113,7 @@ def test_csv_text_is_not_a_formula():
         ("forecast --basis cohort --ages 55-89 --horizon 5", "horizon of 32"),
         ("forecast missing.txt", "does not exist"),
         ("forecast old.csv", "overwrite the input"),
+        ("forecast --paths 1", "at least 2"),
         ("compare --model rwd", "backtest"),
         ("report --model 'log(m) ~ peroid(1)'", "^^^"),
         ("report --horizon 0", "at least 1"),
@@ -120,12 +121,13 @@ def test_csv_text_is_not_a_formula():
     ],
 )
 def test_a_failed_run_is_a_message_and_leaves_the_output(tmp_path, line, message):
-    (tmp_path / "old.csv").write_text("precious")
     (tmp_path / "page.html").write_text("<!DOCTYPE html><html><body>Log in</body></html>")
-    result = CliRunner().invoke(main, [*shlex.split(line), "-o", "old.csv"], catch_exceptions=False)
+    old = tmp_path / ("old.html" if line.startswith("report") else "old.csv")
+    old.write_text("precious")
+    result = CliRunner().invoke(main, [*shlex.split(line), "-o", old.name], catch_exceptions=False)
     assert result.exit_code != 0
     assert message in result.stderr
-    assert (tmp_path / "old.csv").read_text() == "precious"
+    assert old.read_text() == "precious"
     assert len(list(tmp_path.iterdir())) == 2
 
 
@@ -141,3 +143,20 @@ def test_a_failed_write_leaves_the_output(tmp_path, monkeypatch):
 
 def test_rows_that_the_horizon_cannot_give_are_counted():
     assert "every one at ages 0-69" in run("forecast --basis cohort --model lc --paths 0").stderr
+
+
+def test_a_page_is_not_written_over_a_workbook():
+    assert "must end in .html" in run("report -o book.xlsx", 1).stderr
+
+
+def test_a_workbook_carries_the_warnings():
+    run("compare --model rh -o bic.xlsx")
+    about = dict(openpyxl.load_workbook("bic.xlsx")["about"].values)
+    assert "opposite trends" in about["Warnings"]
+
+
+def test_columns_by_position_and_a_range_of_years(pensioners):
+    long = pd.concat([pensioners.deaths.stack(), pensioners.exposures.stack()], axis=1)
+    long.to_csv("long.csv", header=["a", "b"])
+    line = "compare long.csv --model lc --columns deaths=2 --columns exposures=3"
+    assert "years 1990-2010" in run(f"{line} --where year=1990-2010").stderr

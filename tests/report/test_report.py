@@ -92,3 +92,14 @@ def test_bare_rates_and_a_model_of_life_expectancy(tmp_path, pensioners):
     assert "No model has a BIC" in page
     assert 'alt="Fan chart of life expectancy: e-rwd"' in page
     assert 'alt="Fan chart of death rate: auto"' in page
+
+
+def test_few_deaths_in_age_groups(tmp_path, pensioners):
+    files = tmp_path / "deaths.csv", tmp_path / "exposures.csv"
+    for table, file in zip((pensioners.deaths, pensioners.exposures), files, strict=True):
+        (table.groupby(table.index // 5 * 5).sum().loc[:, 2000:] / 400).to_csv(file)
+    page = report(tmp_path, "report", *files, "--paths", 50)[0].read_text(encoding="utf-8")
+    assert "The cohort models are left out" in page
+    assert "These are period values" in page
+    assert 'id="lifetimes"' in page
+    assert re.search(r"(?s)only 13 years.*only \d\d deaths a year", page)
