@@ -114,22 +114,29 @@ def _every_origin(data: MortalityData, horizon: int, train: int | None) -> list[
 def _given_origins(populations: dict[Any, MortalityData], origins: Any) -> dict[Any, list[int]]:
     several = isinstance(origins, Iterable) and not isinstance(origins, str)
     wanted = sorted({whole("origins", origin) for origin in (origins if several else [origins])})
+    labels = {name: _period_labels(data) for name, data in populations.items()}
     found = {
-        name: [origin for origin in wanted if origin in data.years[:-1]]
-        for name, data in populations.items()
+        name: sorted({own[origin] for origin in wanted if origin in own})
+        for name, own in labels.items()
     }
-    nowhere = set(wanted).difference(*found.values())
+    nowhere = set(wanted).difference(*labels.values())
     if nowhere:
         raise DataError(
-            f"The origins {spans(nowhere)} are outside the data, do not start a period, or leave "
-            "no later year to score."
+            f"The origins {spans(nowhere)} are outside the data, neither start nor end a period, "
+            "or leave no later year to score."
         )
     warn(
         DataWarning,
         "{count} pair(s) of population and origin lie outside its years, and are skipped.",
-        sum(len(wanted) - len(years) for years in found.values()),
+        sum(origin not in own for own in labels.values() for origin in wanted),
     )
     return found
+
+
+def _period_labels(data: MortalityData) -> dict[int, int]:
+    """The label of each period but the last, by its first year and by its last."""
+    starts, widths = data.years[:-1].tolist(), data._grid.periods.widths[:-1].tolist()
+    return {year: a for a, n in zip(starts, widths, strict=True) for year in (a, a + n - 1)}
 
 
 def _warn_of_short(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gapc._checks import choice, tails, whole
+from gapc._checks import choice, spans, tails, whole
 from gapc._types import Array
 from gapc.errors import DataWarning, OptionError, deduplicated, warn
 from gapc.evaluation import measures
@@ -167,7 +167,7 @@ class Backtest:
             self._need_paths()
         benchmark = "rwd" if score == "smrae" else None
         scores = self.scores(indicator, ages=ages, by=by, benchmark=benchmark, interest=interest)
-        title = f"Backtest: {Request(indicator, interest=interest).title.lower()}"
+        title = f"Backtest: {_subject(indicator, interest, ages)}"
         return drawing.plot_scores(scores[score].dropna(), title=title)
 
     def plot_calibration(
@@ -176,7 +176,7 @@ class Backtest:
         """Coverage by horizon, and each model's histogram from `calibration`."""
         shares = self.calibration(indicator, ages=ages, interest=interest)
         scores = self.scores(indicator, ages=ages, by="horizon", benchmark=None, interest=interest)
-        title = f"Calibration: {Request(indicator, interest=interest).title.lower()}"
+        title = f"Calibration: {_subject(indicator, interest, ages)}"
         return drawing.plot_calibration(scores.dropna(subset="crps"), shares, title=title)
 
     def _need_paths(self) -> None:
@@ -235,6 +235,20 @@ class Backtest:
             f"<Backtest: {len(runs.predictors)} model(s), {len(plan.populations)} population(s), "
             f"{len(plan.cases)} origin(s), horizon {plan.horizon}, {len(runs.failures)} failure(s)>"
         )
+
+
+def _subject(indicator: str, interest: float | None, ages: Any) -> str:
+    """What was scored, for a title. The ages have been checked by then."""
+    if ages is None:
+        where = "all ages"
+    elif isinstance(ages, tuple):
+        where = "ages " + " to ".join(
+            end if age is None else str(age)
+            for age, end in zip(ages, ("first", "last"), strict=True)
+        )
+    else:
+        where = f"ages {spans(ages)}" if isinstance(ages, Iterable) else f"age {ages}"
+    return f"{Request(indicator, interest=interest).title.lower()}, {where}"
 
 
 def _splits(by: Any) -> list[str]:

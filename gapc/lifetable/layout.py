@@ -56,6 +56,13 @@ class AgeLayout:
         widths = np.r_[self.widths, np.full(len(ages), width)]
         return AgeLayout(np.r_[self.ages, ages], widths, True, self.sex)
 
+    def label(self, row: int) -> str:
+        """One group, such as ``65``, ``65-69`` or ``100+``."""
+        first, last = self.ages[row], self.ages[row] + self.widths[row] - 1
+        if not self.closed[row]:
+            return f"{first}+"
+        return f"{first}-{last}" if last > first else str(first)
+
     def describe(self) -> str:
         """The range of ages, such as ``55-89`` or ``0-110+``."""
         top = f"{self.ages[-1]}+" if self.open_age else self.ages[-1] + self.widths[-1] - 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -33,7 +34,10 @@ def plot_components(
         if bands and name in bands:
             lower, upper = bands[name]
             ax.fill_between(lower.index, lower, upper, color=style.colour(0), alpha=0.25, lw=0)
-        if len(lines) > 1:
-            style.legend(ax, lines, list(table.columns))
+        if len(lines) > 1:  # a strip above the curves, since no corner is sure to be free
+            columns = 3 if max(len(str(name)) for name in table.columns) < 8 else 2
+            low, high = ax.get_ylim()
+            ax.set_ylim(low, high + 0.13 * (high - low) * math.ceil(len(lines) / columns))
+            style.legend(ax, lines, list(table.columns), loc="upper center", ncols=columns)
         style.finish(ax, title=name, x=str(table.index.name or "").capitalize())
     return figure

@@ -17,7 +17,11 @@ from gapc.data import MortalityData, tables
 from gapc.data.grid import frame
 from gapc.errors import DataWarning, ForecastWarning, ModelError, collected, warn
 from gapc.lifetable import AgeLayout, Request, compute, kannisto
-from gapc.predictors.plausibility import warn_of_final_shock, warn_of_runaway_rates
+from gapc.predictors.plausibility import (
+    warn_of_final_shock,
+    warn_of_flat_fan,
+    warn_of_runaway_rates,
+)
 from gapc.predictors.sample import Sample
 from gapc.projection import Forecast, Simulation, State
 
@@ -145,6 +149,8 @@ class Fit(ABC):
         simulation = Simulation(self, horizon, n_paths, seed)
         first = simulation._paths.state(0)
         self._review(simulation.years, {name: part[:_REVIEWED] for name, part in first.items()})
+        if "kappa" in first and first["kappa"].ndim == 3 and first["kappa"].size:
+            warn_of_flat_fan(first["kappa"][:, :, 0])
         return simulation
 
     def residuals(self, kind: str = "deviance") -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Second looks at a forecast: data that end in a shock, and rates that run away.
+"""Second looks at a forecast: data that end in a shock, rates that run away, a fan too flat.
 
 Every model's leading period index follows the overall level of mortality, so the tests are on the
 age-standardised death rate and serve all predictors alike.
@@ -10,6 +10,7 @@ import numpy as np
 
 from gapc._checks import spans
 from gapc._types import Array
+from gapc.data.counts import working_counts
 from gapc.errors import ForecastWarning, warn
 from gapc.predictors.sample import Sample
 
@@ -22,6 +23,8 @@ _EXPLOSION = 30
 _PACE_YEARS = 20
 _PACE_GAP = 0.02
 _FEWEST_PATHS = 30
+_ENOUGH_DEATHS = 100
+_LEAST_GROWTH = 1.4
 
 
 def warn_of_final_shock(sample: Sample) -> None:
@@ -69,7 +72,9 @@ def warn_of_runaway_rates(sample: Sample, years: Array, rates: Array) -> None:
     exploding = (rates > np.maximum(_EXPLOSION * usual, 0.1)).any(axis=2)
     exploding &= (usual[:, 0] > 0) | (ages < 60)
     floor = past[:, -_USUAL_YEARS:].mean(axis=1)[:, None] * np.exp(-0.06 * (years - past_years[-1]))
-    exploding |= (rates < floor / 5).any(axis=2) & (ages >= 70)
+    # Where deaths are few, the recent level is noise, and so is a path with sampling noise in it.
+    deaths = working_counts(sample._grid)[0][:n_ages, sample._kept][:, -_USUAL_YEARS:].sum(axis=1)
+    exploding |= (rates < floor / 5).any(axis=2) & (ages >= 40) & (deaths >= _ENOUGH_DEATHS)
     if exploding.any(axis=1).mean() > 0.025:
         warn(
             ForecastWarning,
@@ -90,6 +95,19 @@ def warn_of_runaway_rates(sample: Sample, years: Array, rates: Array) -> None:
             f"The forecast changes overall mortality by {np.expm1((reached - end) / ahead):+.1%} "
             f"a year up to {years[column]}, against {np.expm1(slope):+.1%} a year in the data. "
             "Check it with gapc.backtest before relying on it.",
+        )
+
+
+def warn_of_flat_fan(index: Array) -> None:
+    """Warn if an index (paths by steps) is hardly less certain at the end than at the start."""
+    if len(index) >= _FEWEST_PATHS and index.shape[1] >= _FEWEST_STEPS:
+        first, last = index[:, [0, -1]].std(axis=0)
+        warn(
+            ForecastWarning,
+            "The dynamics of the leading period index came out as a fixed course plus passing "
+            "noise. So the fan does not widen with the horizon, and intervals, above all those of "
+            "cohort values, are far too narrow. Use period=gapc.RandomWalk(), or the model 'auto'.",
+            last < _LEAST_GROWTH * first,
         )
 
 

@@ -83,6 +83,12 @@ class Sample:
     def _filled(self, *, zeros: bool) -> Sample:
         grid = self._grid.repaired()
         rates = grid.rates.copy()
+        sizes = self.weights[self.weights > 0]
+        warn(
+            DataWarning,
+            "This model has no use for the size of a weight: every cell above 0 counts alike.",
+            np.ptp(sizes) > 0,
+        )
         zero = rates == 0
         if zeros and zero.any():
             if grid.exposures is not None:
@@ -189,7 +195,7 @@ class Sample:
             len(rows) < len(ours.layout)
             or len(columns) < len(self.years)
             or (grid.layout.widths[rows] != ours.layout.widths).any()
-            or grid.layout.take(slice(rows[-1] + 1)).open_age > ours.layout.open_age
+            or grid.layout.take(slice(rows[-1] + 1)).open_age != ours.layout.open_age
             or grid.periods.step != self._step
         ):
             raise DataError(

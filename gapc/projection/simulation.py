@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _QUANTILE_BYTES = 2**28
+_OF_A_GROUP = ("m", "q", "d", "improvement")  # the others hold at an exact age
+_SYMBOLS = {"kappa": "κ(t)", "gamma": "γ(t − x)"}
 _IN_CHUNKS = "Loop over simulation.chunks(indicator), or use quantile, interval or paths."
 
 
@@ -174,16 +176,17 @@ class Simulation(Projection):
         observed, excluded, fitted = self._history(request)
         request = Request(indicator, basis, interest, history=request.diagonal)
         quantiles = self._quantiles(request, rows, FAN_PROBABILITIES)
+        layout = self._source.data._grid.layout
         fans = [
             Fan(
-                f"Age {age}",
+                f"Age {layout.label(rows[place]) if indicator in _OF_A_GROUP else age}",
                 pd.DataFrame(quantiles[:, place].T, index=self._columns(request)),
                 *(None if past is None else past.loc[age] for past in (observed, excluded, fitted)),
             )
             for place, age in enumerate(self.ages[rows])
         ]
-        log = indicator in ("m", "q")
-        return plot_fans(fans, title=self._heading(), y=request.title, log=log, ax=ax)
+        y = request.title + f", of those aged {self.ages[0]}" * request.looks_down
+        return plot_fans(fans, title=self._heading(), y=y, log=indicator in ("m", "q"), ax=ax)
 
     def plot_indices(self) -> Figure:
         """A fan chart of each period and cohort index, after its estimated past."""
@@ -195,7 +198,7 @@ class Simulation(Projection):
             labels = self._index_labels(name, quantiles.shape[1])
             for term, column in enumerate(past.columns):
                 future = pd.DataFrame(quantiles[:, :, term].T, index=labels)
-                title = name if past.shape[1] == 1 else f"{name}: {column}"
+                title = _SYMBOLS.get(name, name) + f": {column}" * (past.shape[1] > 1)
                 fans[title] = Fan("Median", future, fitted=past.iloc[:, term])
         if not fans:
             raise ModelError(f"{self._source._title()} has no time index to plot. Use plot_fan.")
@@ -220,6 +223,8 @@ class Simulation(Projection):
             if request.indicator in ("m", "q"):
                 observed = observed.where(observed > 0)
             kept = data._grid.weights > 0
+            if request.indicator == "improvement":
+                kept[:, :-1] &= kept[:, 1:].copy()
             tables[:2] = observed.where(kept), observed.where(~kept)
             if not request.diagonal:
                 tables[2] = self._source._fitted_table(request)

@@ -254,3 +254,11 @@ def test_bad_requests(pensioners, result, call, message):
 def test_short_windows_and_horizons_are_flagged(pensioners, origin, message):
     with pytest.warns(gapc.DataWarning, match=message):
         gapc.backtest(["lc"], pensioners, horizon=5, train=30, origins=[origin])
+
+
+def test_an_origin_may_be_a_periods_first_or_last_year(pensioners):
+    part = pensioners.select(years=(1975, 2009))
+    tables = (t.T.groupby(t.columns // 5 * 5).sum().T for t in (part.deaths, part.exposures))
+    data = gapc.MortalityData(*tables)
+    first, last = (gapc.backtest(["lc"], data, horizon=5, origins=[y]) for y in (2000, 2004))
+    pd.testing.assert_frame_equal(first.scores(), last.scores())

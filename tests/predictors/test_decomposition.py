@@ -144,3 +144,9 @@ def test_models_of_life_expectancy(data):
 def test_what_a_model_needs_is_named(data, name, change, message):
     with pytest.raises(gapc.GapcError, match=message):
         gapc.fit(name, change(data))
+
+
+def test_rwds_fan_is_centred_on_its_forecast_where_deaths_are_few(hmd):
+    fit = gapc.fit("rwd", hmd("ISL", "male").select(years=(1980, 2019)).close_at(100))
+    median = fit.simulate(20, n_paths=400, seed=1).interval("e", age=0).loc[2039, "median"]
+    assert median == pytest.approx(fit.forecast(20).table("e").loc[0, 2039], abs=0.25)

@@ -56,6 +56,17 @@ def test_impossible_moments_are_counted_once(data):
     assert np.isfinite(simulation.to_numpy("e")).all()
 
 
+@pytest.mark.parametrize("first", [30, 55])
+@pytest.mark.parametrize("sex", ["female", "male"])
+def test_adult_ages_alone_keep_their_age_pattern(hmd, sex, first):
+    data = hmd("GBRTENW", sex).select(ages=(first, 89), years=(1970, 2019))
+    change = gapc.fit("maxent", data).forecast(20).table("m")[2039] / data.table("m")[2019]
+    assert change.loc[60:].between(0.4, 1).all()
+    assert change.loc[55:59].between(0.4, 1.5).all()  # the ages next to a cut stay rough
+    with pytest.warns(gapc.ForecastWarning, match="distort the age pattern"):
+        gapc.fit("maxent", data, n_moments=6).forecast(1)
+
+
 def test_a_moment_that_changes_sign_is_not_logged(data):
     fit = gapc.fit("maxent", data.select(ages=(65, 110)))
     assert fit.moments["skewness"].min() < 0 < fit.moments["skewness"].max()

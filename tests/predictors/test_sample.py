@@ -97,3 +97,23 @@ def test_an_excluded_cohort_reaches_no_cohort_table_and_no_score(data):
         scores = gapc.backtest(["lc"], one, horizon=5, origins=[2005]).scores()
         results.append([*lived, scores["mae"].item()])
     assert results[0] == pytest.approx(results[1])
+
+
+def test_weights_that_a_model_cannot_use_are_warned_of(data):
+    weights = data.weights
+    weights[1980] = 0.5
+    with pytest.warns(gapc.DataWarning, match="size of a weight"):
+        gapc.fit("coda", gapc.MortalityData(data.deaths, data.exposures, weights=weights))
+
+
+def test_a_single_age_is_no_reference_for_an_open_group():
+    men, both = (gapc.datasets.denmark(sex) for sex in ("male", "total"))
+    with pytest.raises(gapc.DataError, match="in the same groups"):
+        gapc.fit("li-lee", men.close_at(90), reference=both.select(ages=(0, 90)))
+
+
+def test_a_fan_that_does_not_widen_is_warned_of(data, recwarn):
+    gapc.fit("lc", data).simulate(10, n_paths=50, seed=1)
+    assert not recwarn
+    with pytest.warns(gapc.ForecastWarning, match="does not widen"):
+        gapc.fit("lc", data, period=gapc.LinearTrend()).simulate(10, seed=1)

@@ -48,6 +48,7 @@ class RatesWalkFit(Fit):
         # Twice what sampling should give, since the steps' own variance is a noisy estimate.
         sampling = 4 * (1 / np.maximum(deaths, 0.5)).mean(axis=1) / np.maximum(steps, 1e-100)
         self._lasting = np.sqrt(np.maximum(1 - sampling[self._sparse, None], 0.0))
+        self._passing = steps[self._sparse, None] * (1 - self._lasting**2)
 
     def fitted(self) -> Array:
         return self._sample.rates
@@ -60,6 +61,8 @@ class RatesWalkFit(Fit):
             centre = self._dynamics.project(steps, Noise())[0].T[self._sparse]
             earlier = log_m[:, self._sparse, :-1] - centre[:, :-1]
             log_m[:, self._sparse, 1:] -= (1 - self._lasting) * earlier
+            # Noise in a log raises the mean rate, which would drag every life table off centre.
+            log_m[:, self._sparse] -= (noise.generator is not None) * self._passing / 2
         return {"log_m": log_m}
 
     def project(self, state: State) -> Array:

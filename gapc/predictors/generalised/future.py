@@ -107,7 +107,8 @@ class Future:
         if self._predictor.jump_off == "observed":
             warn(
                 ForecastWarning,
-                "{count} age(s) have no deaths in the last year, and start from the fitted rate.",
+                "{count} age(s) have no deaths, or no weight, in the last year, and start from the "
+                "fitted rate.",
                 (~(sample.rates[:, -1] > 0)).sum(),
             )
 

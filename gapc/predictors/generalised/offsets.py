@@ -10,7 +10,7 @@ import pandas as pd
 from gapc._checks import spans
 from gapc._types import Array
 from gapc.data import MortalityData, axes
-from gapc.errors import DataError, OptionError
+from gapc.errors import DataError, DataWarning, OptionError, warn
 
 
 def own_copy(offset: Any) -> Any:
@@ -45,6 +45,38 @@ def labelled(offset: Any, data: MortalityData) -> Any:
             later = data._grid.periods.step * np.arange(1, offset.shape[1] - len(data.years) + 1)
             offset = pd.DataFrame(offset, ages, np.r_[data.years, data.years[-1] + later])
     return offset
+
+
+def check_groups(offset: Any, data: MortalityData) -> None:
+    """A group takes the offset at its first age and year, so the offset must not vary inside it."""
+    if not isinstance(offset, pd.Series | pd.DataFrame):
+        return
+    table, layout, periods = pd.DataFrame(offset), data._grid.layout, data._grid.periods
+    closed = table[table.index < data.ages[-1] + layout.widths[-1] * layout.closed[-1]]
+    faults = {"ages": _varying(closed, data.ages)}
+    if isinstance(offset, pd.DataFrame):
+        years = np.r_[data.years[:-1], data.years[-1] : offset.columns.max() + 1 : periods.step]
+        faults["years"] = _varying(offset.T, years)
+    for name, starts in faults.items():
+        if starts:
+            raise DataError(
+                f"The offset varies inside the groups of {name} that start at {spans(starts)}. "
+                "Give one value for each group, such as the log of its expected deaths over its "
+                "exposure."
+            )
+    warn(
+        DataWarning,
+        f"The offset varies over the open group {data.ages[-1]}+, which takes its first value.",
+        layout.open_age and bool(_varying(table, data.ages[-1:])),
+    )
+
+
+def _varying(table: pd.DataFrame, starts: Array) -> list[int]:
+    """The first labels of the groups whose rows differ."""
+    table = table[table.index >= starts[0]]
+    groups = table.groupby(starts[starts.searchsorted(table.index, side="right") - 1])
+    spread = (groups.max() - groups.min()).max(axis=1)
+    return spread.index[spread > 1e-9].tolist()
 
 
 def on_grid(offset: Any, data: MortalityData, years: Array, needed: Array | bool = True) -> Array:

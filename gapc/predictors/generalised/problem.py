@@ -22,6 +22,7 @@ _MOST_PARAMETERS = 6000
 _VERY_OLD = 90
 _FEW_LIVES = 5
 _DEATHS_FOR_A_SHAPE = 30
+_SMALL_OPEN_GROUP = 0.03
 
 
 def build(predictor: GapcPredictor, sample: Sample) -> Problem:
@@ -40,6 +41,9 @@ def build(predictor: GapcPredictor, sample: Sample) -> Problem:
             f"The model has {structure.size:,} parameters on these data, and the limit is "
             f"{_MOST_PARAMETERS:,}. Use fewer terms, ages or years."
         )
+    offsets.check_groups(predictor.offset, sample._data)
+    if layout.open_age and not formula.has("age") and predictor.offset is None:
+        _warn_of_open_group(sample, used)
     offset = offsets.on_grid(predictor.offset, sample._data, sample.years, used)[used]
     likelihood = _likelihood(predictor._link, sample, used)
     if structure.bilinear or formula.has("trend", free=True):
@@ -64,12 +68,24 @@ def elapsed(sample: Sample, steps: int = 0) -> Array:
 
 def _check_cohorts(sample: Sample) -> None:
     widths, periods = sample._layout.widths, sample._grid.periods.widths
-    if len({*widths, *periods}) > 1:
+    if not sample._grid.has_cohorts:
         raise ModelError(
             "A cohort term needs age groups and periods of one width, or a diagonal of the table "
             f"is no cohort. Here the ages have widths {sorted(set(widths.tolist()))} and the "
             f"periods {sorted(set(periods.tolist()))}. Select a regular part, or drop the term."
         )
+
+
+def _warn_of_open_group(sample: Sample, used: Array) -> None:
+    """Without an age term, nothing lets the open group's rate lie off the curve."""
+    deaths = np.where(used, sample.deaths, 0).sum(axis=1)
+    warn(
+        DataWarning,
+        f"The open group {sample.ages[-1]}+ holds {deaths[-1] / max(deaths.sum(), 1):.0%} of the "
+        "deaths, but a formula with no age term places them all at its first ages. That bends "
+        f"the fit and the forecast. Leave it out, with select(ages=(None, {sample.ages[-1] - 1})).",
+        deaths[-1] > _SMALL_OPEN_GROUP * deaths.sum(),
+    )
 
 
 def _unclipped(sample: Sample, clip: int) -> Array | bool:

@@ -22,6 +22,8 @@ from gapc.projection import State
 
 _TOP_AGE = 110
 _NAMES = ("mean", "variance", "skewness", "kurtosis", "moment 5", "moment 6", "moment 7")
+_MOMENTS, _MOMENTS_IF_CUT = 6, 3
+_FIRST_AGE_OF_CUT = 5
 _NEAR_ZERO = 0.2
 _LARGEST_JUMP = 10.0
 _PULLS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.35, 0.2)
@@ -29,9 +31,12 @@ _PULLS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.35, 0.2)
 
 @dataclass(frozen=True, kw_only=True)
 class MaxEnt(Predictor):
-    """The logs of `n_moments` moments of the age at death follow the dynamics in `period`."""
+    """The logs of `n_moments` moments of the age at death follow the dynamics in `period`.
 
-    n_moments: int = 6
+    The default is 6, or 3 for data that start after early childhood.
+    """
+
+    n_moments: int | None = None
     period: Dynamics = field(default_factory=RandomWalk)
     jump_off: str = "observed"
 
@@ -39,27 +44,38 @@ class MaxEnt(Predictor):
     source = "Pascariu, Lenart and Canudas-Romo (2019)"
 
     def __post_init__(self) -> None:
-        count = whole("n_moments", self.n_moments, minimum=2, maximum=len(_NAMES))
-        object.__setattr__(self, "n_moments", count)
+        if self.n_moments is not None:
+            count = whole("n_moments", self.n_moments, minimum=2, maximum=len(_NAMES))
+            object.__setattr__(self, "n_moments", count)
         check_dynamics("period", self.period)
         check_jump_off(self.jump_off)
 
     def estimate(self, sample: Sample) -> MaxEntFit:
         sample = sample._completed()
-        require(sample, years=2, ages=self.n_moments + 2)
-        return MaxEntFit(self, sample)
+        count = self.n_moments or (_MOMENTS_IF_CUT if _is_cut(sample) else _MOMENTS)
+        require(sample, years=2, ages=count + 2)
+        return MaxEntFit(self, sample, count)
+
+
+def _is_cut(sample: Sample) -> bool:
+    """Whether the distribution lacks its young tail.
+
+    The higher moments then follow the distance to the cut, which is no straight line in time.
+    Projected, they soon ask for a distribution with holes in it.
+    """
+    return bool(sample.ages[0] >= _FIRST_AGE_OF_CUT)
 
 
 class MaxEntFit(Fit):
     """A fitted maximum-entropy model, with its ``moments`` and its ``coverage``."""
 
-    def __init__(self, predictor: MaxEnt, sample: Sample) -> None:
+    def __init__(self, predictor: MaxEnt, sample: Sample, count: int) -> None:
         super().__init__(predictor, sample)
-        layout, self._names = sample._layout, list(_NAMES[: predictor.n_moments])
+        layout, self._names = sample._layout, list(_NAMES[:count])
         q = m_to_q(sample.rates, layout)
         q[:-1] = np.minimum(q[:-1], 0.999)
         self._observed = q_to_d(q).T
-        self._moments = moments_of(self._observed, layout.midpoints, predictor.n_moments)
+        self._moments = moments_of(self._observed, layout.midpoints, count)
         last, kept = self._moments[-1], self._moments[sample._kept]
         support = layout if layout.ages[-1] >= _TOP_AGE else layout.extended(_TOP_AGE)
         self._rebuilder = Rebuilder(support.midpoints, last)
@@ -142,6 +158,15 @@ class MaxEntFit(Fit):
             "Indices": ", ".join(self.indices()["kappa"]),
             "Dynamics": self._dynamics.describe(),
         }
+
+    def _before_projecting(self) -> None:
+        super()._before_projecting()
+        warn(
+            ForecastWarning,
+            f"On data that start at age {self._sample.ages[0]}, more than {_MOMENTS_IF_CUT} "
+            "moments can distort the age pattern within a few years. Use fewer, or all ages.",
+            _is_cut(self._sample) and len(self._names) > _MOMENTS_IF_CUT,
+        )
 
     def _rebuild(self, index: Array, anchor: Array, start: Array) -> tuple[Array, Array, int]:
         """Coefficients, the indices used, and how many had to be pulled towards the anchor.

@@ -195,3 +195,26 @@ def test_one_centenarian_does_not_stop_a_binomial_model():
     deaths.loc[98, 1980], exposures.loc[98, 1980] = 1, 0.3
     with pytest.warns(gapc.DataWarning, match="In 1 cell"):
         assert gapc.fit("cbd", gapc.MortalityData(deaths, exposures)).converged
+
+
+def test_an_offset_may_not_vary_inside_a_group(pensioners):
+    data, rates = grouped(pensioners, 5), np.log(pensioners.table("m")[2000])
+    with pytest.raises(gapc.DataError, match="groups of ages that start at 55"):
+        gapc.fit("lc", data, offset=rates)
+    offset = pd.DataFrame(0.0, index=pensioners.ages, columns=range(1975, 2020))
+    offset.loc[:, 2015:] = np.log(1.1)
+    plain, moved = (gapc.fit("lc", data, offset=o).forecast(10).table("m") for o in (None, offset))
+    assert (moved / plain).loc[65].tolist() == pytest.approx([1, 1.1])
+    offset[2012] = 0.1
+    with pytest.raises(gapc.DataError, match="groups of years that start at 2010"):
+        gapc.fit("lc", data, offset=offset)
+
+
+def test_a_large_open_group_is_warned_of_where_it_misleads():
+    whole = gapc.datasets.denmark("male").select(ages=(55, None))
+    data = whole.close_at(85)
+    with pytest.warns(gapc.DataWarning, match=r"open group 85\+ holds \d\d% of the deaths"):
+        gapc.fit("cbd", data)
+    with pytest.warns(gapc.DataWarning, match="offset varies over the open group"):
+        gapc.fit("lc", data, offset=np.log(whole.table("m")[2000]))
+    assert not gapc.fit("lc", data).warnings + gapc.fit("cbd", whole).warnings
