@@ -24,6 +24,7 @@ _PACE_YEARS = 20
 _PACE_GAP = 0.02
 _FEWEST_PATHS = 30
 _ENOUGH_DEATHS = 100
+_TURN = 1.4
 _LEAST_GROWTH = 1.4
 
 
@@ -68,32 +69,51 @@ def warn_of_runaway_rates(sample: Sample, years: Array, rates: Array) -> None:
     standard = _standard(sample, past)
     ages, n_ages = sample._data.ages, rates.shape[1]
     standard, past = standard[:n_ages], np.nan_to_num(past[:n_ages])
-    usual = past[:, -_USUAL_YEARS:].max(axis=1, keepdims=True)
-    exploding = (rates > np.maximum(_EXPLOSION * usual, 0.1)).any(axis=2)
-    exploding &= (usual[:, 0] > 0) | (ages < 60)
-    floor = past[:, -_USUAL_YEARS:].mean(axis=1)[:, None] * np.exp(-0.06 * (years - past_years[-1]))
     # Where deaths are few, the recent level is noise, and so is a path with sampling noise in it.
     deaths = working_counts(sample._grid)[0][:n_ages, sample._kept][:, -_USUAL_YEARS:].sum(axis=1)
-    exploding |= (rates < floor / 5).any(axis=2) & (ages >= 40) & (deaths >= _ENOUGH_DEATHS)
-    if exploding.any(axis=1).mean() > 0.025:
-        warn(
-            ForecastWarning,
-            "Projected rates explode or collapse, far beyond their recent level, at ages "
-            f"{spans(ages[exploding.any(axis=0)])}. The model has fitted "
-            "noise, or does not suit these ages. Use a simpler one, or fewer ages.",
-        )
-    level = standard @ past
-    if len(past_years) < _FEWEST_STEPS or not level.all() or 1 < len(rates) < _FEWEST_PATHS:
+    adult = (ages >= 40) & (deaths >= _ENOUGH_DEATHS)
+    _warn_of_explosion(ages, past, years - past_years[-1], rates, adult)
+    if len(past_years) < _FEWEST_STEPS or 1 < len(rates) < _FEWEST_PATHS:
+        return
+    column = max(int(np.searchsorted(years, past_years[-1] + _PACE_YEARS, side="right")) - 1, 0)
+    _warn_of_pace(past_years, standard @ past, years[column], rates[:, :, column] @ standard)
+    now, then = past[:, -_RECENT:].max(axis=1), past[:, :_RECENT].mean(axis=1)
+    turning = adult & (now < then) & (np.median(rates[:, :, column], axis=0) > _TURN * now)
+    warn(
+        ForecastWarning,
+        f"Rates at ages {spans(ages[turning])} have been falling, but are forecast to rise by over "
+        f"{_TURN - 1:.0%} by {years[column]}. The model may not suit these ages.",
+        turning.any(),
+    )
+
+
+def _warn_of_explosion(ages: Array, past: Array, ahead: Array, rates: Array, adult: Array) -> None:
+    usual = past[:, -_USUAL_YEARS:]
+    highest = usual.max(axis=1, keepdims=True)
+    exploding = (rates > np.maximum(_EXPLOSION * highest, 0.1)).any(axis=2)
+    exploding &= (highest[:, 0] > 0) | (ages < 60)
+    floor = usual.mean(axis=1, keepdims=True) * np.exp(-0.06 * ahead)
+    exploding |= (rates < floor / 5).any(axis=2) & adult
+    warn(
+        ForecastWarning,
+        "Projected rates explode or collapse, far beyond their recent level, at ages "
+        f"{spans(ages[exploding.any(axis=0)])}. The model has fitted noise, or does not suit these "
+        "ages. Use a simpler one, or fewer ages.",
+        exploding.any(axis=1).mean() > 0.025,
+    )
+
+
+def _warn_of_pace(past_years: Array, level: Array, year: int, projected: Array) -> None:
+    """Compare the standardised rate of the paths in one year with the past's trend."""
+    if not level.all():
         return
     slope, end = np.polyfit(past_years - past_years[-1], np.log(level), 1)
-    column = max(int(np.searchsorted(years, past_years[-1] + _PACE_YEARS, side="right")) - 1, 0)
-    ahead = years[column] - past_years[-1]
-    reached = np.log(np.median(rates[:, :, column] @ standard))
+    ahead, reached = year - past_years[-1], np.log(np.median(projected))
     if abs(reached - end - slope * ahead) > 0.1 + _PACE_GAP * ahead:
         warn(
             ForecastWarning,
             f"The forecast changes overall mortality by {np.expm1((reached - end) / ahead):+.1%} "
-            f"a year up to {years[column]}, against {np.expm1(slope):+.1%} a year in the data. "
+            f"a year up to {year}, against {np.expm1(slope):+.1%} a year in the data. "
             "Check it with gapc.backtest before relying on it.",
         )
 

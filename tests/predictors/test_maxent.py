@@ -72,3 +72,9 @@ def test_a_moment_that_changes_sign_is_not_logged(data):
     assert fit.moments["skewness"].min() < 0 < fit.moments["skewness"].max()
     band = fit.simulate(20, n_paths=200, seed=1).interval("e", age=65).loc[2032]
     assert 16 < band["lower"] < band["upper"] < 23
+
+
+def test_a_rise_next_to_the_cut_is_warned_of(hmd):
+    fit = gapc.fit("maxent", hmd("CAN", "male").select(ages=(55, 89), years=(1990, 2019)))
+    with pytest.warns(gapc.ForecastWarning, match="ages 55.* forecast to rise"):
+        assert fit.forecast(20).table("m").loc[55, 2039] > 2 * fit.data.table("m").loc[55, 2019]
