@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -14,6 +14,8 @@ from gapc._checks import whole
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.errors import ModelError, OptionError
+
+_KEPT_VALUES = 50_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,17 +104,29 @@ class Separate:
 
     def __init__(self, models: Sequence[Univariate]) -> None:
         self.models = list(models)
+        self._kept: tuple[int, list[tuple[Array, Array]]] = 0, []
         shared = min(len(model.residuals) for model in models)
         residuals = np.column_stack([model.residuals[-shared:] for model in models])
         residuals[:, ~residuals.any(axis=0)] = 1.0
         self._mixing = root(residuals / np.linalg.norm(residuals, axis=0))
 
     def paths(self, steps: int, noise: Noise) -> Array:
-        shocks = noise.normal(steps, len(self._mixing)) @ self._mixing
-        for column, model in enumerate(self.models):
-            mean, response = model.future(steps)
+        shocks = noise.normal(steps, len(self._mixing))
+        if len(self.models) > 1:
+            shocks = shocks @ self._mixing
+        for column, (mean, response) in enumerate(self._futures(steps)):
             shocks[:, :, column] = mean + shocks[:, :, column] @ response.T
         return shocks
+
+    def _futures(self, steps: int) -> Iterable[tuple[Array, Array]]:
+        """Each model's future. Every block of paths asks for the same, so small ones are kept."""
+        futures = (model.future(steps) for model in self.models)
+        if len(self.models) * steps**2 > _KEPT_VALUES:
+            return futures
+        kept = self._kept
+        if kept[0] != steps:
+            self._kept = kept = steps, list(futures)
+        return kept[1]
 
     def describe(self) -> str:
         lines = [model.describe() for model in self.models[:8]]

@@ -65,8 +65,12 @@ class Walk:
         shocks = noise.normal(steps, len(self.factor))
         if self.drift_error:
             shocks += self.drift_error * noise.normal(1, len(self.factor))
-        moves = (shocks.reshape(-1, len(self.factor)) @ self.factor).reshape(len(shocks), steps, -1)
-        return self.last + np.cumsum(moves + self.drift, axis=1)
+        # With the steps on the last axis, each pass runs along memory.
+        moves = self.factor.T @ shocks.reshape(-1, len(self.factor)).T
+        moves += self.drift[:, None]
+        moves = moves.reshape(-1, len(shocks), steps)
+        moves[:, :, 0] += self.last[:, None]
+        return np.cumsum(moves, axis=2, out=moves).transpose(1, 2, 0)
 
     def describe(self) -> str:
         deviations = np.linalg.norm(self.factor, axis=0)

@@ -63,8 +63,9 @@ def count_parameters(problem: Problem) -> int:
     structure = problem.structure
     theta, factor = problem.generic
     ages, years = structure.age.labels, structure.year.labels
-    born = years - ages[:, None]
-    estimable = np.isin(born, structure.cohort.labels) | (not structure.of_kind("cohort"))
+    estimable = np.ones((len(ages), len(years)), dtype=bool)
+    if structure.of_kind("cohort"):
+        estimable = np.isin(years - ages[:, None], structure.cohort.labels)
     if estimable.sum() > len(structure.rows) and factor.rank < factor.size:
         whole = structure.on_cells(estimable)
         null = factor.null_space()

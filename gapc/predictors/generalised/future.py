@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -57,6 +57,17 @@ class Future:
         years = sample.years[-1] + sample._step * np.arange(1, steps + 1)
         needed = years > sample._data.years[-1]
         return offsets.on_grid(self._predictor.offset, sample._data, years, needed)
+
+    @cached_property
+    def shapes(self) -> Array:
+        """By age, what multiplies 1, the time, and each period index."""
+        own = self._parameters
+        return np.column_stack([own.alpha.sum(axis=1), own.trend.sum(axis=1), own.beta])
+
+    @cached_property
+    def first_time(self) -> float:
+        """t less its mean in the first period to come."""
+        return float(elapsed(self._sample, 1)[-1])
 
     @cached_property
     def living(self) -> Array:
@@ -114,24 +125,31 @@ class Future:
 
 
 def rates(futures: Sequence[Future], state: State, rows: slice) -> Array:
-    """Central rates, paths by rows by steps, from one future for all paths or one for each."""
-    first, gamma, offset = futures[0], state["gamma"], state["offset"][0]
-    n_ages, steps = offset.shape
+    """Central rates, paths by rows by steps, from one future for all paths or one for each.
 
-    def stacked(name: str) -> Array:
-        return np.stack([getattr(future._parameters, name)[rows] for future in futures])
+    Each pass over the cells costs about as much as the exponential, so there are few.
+    """
+    first, kappa, gamma = futures[0], state["kappa"], state["gamma"]
+    n_ages, steps = state["offset"].shape[1:]
 
-    alpha, trend = (stacked(name).sum(axis=2, keepdims=True) for name in ("alpha", "trend"))
-    eta = stacked("beta") @ state["kappa"].transpose(0, 2, 1)
-    eta += alpha + trend * elapsed(first._sample, steps)[-steps:] + offset[rows]
+    def stacked(part: Callable[[Future], Array]) -> Array:
+        return part(first)[None] if len(futures) == 1 else np.stack(list(map(part, futures)))
+
+    courses = np.empty((len(kappa), kappa.shape[2] + 2, steps))
+    courses[:, 0], courses[:, 1] = 1, first.first_time + first._sample._step * np.arange(steps)
+    courses[:, 2:] = kappa.transpose(0, 2, 1)
+    eta = stacked(lambda future: future.shapes[rows]) @ courses
+    if first._predictor.offset is not None:
+        eta += state["offset"][0, rows]
     if gamma.shape[2]:
-        living = np.stack([future.living for future in futures])
+        living = stacked(lambda future: future.living)
         series = np.hstack([np.broadcast_to(living, (len(gamma), *living.shape[1:])), gamma])
-        for term, shape in enumerate(stacked("cohort_beta").transpose(2, 0, 1)):
+        shapes = stacked(lambda future: future._parameters.cohort_beta[rows])
+        for term, shape in enumerate(shapes.transpose(2, 0, 1)):
             # Each age meets consecutive cohorts, so the table is a window sliding over the series.
             table = sliding_window_view(series[:, :, term], steps, axis=1)[:, ::-1][:, :n_ages]
             eta += table[:, rows] if (shape == 1).all() else table[:, rows] * shape[:, :, None]
-    own = first._likelihood.rate(eta)
+    own = first._likelihood.rate(eta, out=eta)
     if first._predictor.jump_off == "observed":
-        own *= np.stack([future.jump[rows, None] for future in futures])
+        own *= stacked(lambda future: future.jump[rows, None])
     return first._likelihood.central(own)

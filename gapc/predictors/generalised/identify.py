@@ -123,7 +123,9 @@ def _linear_null_space(problem: Problem, theta: Array) -> Array:
 
 
 def _orthonormal(rows: Array) -> Array:
-    return np.linalg.qr(rows.T)[0].T if len(rows) else rows
+    if len(rows) < 2:
+        return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    return np.linalg.qr(rows.T)[0].T
 
 
 def in_words(problem: Problem, theta: Array, gauge: Gauge) -> list[str]:

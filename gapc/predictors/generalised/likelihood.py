@@ -28,7 +28,7 @@ class Likelihood(ABC):
 
     @staticmethod
     @abstractmethod
-    def rate(eta: Array) -> Array:
+    def rate(eta: Array, out: Array | None = None) -> Array:
         """The model's own rate, m or q, from its predictor."""
 
     @staticmethod
@@ -96,8 +96,8 @@ class Poisson(Likelihood):
     name = "Poisson deaths on central exposure"
 
     @staticmethod
-    def rate(eta: Array) -> Array:
-        limited = np.clip(eta, -_WIDEST_PREDICTOR, _WIDEST_PREDICTOR)
+    def rate(eta: Array, out: Array | None = None) -> Array:
+        limited = eta.clip(-_WIDEST_PREDICTOR, _WIDEST_PREDICTOR, out=out)
         return np.exp(limited, out=limited)
 
     @staticmethod
@@ -132,9 +132,9 @@ class Binomial(Likelihood):
     name = "binomial deaths on initial exposure"
 
     @staticmethod
-    def rate(eta: Array) -> Array:
-        odds = np.exp(np.clip(eta, -_WIDEST_PREDICTOR, 30.0))
-        return odds / (1 + odds)
+    def rate(eta: Array, out: Array | None = None) -> Array:
+        odds = np.exp(eta.clip(-_WIDEST_PREDICTOR, 30.0, out=out), out=out)
+        return np.divide(odds, 1 + odds, out=odds)
 
     @staticmethod
     def link(rate: Array) -> Array:

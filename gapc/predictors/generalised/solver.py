@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from gapc.predictors.generalised.structure import Structure
 MOST_ITERATIONS = 400
 _DECREMENT = 1e-7
 _NEAR = 50.0
+_TINY = 0.1
+_SURE = 0.1
 _REPIVOT_EVERY = 5
 _RANK_TOLERANCE = 1e-10
 _SHORTEST_STEP = 1e-3
@@ -61,11 +63,16 @@ class Problem:
 
         Its rank is the model's, whereas at an estimate near a ridge it may seem lower.
         """
-        theta = np.random.default_rng(0).normal(size=self.structure.size)
+        theta = _arbitrary(self.structure.size).copy()
         for row in self.restrictions:
             theta -= row * (row @ theta) / (row @ row)
         matrix = self.information(theta, np.ones(len(self.offset)))
         return theta, Factorisation(matrix, self.diagonal, _RANK_TOLERANCE)
+
+
+@lru_cache(maxsize=32)
+def _arbitrary(size: int) -> Array:
+    return np.random.default_rng(0).normal(size=size)
 
 
 class Climb:
@@ -80,6 +87,8 @@ class Climb:
         self.converged = self.stopped = self.singular = False
         self._damping = 0.0
         self._pivots: Factorisation | None = None
+        self._last: Factorisation | None = None
+        self._tolerance = _DECREMENT * float(problem.likelihood.weights.mean())
 
     def run(self) -> Climb:
         while not self.stopped:
@@ -91,8 +100,7 @@ class Climb:
         problem = self.problem
         residuals, weights = self._working()
         gradient = problem.structure.gradient(self.theta, residuals)
-        factor = self.factorise(residuals, weights, curved=self.decrement < _NEAR)
-        step = problem.step(factor, gradient)
+        factor, step = self._newton_step(residuals, weights, gradient)
         self.decrement = float(gradient @ step)
         self.singular = factor.rank < problem.generic[1].rank
         self.iterations += 1
@@ -105,7 +113,7 @@ class Climb:
                 factor, problem.structure.gradient(self.theta, weights * overshoot)
             )
         length = self._search(step, bend)
-        small = self.decrement < _DECREMENT * float(problem.likelihood.weights.mean())
+        small = self.decrement < self._tolerance
         self.converged = small and not self._damping
         stuck = not length and not (problem.structure.bilinear and self._damping < 1)
         self.stopped = self.converged or stuck or self.iterations >= MOST_ITERATIONS
@@ -148,6 +156,21 @@ class Climb:
     def final_factor(self) -> Factorisation:
         """The factorisation at the point reached."""
         return self.factorise(*self._working(), curved=True)
+
+    def _newton_step(
+        self, residuals: Array, weights: Array, gradient: Array
+    ) -> tuple[Factorisation, Array]:
+        """After a tiny step the matrix has not moved, and the last one can confirm the optimum."""
+        if self._last is not None and self.decrement < _TINY and not self._damping:
+            step = self.problem.step(self._last, gradient)
+            if gradient @ step < _SURE * self._tolerance:
+                return self._last, step
+        factor = self.factorise(residuals, weights, curved=self.decrement < _NEAR)
+        # Near a cohort model's ridge, even a tiny step can change the matrix's least directions.
+        structure = self.problem.structure
+        steady = not self._damping and not (structure.bilinear and structure.of_kind("cohort"))
+        self._last = factor if steady else None
+        return factor, self.problem.step(factor, gradient)
 
     def _working(self) -> tuple[Array, Array]:
         likelihood = self.problem.likelihood

@@ -87,7 +87,7 @@ class Structure:
         self.rows, self.columns = rows, across = np.nonzero(used)
         self.age = _dimension("age", ages[rows])
         self.year = _dimension("year", years[across])
-        self.cohort = _dimension("cohort", years[across] - ages[rows])
+        self._pairs: dict[tuple[Dimension, Dimension], Array] = {}
         self.size = 0
         self._arguments = columns, used, ages, years, elapsed
         self._seen_ages, self.elapsed = used.any(axis=1), elapsed[used.any(axis=0)]
@@ -99,6 +99,11 @@ class Structure:
             if own.fixed is None
         ]
         self.bilinear = [product for product in self.products if product.bilinear]
+
+    @cached_property
+    def cohort(self) -> Dimension:
+        age, year = self.age, self.year
+        return _dimension("cohort", year.labels[year.of_cell] - age.labels[age.of_cell])
 
     def on_cells(self, cells: Array) -> Structure:
         """The same parameters over other cells, marked among the ages and years that have any."""
@@ -151,15 +156,15 @@ class Structure:
 
     def _add(self, matrix: Array, first: Factor, second: Factor, values: Array) -> None:
         one, other = first.dimension, second.dimension
+        block = matrix[first.place, second.place]
         if one is other:
-            along = np.arange(len(one))
-            matrix[first.place, second.place][along, along] += one.total(values)
+            np.einsum("ii->i", block)[:] += one.total(values)
         else:
-            pairs = one.of_cell * len(other) + other.of_cell
-            sums = np.bincount(pairs, values, len(one) * len(other))
-            matrix[first.place, second.place] += sums.reshape(len(one), -1)
+            if (one, other) not in self._pairs:
+                self._pairs[one, other] = one.of_cell * len(other) + other.of_cell
+            block += np.bincount(self._pairs[one, other], values, block.size).reshape(block.shape)
         if first is not second:
-            matrix[second.place, first.place] = matrix[first.place, second.place].T
+            matrix[second.place, first.place] = block.T
 
     def _product(self, column: Column) -> Product:
         if column.kind == "trend" and column.shape is not None:
@@ -187,7 +192,7 @@ _AXES = {"period": "year", "cohort": "cohort"}
 
 def _dimension(name: str, values: Array) -> Dimension:
     lowest = values.min()
-    present = np.bincount(values - lowest) > 0
-    return Dimension(
-        name, lowest + np.flatnonzero(present), (present.cumsum() - 1)[values - lowest]
-    )
+    above = values - lowest
+    present = np.bincount(above) > 0
+    places = above if present.all() else (present.cumsum() - 1)[above]
+    return Dimension(name, lowest + np.flatnonzero(present), places)
