@@ -137,7 +137,7 @@ class Study:
                         n_paths=self.settings.n_paths,
                         seed=self.settings.seed,
                     )
-            for request in (Request("e"), Request("e", basis), annuity):
+            for request in dict.fromkeys([Request("e"), Request("e", basis), annuity]):
                 bounds = paths._quantiles(request, paths._rows(request, ages), [0.5, 0.025, 0.975])
                 for place, age in enumerate(ages):
                     rows[request.title, age, label] = bounds[:, place, 0]

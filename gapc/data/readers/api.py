@@ -249,7 +249,7 @@ def _data(first: Table, second: Table | None, kind: str | None, label: str | Non
     if second is not None:
         pairing.check_same_population(first, second, log)
         first, second = pairing.on_one_grid(first, second, log)
-        kind = roles.exposure_type(second, kind)
+        kind = kind or roles.stated_type(second)
     tables = [first] if second is None else [first, second]
     sex = next((table.sex for table in tables if table.sex), None)
     for table in tables:

@@ -16,7 +16,7 @@ from gapc.data.readers.groups import Span
 from gapc.data.readers.layout import COHORT_REFUSAL
 from gapc.data.readers.log import Log, listed
 from gapc.data.readers.options import COUNTS, Options
-from gapc.data.readers.records import Origin, Records
+from gapc.data.readers.records import Records
 
 MAX_AGES, MAX_YEARS = 1000, 5000
 
@@ -252,19 +252,18 @@ def _moment(records: Records, years: list[labels.Year]) -> str | None:
             for name, codes in records.facets.items()
             if name not in ("title", "sheet") and len(texts := records.pool.distinct(codes)) == 1
         ]
-        last = max(year.last or year.first for year in years)
-        found = {
-            _stated_moment(o, last) or next(filter(None, in_rows), None) for o in records.used()
-        }
+        last, origins = max(year.last or year.first for year in years), records.used()
+        late = {block for block in {o.block for o in origins} if _dated_after(block.title, last)}
+        stated = [(o.column if o.block in late else o).meaning.moment for o in origins]
+        found = {moment or next(filter(None, in_rows), None) for moment in stated}
     return (found.pop() or records.hint.moment) if len(found) == 1 else None
 
 
-def _stated_moment(origin: Origin, last_year: int) -> str | None:
+def _dated_after(title: list[str], last_year: int) -> bool:
     """A day in the title that falls after the table's last year is that of publication."""
-    dated = [labels.describe_title([line]) for line in origin.block.title]
-    years = [labels.parse_year(line.year or "") for line in dated if line.moment]
-    published = years and all(year and year.first > last_year for year in years)
-    return origin.column.meaning.moment if published else origin.meaning.moment
+    lines = [labels.describe_title([line]) for line in title]
+    years = [labels.parse_year(line.year or "") for line in lines if line.moment]
+    return bool(years) and all(year and year.first > last_year for year in years)
 
 
 def _describe(records: Records, quantity: str | None, log: Log) -> None:

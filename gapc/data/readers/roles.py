@@ -70,13 +70,18 @@ def mortality_table(file: File, paired: bool) -> Table:
         not table.quantity and selection.looks_like_rates(table.records)
     ):
         raise _m_or_q(table.log, "quantity='m' or quantity='q'")
-    origin = table.records.used()[0]
-    for text in [*origin.block.title[-1:], origin.block.sheet.name] * (not table.quantity):
-        if words.EXPECTED.search(" ".join(labels.tokens(text))):
-            table.log.warn(f"The values under {quoted(text)} were taken as the actual deaths.")
+    if not table.quantity:
+        _warn_if_expected(table)
     if table.quantity == "deaths" or file.first_of(*_AT_RISK):
         _refuse_rivals(table, file.options, "deaths")
     return replace(table, quantity=table.quantity or "deaths")
+
+
+def _warn_if_expected(table: Table) -> None:
+    block = table.records.used()[0].block
+    for text in [*block.title[-1:], block.sheet.name]:
+        if words.EXPECTED.search(" ".join(labels.tokens(text))):
+            table.log.warn(f"The values under {quoted(text)} were taken as the actual deaths.")
 
 
 def _refuse_rivals(table: Table, options: Options, wanted: str) -> None:
@@ -128,8 +133,8 @@ def exposure_table(file: File, options: Options, first: Table, own: bool) -> Tab
     return table
 
 
-def exposure_type(table: Table, given: str | None) -> str | None:
-    """ "initial" if the user or the nearest label of the exposures says so."""
+def stated_type(table: Table) -> str | None:
+    """The word "initial", if the nearest label of the exposures says so."""
     origin = table.records.used()[0]
     nearest_first = [
         *reversed(origin.column.headings),
@@ -141,7 +146,7 @@ def exposure_type(table: Table, given: str | None) -> str | None:
         ),
         *reversed(origin.block.title),
     ]
-    for text in nearest_first if given is None else ():
+    for text in nearest_first:
         phrase = " ".join(labels.tokens(text))
         heads = text in origin.column.headings
         if (heads and "central" in phrase) or "central expos" in phrase:
@@ -151,7 +156,7 @@ def exposure_type(table: Table, given: str | None) -> str | None:
         ):
             table.log.note(f"The exposures are initial, by {quoted(text)}.")
             return "initial"
-    return given
+    return None
 
 
 def _ends_initial(phrase: str) -> bool:

@@ -18,9 +18,8 @@ from gapc.data.readers.words import fold
 from gapc.errors import GapcError
 
 MAX_UNPACKED_BYTES = 200_000_000
-_LITERAL = re.compile(
-    r'"[^"]*"|[\\_*].'
-)  # what a number format prints without effect on the number
+# What a number format prints without effect on the number.
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 
 
 def from_workbook(content: bytes, sheet: str | int | None, log: Log) -> list[Rows]:
