@@ -55,7 +55,8 @@ def check_groups(offset: Any, data: MortalityData) -> None:
     closed = table[table.index < data.ages[-1] + layout.widths[-1] * layout.closed[-1]]
     faults = {"ages": _varying(closed, data.ages)}
     if isinstance(offset, pd.DataFrame):
-        years = np.r_[data.years[:-1], data.years[-1] : offset.columns.max() + 1 : periods.step]
+        later = np.arange(data.years[-1], offset.columns.max() + 1, periods.step)
+        years = np.union1d(data.years, later)
         faults["years"] = _varying(offset.T, years)
     for name, starts in faults.items():
         if starts:

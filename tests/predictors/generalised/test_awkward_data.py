@@ -218,3 +218,9 @@ def test_a_large_open_group_is_warned_of_where_it_misleads():
     with pytest.warns(gapc.DataWarning, match="offset varies over the open group"):
         gapc.fit("lc", data, offset=np.log(whole.table("m")[2000]))
     assert not gapc.fit("lc", data).warnings + gapc.fit("cbd", whole).warnings
+
+
+def test_an_offset_that_ends_before_the_only_year(pensioners):
+    offset = pd.DataFrame(0.0, index=pensioners.ages, columns=range(1990, 1995))
+    with pytest.raises(gapc.DataError, match="offset is missing"):
+        gapc.fit("log(m) ~ age", pensioners.select(years=(2000, 2000)), offset=offset)
