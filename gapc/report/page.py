@@ -45,7 +45,7 @@ def render(study: Study, command: str, fingerprints: Mapping[str, str]) -> str:
     return environment.get_template("report.html").render(
         study=study,
         parts=parts,
-        name=study.data._name() or "Mortality",
+        heading=f"{name}: mortality report" if (name := study.data._name()) else "Mortality report",
         facts=_facts(study),
         fans=[(name, Request(name).title, text) for name, text in _FANS.items()],
         provenance={"Version": f"gapc {gapc.__version__} ({libraries})", **fingerprints},

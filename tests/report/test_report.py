@@ -101,5 +101,7 @@ def test_few_deaths_in_age_groups(tmp_path, pensioners):
     page = report(tmp_path, "report", *files, "--paths", 50)[0].read_text(encoding="utf-8")
     assert "The cohort models are left out" in page
     assert "These are period values" in page
+    assert "<h2>Life expectancy and annuities" in page
+    assert "<h1>Mortality report" in page
     assert 'id="lifetimes"' in page
     assert re.search(r"(?s)only 13 years.*only \d\d deaths a year", page)
