@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from gapc.predictors.base import Predictor
 
 _REVIEWED = 80  # paths that are checked for runaway rates
+_CHUNK_CELLS = 2**17  # rates made at a time, so that the arrays stay in the processor's cache
 
 
 class Summary(str):
@@ -322,6 +323,13 @@ class Fit(ABC):
         if len(wanted) == values.shape[1] and (wanted == np.arange(len(wanted))).all():
             return values[..., first:]  # no copy in the commonest case
         return values[:, wanted, first:]
+
+    def _fill(self, out: Array, state: State, request: Request, rows: Array) -> None:
+        length = max(_CHUNK_CELLS // (len(self.data.ages) * out.shape[2]), 8)
+        for start in range(0, len(out), length):
+            chunk = slice(start, start + length)
+            part = {name: values[chunk] for name, values in state.items()}
+            out[chunk] = self._evaluate(part, request, rows)
 
     def _surfaces(self, state: State) -> list[tuple[float, Array, AgeLayout | None]]:
         """The first path in little space, as weighted parts: rates with a layout, or bare e."""

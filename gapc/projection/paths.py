@@ -1,8 +1,7 @@
 """Simulated paths in bounded memory.
 
 Paths are drawn in blocks, each from its own random stream. The states of the first blocks are
-kept, and any others are drawn again when needed, to the same values. Rates are made a few paths
-at a time, so that the arrays stay in the processor's cache.
+kept, and any others are drawn again when needed, to the same values.
 """
 
 from __future__ import annotations
@@ -22,7 +21,6 @@ from gapc.projection.source import Source, State
 
 BLOCK = 1000  # part of what a seed means: changing it changes every simulation
 _KEPT_BYTES = 2**28
-_CHUNK_CELLS = 2**17
 _ASSUMED_MEMORY = 2**34
 
 
@@ -58,15 +56,10 @@ class Paths:
         """The indicator for some blocks: paths by rows by years."""
         n_paths = min(self.n_paths, blocks.stop * BLOCK) - blocks.start * BLOCK
         out = np.empty((n_paths, len(rows), n_years))
-        length = max(_CHUNK_CELLS // (len(self._source.data.ages) * n_years), 8)
         with one_thread(), merged():
             for number in progress(blocks, total=len(blocks), label="Paths"):
-                state = self.state(number)
                 block = out[(number - blocks.start) * BLOCK :][:BLOCK]
-                for start in range(0, len(block), length):
-                    chunk = slice(start, start + length)
-                    part = {name: values[chunk] for name, values in state.items()}
-                    block[chunk] = self._source._evaluate(part, request, rows)
+                self._source._fill(block, self.state(number), request, rows)
         return out
 
 

@@ -55,6 +55,9 @@ class Source(Protocol):
     def _evaluate(self, state: State, request: Request, rows: Array) -> Array:
         """The indicator: paths by rows by years, the data's years first if history is asked."""
 
+    def _fill(self, out: Array, state: State, request: Request, rows: Array) -> None:
+        """Write the values of `_evaluate` for a whole block of paths, in little other memory."""
+
     def _full_rates(self, state: State) -> tuple[Array, AgeLayout]:
         """The first path's future rates at every age that the model has."""
 

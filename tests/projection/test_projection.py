@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -41,6 +42,18 @@ def test_every_view_of_a_simulation_agrees_with_a_table_of_its_rates(fit, indica
         np.testing.assert_allclose(band["lower"], np.quantile(at_age, 0.05, axis=0))
     median = simulation.quantile(indicator, 0.5, **options)
     np.testing.assert_allclose(median, np.median(everything, axis=0))
+
+
+@pytest.mark.parametrize("name", ["m7", "rh-full"])
+@pytest.mark.filterwarnings("ignore::gapc.GapcWarning")
+def test_rates_made_in_place_are_those_made_in_chunks(fit, name):
+    offset = pd.DataFrame(np.linspace(0, 0.2, 35 * 80).reshape(35, 80), fit.data.ages)
+    offset.columns += 1974
+    shifted = gapc.fit(name, fit.data, offset=offset, jump_off="observed")
+    simulation = shifted.simulate(30, n_paths=1100, seed=1)
+    in_chunks = simulation.to_numpy("m", history=True)[:, :, -30:]
+    np.testing.assert_allclose(simulation.to_numpy("m"), in_chunks, rtol=1e-13)
+    np.testing.assert_allclose(simulation.paths("m", age=70), in_chunks[:, 15], rtol=1e-13)
 
 
 def test_chunks_and_xarray_are_the_array(simulation):

@@ -11,6 +11,7 @@ import pandas as pd
 from gapc._noise import Noise
 from gapc._types import Array, Seed
 from gapc.errors import GapcError
+from gapc.lifetable import Request
 from gapc.predictors.fit import Fit
 from gapc.predictors.generalised import identify, offsets, problem
 from gapc.predictors.generalised.bootstrap import Bootstrap
@@ -182,6 +183,13 @@ class GapcFit(Fit):
 
     def _project_rows(self, state: State, rows: slice) -> Array:
         return rates([self._future], state, rows)
+
+    def _fill(self, out: Array, state: State, request: Request, rows: Array) -> None:
+        plain = request.indicator == "m" and not request.history and not self._gap
+        if plain and (np.diff(rows) == 1).all():
+            rates([self._future], state, slice(rows[0], rows[-1] + 1), out)
+        else:
+            super()._fill(out, state, request, rows)
 
     def _before_projecting(self) -> None:
         self._future.check()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -23,6 +24,8 @@ from gapc.projection import State
 
 if TYPE_CHECKING:
     from gapc.predictors.generalised.predictor import GapcPredictor
+
+_CACHED_CELLS = 2**16
 
 
 class Future:
@@ -124,32 +127,47 @@ class Future:
             )
 
 
-def rates(futures: Sequence[Future], state: State, rows: slice) -> Array:
+def rates(futures: Sequence[Future], state: State, rows: slice, out: Array | None = None) -> Array:
     """Central rates, paths by rows by steps, from one future for all paths or one for each.
 
-    Each pass over the cells costs about as much as the exponential, so there are few.
+    Each pass over the cells costs about as much as the exponential, so there are few, and they
+    are made in place on as many paths as stay in the processor's cache.
     """
     first, kappa, gamma = futures[0], state["kappa"], state["gamma"]
-    n_ages, steps = state["offset"].shape[1:]
+    n_paths, n_ages, steps = state["offset"].shape
 
     def stacked(part: Callable[[Future], Array]) -> Array:
-        return part(first)[None] if len(futures) == 1 else np.stack(list(map(part, futures)))
+        values = part(first)[None] if len(futures) == 1 else np.stack(list(map(part, futures)))
+        return np.broadcast_to(values, (n_paths, *values.shape[1:]))
 
-    courses = np.empty((len(kappa), kappa.shape[2] + 2, steps))
+    courses = np.empty((n_paths, kappa.shape[2] + 2, steps))
     courses[:, 0], courses[:, 1] = 1, first.first_time + first._sample._step * np.arange(steps)
     courses[:, 2:] = kappa.transpose(0, 2, 1)
-    eta = stacked(lambda future: future.shapes[rows]) @ courses
+    shapes = stacked(lambda future: future.shapes[rows])
+    added: list[tuple[Array, Array | None]] = []  # tables, each with its factors by age
     if first._predictor.offset is not None:
-        eta += state["offset"][0, rows]
+        added.append((state["offset"][:, rows], None))
     if gamma.shape[2]:
-        living = stacked(lambda future: future.living)
-        series = np.hstack([np.broadcast_to(living, (len(gamma), *living.shape[1:])), gamma])
-        shapes = stacked(lambda future: future._parameters.cohort_beta[rows])
-        for term, shape in enumerate(shapes.transpose(2, 0, 1)):
+        series = np.hstack([stacked(lambda future: future.living), gamma])
+        factors = stacked(lambda future: future._parameters.cohort_beta[rows])
+        for term, factor in enumerate(factors.transpose(2, 0, 1)):
             # Each age meets consecutive cohorts, so the table is a window sliding over the series.
             table = sliding_window_view(series[:, :, term], steps, axis=1)[:, ::-1][:, :n_ages]
-            eta += table[:, rows] if (shape == 1).all() else table[:, rows] * shape[:, :, None]
-    own = first._likelihood.rate(eta, out=eta)
-    if first._predictor.jump_off == "observed":
-        own *= stacked(lambda future: future.jump[rows, None])
-    return first._likelihood.central(own)
+            plain = (factor[: len(futures)] == 1).all()
+            added.append((table[:, rows], None if plain else factor[:, :, None]))
+    observed = first._predictor.jump_off == "observed"
+    jump = stacked(lambda future: future.jump[rows, None]) if observed else None
+
+    if out is None:
+        out = np.empty((n_paths, shapes.shape[1], steps))
+    length = math.ceil(_CACHED_CELLS / out[0].size)
+    for start in range(0, n_paths, length):
+        paths = slice(start, start + length)
+        eta = np.matmul(shapes[paths], courses[paths], out=out[paths])
+        for table, factor in added:
+            eta += table[paths] if factor is None else table[paths] * factor[paths]
+        own = first._likelihood.rate(eta, out=eta)
+        if jump is not None:
+            own *= jump[paths]
+        out[paths] = first._likelihood.central(own)
+    return out
