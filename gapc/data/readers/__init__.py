@@ -4,8 +4,8 @@ No stage knows a publisher. In order:
 
 1. Decode (`decode`, `split`, `tabular`, `sheets`): any input becomes grids of cells.
 2. Find the tables (`find`): titles, header rows and bodies.
-3. Understand them (`layout`, `keys`, `body`, `records`, with `labels`, `numerals` and `words`):
-   every value gets its age, year, sex, quantity and other labels.
+3. Understand them (`layout`, `keys`, `measures`, `body`, `titles`, `records`, with `labels`,
+   `meanings`, `numerals` and `words`): every value gets its age, year, sex, quantity and so on.
 4. Assemble (`selection`, `values`, `groups`, `assemble`): one population's grid of one quantity.
 5. Pair (`roles`, `pairing`, `plausibility`, `api`): deaths and exposures on one grid.
 """

@@ -17,7 +17,14 @@ from gapc.data.readers.assemble import Table
 from gapc.data.readers.decode import Source, load
 from gapc.data.readers.groups import Span
 from gapc.data.readers.log import Log, listed
-from gapc.data.readers.options import RATES, Options, check_options, check_pair, check_stock_date
+from gapc.data.readers.options import (
+    COUNTS,
+    RATES,
+    Options,
+    check_options,
+    check_pair,
+    check_stock_date,
+)
 from gapc.errors import OptionError, merged, reissue
 
 T = TypeVar("T")
@@ -168,6 +175,8 @@ def read_table(
     if quantity is None and len(named) != 1:
         named = [selection.only_quantity(file.records, file.log) or ""]
     table = file.table(named[0] or None if named else None)
+    if table.quantity in COUNTS:
+        roles.refuse_rivals(table, options, table.quantity)
     if table.sex in ("female", "male") and not selection.names_sex(table.records):
         table.log.warn(f"The file names no sex, so sex={table.sex!r} only labels it.")
     table.log.warn(
@@ -255,6 +264,8 @@ def _data(first: Table, second: Table | None, kind: str | None, label: str | Non
     for table in tables:
         if table.quantity in RATES:
             plausibility.check_rates(table)
+        elif table.quantity == "deaths":
+            plausibility.check_deaths(table)
     if second is not None and second.quantity in RATES:
         second, kind = _implied_exposures(first, second, sex), "central"
     elif second is not None and first.quantity == "deaths":

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gapc._checks import spans
 from gapc._types import Array
-from gapc.data.readers import groups, labels, selection, values
+from gapc.data.readers import groups, labels, meanings, selection, values
 from gapc.data.readers.groups import Span
 from gapc.data.readers.layout import COHORT_REFUSAL
 from gapc.data.readers.log import Log, listed
@@ -77,6 +77,8 @@ def assemble(
     age_groups, grid, open_age = groups.age_groups(ages, grid, counts, log)
     periods, grid, closing = _by_period(years, _parsed(whole, "year")[1], grid, log)
     _check_filled(grid, log)
+    if counts:
+        _refuse_hidden_total(grid, age_groups, log)
     unit = options.scale or values.stated_unit(records, whole, quantity, log)
     _describe(records, quantity, log)
     said = quantity, sex, place, unit, _moment(records, years)
@@ -101,7 +103,7 @@ def _as_before_filter(
 ) -> list[labels.Age]:
     """Single ages stay single when a filter keeps only every fifth."""
     names = options.where if isinstance(options.where, Mapping) else {}
-    if not any(labels.role_named(name)[0] == "age" for name in names):
+    if not any(meanings.role_named(name)[0] == "age" for name in names):
         return ages
     own = whole.keys["age"][np.isin(whole.origin, records.origin)]
     firsts = {age.first for age in map(labels.parse_age, whole.pool.distinct(own)) if age}
@@ -243,6 +245,19 @@ def _check_filled(grid: Array, log: Log) -> None:
         log.note(f"{(~known).sum():,} cell(s) are missing.")
 
 
+def _refuse_hidden_total(grid: Array, ages: list[Span], log: Log) -> None:
+    """Where one age always holds half of the counts, it is their total, and the ages are codes."""
+    total = np.nansum(grid, axis=0)
+    half = (np.abs(2 * grid - total) <= 1e-3 * total).all(axis=1)
+    half[1:] &= grid.shape[1] > 1  # in a single year, an open group could do so by chance
+    if half.any() and len(ages) >= 10 and total.min() >= 200:
+        raise log.error(
+            f"The values at age {ages[half.argmax()][0]} are the sum of all the others, so the "
+            "labels seem to be codes and not ages. Label each group by its ages, as in '5-9', and "
+            "the total as 'Total'."
+        )
+
+
 def _moment(records: Records, years: list[labels.Year]) -> str | None:
     """The day of the year that the values refer to, if the file gives one and only one."""
     found = {year.moment for year in years}
@@ -261,7 +276,7 @@ def _moment(records: Records, years: list[labels.Year]) -> str | None:
 
 def _dated_after(title: list[str], last_year: int) -> bool:
     """A day in the title that falls after the table's last year is that of publication."""
-    lines = [labels.describe_title([line]) for line in title]
+    lines = [meanings.describe_title([line]) for line in title]
     years = [labels.parse_year(line.year or "") for line in lines if line.moment]
     return bool(years) and all(year and year.first > last_year for year in years)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gapc._types import Array
-from gapc.data.readers import labels, words
+from gapc.data.readers import labels, meanings, words
 from gapc.data.readers.find import Block
 from gapc.data.readers.headings import Column
 from gapc.data.readers.layout import Layout
@@ -45,8 +45,10 @@ def read_body(block: Block, layout: Layout, log: Log) -> Body:
         valid &= pool.apply(lambda text, role=role: _PARSERS[role](text) is not None, key)
     data = valid & (valued | _without_values(codes, valued, values, layout))
     if not data.any():
-        raise NoTable("no row has both an age and a year")
+        first = [pool.texts[key[valued.argmax()]] for key in keys.values()]
+        raise NoTable(f"no row has both an age and a year (the first has {listed(first)})")
     headings = ~data & ~valued & (filled <= 3)
+    codes = _spelt_out(codes, ~data, pool)
     subtotals = _subtotals(codes, valued, data, headings, layout, pool)
     data &= ~subtotals
     _check_strays(block, layout, found, data, (valued | (filled > 3)) & ~data & ~subtotals, log)
@@ -107,6 +109,18 @@ def _first_cells(codes: Array) -> Array:
     return codes[np.arange(len(codes)), (codes > 0).argmax(axis=1)]
 
 
+def _spelt_out(codes: Array, between: Array, pool: Pool) -> Array:
+    """The cells, with sexes in full where initials such as M and F head the sections."""
+    first = _first_cells(codes[between])
+    sexes = meanings.parse_sexes(text for text in pool.distinct(first) if len(text) == 1)
+    if not {"male", "female"} <= set(sexes.values()):
+        return codes
+    codes, rows = codes.copy(), np.flatnonzero(between)
+    spelt = pool.apply(lambda text: pool.add(sexes.get(text)), first, np.int32)
+    codes[rows, (codes[rows] > 0).argmax(axis=1)] = np.where(spelt > 0, spelt, first)
+    return codes
+
+
 def _subtotals(
     codes: Array, valued: Array, data: Array, headings: Array, layout: Layout, pool: Pool
 ) -> Array:
@@ -118,7 +132,7 @@ def _subtotals(
     dated = "year" in layout.keys or layout.values[0].meaning.year
 
     def heads(text: str) -> bool:
-        meaning = labels.describe(text)
+        meaning = meanings.describe(text)
         return not meaning.other_words and bool(meaning.sex or (meaning.year and not dated))
 
     marked = none.copy()
@@ -141,9 +155,9 @@ def _sections(codes: Array, headings: Array, data: Array, pool: Pool) -> dict[st
     found: dict[str, Array] = {}
     for row in np.flatnonzero(headings[: np.flatnonzero(data)[-1]]):
         cells = pool.distinct(codes[row])
-        cells = cells[:1] + [c for c in cells[1:] if len(cells) < 3 and labels.describe(c).year]
+        cells = cells[:1] + [c for c in cells[1:] if len(cells) < 3 and meanings.describe(c).year]
         text = " ".join(cells)
-        meaning = labels.describe(text)
+        meaning = meanings.describe(text)
         said = {kind: value for kind in _SECTION_KINDS if (value := getattr(meaning, kind))}
         if _is_total(text) and not meaning.other_words | bool(said.keys() - {"age"}):
             said = {"sex": "total"}

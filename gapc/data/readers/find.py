@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from gapc._types import Array
-from gapc.data.readers import labels
+from gapc.data.readers import labels, meanings
 from gapc.data.readers.options import Options
 from gapc.data.readers.sheets import Sheet
 from gapc.data.readers.words import fold
@@ -59,7 +59,7 @@ class _Survey:
             if fold(text) in self.given:
                 found["age"] = True
             elif not labels.parse_age(text) and not labels.parse_year(text):
-                role, exact = labels.role_named(text)
+                role, exact = meanings.role_named(text)
                 found[role] = exact or found.get(role, False)
         return found
 

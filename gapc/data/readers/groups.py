@@ -165,6 +165,11 @@ def year_groups(
     for one, two in pairwise(firsts):
         if two - one > LONGEST_GAP:
             raise log.error(f"The years jump from {one} to {two}. Is one of them a typo?")
+    if len(firsts) > 1 and labels[0].last and len({label.last for label in labels}) == 1:
+        raise log.error(
+            f"The periods from {spans(firsts)} all end in {labels[0].last}. If the labels are "
+            "years and months, write them as years or as whole dates."
+        )
     exclusive = shares_ends(every)
     found = [(x.first, max((x.last or 0) + (not exclusive), x.first + 1)) for x in labels]
     widths = {stop - first for first, stop in found}

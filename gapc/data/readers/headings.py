@@ -10,9 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from gapc._types import Array
-from gapc.data.readers import labels, words
+from gapc.data.readers import labels, meanings, words
 from gapc.data.readers.find import Block
-from gapc.data.readers.labels import Meaning
+from gapc.data.readers.meanings import Meaning
 
 
 @dataclass(eq=False)
@@ -78,11 +78,11 @@ def _move_to_starts(upper: list[str], lower: list[str]) -> None:
 
 
 def _heads_labels(text: str) -> bool:
-    return labels.role_named(text)[1] and not (labels.parse_age(text) or labels.parse_year(text))
+    return meanings.role_named(text)[1] and not (labels.parse_age(text) or labels.parse_year(text))
 
 
 def _heading(text: str, across: str | None) -> Meaning:
-    meaning = labels.describe(text)
+    meaning = meanings.describe(text)
     return meaning if across == "age" else replace(meaning, age=None)
 
 
@@ -114,14 +114,26 @@ def _read_initials(columns: list[Column]) -> None:
                 marks.setdefault(column, "total")
             elif short and not labels.parse_age(heading) and short[-1] not in "qlde":
                 marks[column] = short[-1]
-    sexes = labels.parse_sexes(marks.values())
+    sexes = meanings.parse_sexes(marks.values())
     if not {"male", "female"} <= set(sexes.values()):
         stated = any(column.meaning.sex for column in columns)
         sexes = {"total": "total"} if stated else {}
+        _doubt_lone_m(columns, marks)
     for column, mark in marks.items():
         if mark in sexes and not column.meaning.sex:
             meaning = Meaning(sex=sexes[mark])
             for heading in reversed(column.headings):
                 rest = re.sub(rf"(?i)(?<![^\W\d_]){mark}(?![^\W\d_])", " ", heading).strip(" _.")
-                meaning = meaning.over(labels.describe(rest))
+                meaning = meaning.over(meanings.describe(rest))
             column.meaning = replace(meaning, age=column.meaning.age)
+
+
+def _doubt_lone_m(columns: list[Column], marks: dict[Column, str]) -> None:
+    """Beside an unexplained initial, and outside a life table, M may be a sex and not a rate."""
+    symbols = {column.meaning.quantity for column in columns} & {"q", "l", "d", "e"}
+    if not symbols and any(
+        len(c.name) == 1 and m not in (*"mat", "total") for c, m in marks.items()
+    ):
+        for column in columns:
+            if column.name in ("m", "M"):
+                column.meaning = replace(column.meaning, quantity=None)

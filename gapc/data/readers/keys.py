@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gapc._types import Array
-from gapc.data.readers import labels, words
+from gapc.data.readers import labels, meanings, words
 from gapc.data.readers.find import Block
 from gapc.data.readers.headings import Column
 from gapc.data.readers.log import Log, quoted
@@ -20,7 +20,7 @@ def _share(role: str, column: Column, pool: Pool, named: bool = False) -> float:
     if not len(column.cells):
         return 0.0
     if role == "sex":
-        known = labels.parse_sexes(pool.distinct(column.cells)[:50], column.name)
+        known = meanings.parse_sexes(pool.distinct(column.cells)[:50], column.name)
         return float(pool.apply(known.__contains__, column.cells).mean())
     year = labels.parse_year if named else labels.is_likely_year
     parse = labels.parse_age if role == "age" else year
@@ -31,7 +31,7 @@ def by_heading(role: str, columns: list[Column], block: Block, log: Log) -> list
     """The columns named for this role whose cells agree, the most telling first."""
     pool, ranked = block.sheet.pool, []
     for column in columns:
-        named = [exact for found, exact in map(labels.role_named, column.own) if found == role]
+        named = [exact for found, exact in map(meanings.role_named, column.own) if found == role]
         if not named or not len(column.cells):
             continue
         exact, share = any(named), _share(role, column, pool, any(named))
@@ -41,6 +41,10 @@ def by_heading(role: str, columns: list[Column], block: Block, log: Log) -> list
             worded = not pool.numeric[column.cells].all()
             plain = exact or not column.meaning.quantity
             ranked.append(((plain, round(share, 1), worded, exact), column))
+    # T beside Year is a total or a counter, and a column of codes only repeats its labels.
+    spelt = {words.fold(c.name): exact for (*_, exact), c in ranked if len(c.name) > 1}
+    repeats = {f"{name} code" for name in spelt} | ({"x", "t"} if any(spelt.values()) else set())
+    ranked = [(rank, c) for rank, c in ranked if words.fold(c.name) not in repeats]
     ranked.sort(key=lambda pair: pair[0], reverse=True)
     found = [column for _, column in ranked]
     if role not in ("age", "year"):
@@ -109,7 +113,7 @@ def by_content(role: str, columns: list[Column], pool: Pool) -> Column | None:
         if is_generic(column) or len(np.unique(column.cells)) > 2000:
             continue
         if role == "sex":
-            sexes = set(labels.parse_sexes(pool.distinct(column.cells)[:50]).values())
+            sexes = set(meanings.parse_sexes(pool.distinct(column.cells)[:50]).values())
             lone = max(map(len, pool.distinct(column.cells)), default=0) < 2 and len(sexes) < 2
             if sexes & {"male", "female"} and not lone and _share(role, column, pool) >= _MOSTLY:
                 found.append(column)

@@ -5,17 +5,21 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from gapc._checks import suggest
-from gapc.data.readers import labels, words
+from gapc.data.readers import labels, meanings, words
 from gapc.data.readers.find import Block
 from gapc.data.readers.headings import Column, read_columns
-from gapc.data.readers.keys import by_content, by_heading, is_generic, is_one_period, twins_of
-from gapc.data.readers.labels import Meaning
+from gapc.data.readers.keys import by_content, by_heading, is_one_period, twins_of
 from gapc.data.readers.log import Log, NoTable, listed, quoted
+from gapc.data.readers.meanings import Meaning
+from gapc.data.readers.measures import (
+    holds_unknown_counts,
+    holds_values,
+    in_life_table,
+    of_long_table,
+    plainest,
+)
 from gapc.data.readers.options import QUANTITIES, Options
-from gapc.data.readers.sheets import Pool
 
 COHORT_REFUSAL = (
     "This table is by birth cohort, not by calendar year, and would give wrong rates if read as "
@@ -52,7 +56,7 @@ def understand(block: Block, options: Options, log: Log) -> Layout:
     }
     keys = {role: found[0] for role, found in given.items() if role in ("age", "year", "sex")}
     free = [c for c in columns if not any(c in found for found in given.values())]
-    free = [c for c in free if not (c.own and _on_axis(labels.describe(c.own[-1]), across))]
+    free = [c for c in free if not (c.own and _on_axis(meanings.describe(c.own[-1]), across))]
     twins = []
     for role in ("cohort", "age", "year", "sex"):
         if role not in keys and role not in across:
@@ -75,14 +79,14 @@ def understand(block: Block, options: Options, log: Log) -> Layout:
             if column.own:
                 log.note(f"Column {quoted(column.name)} was taken as the {role}, by its content.")
     rest = [c for c in columns if c not in keys.values() and c not in twins]
-    values = _across(block, rest, across, log) if across else _measures(rest, given, pool)
+    values = _across(block, rest, across, log) if across else of_long_table(rest, given, pool)
     values = _as_given(values, given, across)
     if not values:
         raise NoTable(f"no column of values was recognised among {listed(names)}")
     others = [c for c in rest if c not in values and len(c.cells)]
-    unknown = [c.name for c in others if not across and _holds_unknown_counts(c, pool)]
+    unknown = [c.name for c in others if not across and holds_unknown_counts(c, pool)]
     last = values[0].index if across else len(block.sheet.codes[0])
-    others = [c for c in others if not _holds_values(c, pool) or (c.own and c.index < last)]
+    others = [c for c in others if not holds_values(c, pool) or (c.own and c.index < last)]
     return Layout(keys, others, values, names, width, unknown)
 
 
@@ -106,22 +110,6 @@ def _named(
     return found
 
 
-def _holds_values(column: Column, pool: Pool) -> bool:
-    plain = (pool.numeric | pool.missing)[column.cells]
-    if column.meaning.quantity and not column.meaning.other_words and not plain.all():
-        plain = plain | pool.apply(lambda text: any(map(str.isdigit, text)), column.cells)
-    return len(plain) == 0 or plain.mean() >= 0.5
-
-
-def _holds_unknown_counts(column: Column, pool: Pool) -> bool:
-    names = labels.tokens(column.name)
-    known = column.meaning.quantity or labels.role_named(column.name)[0] or words.CODE & set(names)
-    if not column.own or known or words.EXPECTED.search(" ".join(names)):
-        return False
-    varied = len(np.unique(column.cells)) > np.clip(len(column.cells) / 4, 1, 5)
-    return bool(varied) and _holds_values(column, pool)
-
-
 def _across(block: Block, columns: list[Column], across: set[str], log: Log) -> list[Column]:
     """The columns under a year or an age. One whose heading is mistyped must not slip away."""
     pool, role = block.sheet.pool, "age" if "age" in across else "year"
@@ -132,74 +120,20 @@ def _across(block: Block, columns: list[Column], across: set[str], log: Log) -> 
         among = values[0].index < column.index < values[-1].index
         beside = values[0].index - 1 <= column.index <= values[-1].index + 1
         numbered = bool(column.own) and re.match(r"\d\w*$|\d+[-+.]", column.name) is not None
-        if (beside and numbered) or (among and not column.own and _holds_values(column, pool)):
+        if (beside and numbered) or (among and not column.own and holds_values(column, pool)):
             heading = f"the heading {quoted(column.name)}" if column.own else "a blank heading"
             raise log.error(
                 f"Cannot understand {heading} among the {role}s on "
                 f"{block.sheet.place(max(block.across))}. Correct it, or delete the column."
             )
-        if (beside or column.index > values[0].index) and _holds_values(column, pool):
+        if (beside or column.index > values[0].index) and holds_values(column, pool):
             names = set(labels.tokens(column.name))
-            labelling = names & words.CODE or labels.role_named(column.name)[0] or column.index == 0
+            labelling = (
+                names & words.CODE or meanings.role_named(column.name)[0] or column.index == 0
+            )
             if not labelling and not words.TOTAL.search(words.fold(column.name)):
                 log.warn(f"{quoted(column.name)} is no {role}, and its numbers were left out.")
-    return _plainest(_life_table(values))
-
-
-def _measures(columns: list[Column], given: dict[str, list[Column]], pool: Pool) -> list[Column]:
-    """The value columns of a long table: by quantity, by sex, or whatever numbers are left."""
-    numeric = [column for column in columns if column.own and _holds_values(column, pool)]
-    numeric = _life_table(numeric)
-    named = [column for column in numeric if column.meaning.quantity]
-    if named or given.keys() & {"value", *QUANTITIES}:
-        return _plainest(named)
-    numeric = [c for c in numeric if len(c.cells) and not words.CODE & set(labels.tokens(c.name))]
-    by_sex = [column for column in numeric if column.meaning.sex]
-    generic = [column for column in numeric if is_generic(column)]
-    return by_sex or generic or [c for c in numeric if not labels.role_named(c.name)[0]]
-
-
-def _life_table(columns: list[Column]) -> list[Column]:
-    """Tell a life table's columns from real counts, whose names and symbols they share."""
-
-    def rename(renamed: dict[str, str | None], which: str = "") -> set[str | None]:
-        for column in columns:
-            quantity = column.meaning.quantity or ""
-            if quantity in renamed and re.search(which, " ".join(column.headings)):
-                column.meaning = replace(column.meaning, quantity=renamed[quantity])
-        return {column.meaning.quantity for column in columns}
-
-    found = rename({})
-    if "l" in found:
-        found = rename({"deaths": "d", "exposures": "e"}, r"\b[DE]\(?X\b")
-        found = rename({"exposures": None}, r"(?i)lived|vécues|durchlebte|\bn?[LT]\(?x\b")
-        if not found & {"exposures", "population"}:  # D(x) beside d(x) is a commutation column
-            rename({"deaths": None if "d" in found else "d"})
-    elif not found & {"q", "m"}:
-        found = rename({} if "deaths" in found else {"d": "deaths"})
-        if "deaths" in found and not found & {"exposures", "population"}:
-            rename({"e": "exposures"}, r"(?i)\be[ _]?\(?x?t?\b")
-    return columns
-
-
-def _plainest(columns: list[Column]) -> list[Column]:
-    """Prefer "deaths" to "expected deaths" beside it, and named quantities to unnamed ones."""
-    if any(column.meaning.quantity for column in columns):
-        named = {(c.meaning.year, c.meaning.age) for c in columns if c.meaning.quantity}
-        columns = [
-            c for c in columns if c.meaning.quantity or (c.meaning.year, c.meaning.age) not in named
-        ]
-
-    def kind(column: Column) -> tuple[str | None, ...]:
-        meaning = column.meaning
-        return meaning.quantity, meaning.sex, meaning.year, meaning.age
-
-    def plain(column: Column) -> bool:
-        own = labels.describe(column.name)
-        return bool(own.quantity) and not own.other_words
-
-    exact = {kind(column) for column in columns if plain(column)}
-    return [column for column in columns if plain(column) or kind(column) not in exact]
+    return plainest(in_life_table(values))
 
 
 def _as_given(

@@ -9,7 +9,8 @@ from typing import Any
 
 from gapc._checks import choice, number, whole
 from gapc.data.mortality import SEXES
-from gapc.data.readers.labels import moment_of, parse_sexes
+from gapc.data.readers.labels import moment_of
+from gapc.data.readers.meanings import parse_sexes
 from gapc.errors import OptionError
 
 COUNTS = ("deaths", "exposures", "population")

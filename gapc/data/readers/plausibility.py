@@ -60,6 +60,18 @@ def _check_blanks(deaths: Array, exposures: Array, log: Log) -> None:
         )
 
 
+def check_deaths(table: Table) -> None:
+    """Warn of deaths that add up to a life table's radix in every year."""
+    totals = np.nansum(table.values, axis=0)
+    for radix in (10_000, 100_000, 1_000_000):
+        if (np.abs(totals / radix - 1) < 5e-4).all():
+            table.log.warn(
+                f"The deaths add up to {radix:,} in every year, as a life table's do. If they are "
+                "no real counts, likelihoods and intervals mean nothing: read the rates alone, "
+                "with quantity='m' or 'q'."
+            )
+
+
 def check_counts(deaths: Table, exposures: Table, log: Log) -> None:
     """Refuse or warn of deaths and exposures that cannot be of one population."""
     known = ~np.isnan(deaths.values + exposures.values)

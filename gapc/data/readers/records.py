@@ -13,18 +13,20 @@ import numpy as np
 import pandas as pd
 
 from gapc._types import Array
-from gapc.data.readers import labels, words
+from gapc.data.readers import labels, meanings, words
 from gapc.data.readers.body import Body, read_body
 from gapc.data.readers.decode import Source, decode
 from gapc.data.readers.find import Block, find_blocks
 from gapc.data.readers.headings import Column
-from gapc.data.readers.labels import Meaning
 from gapc.data.readers.layout import COHORT_REFUSAL, Layout, understand
 from gapc.data.readers.log import Log, NoTable, listed, quoted
+from gapc.data.readers.meanings import Meaning
+from gapc.data.readers.measures import apart_from_counts
 from gapc.data.readers.options import Options
 from gapc.data.readers.sheets import Pool, Sheet, build
 from gapc.data.readers.split import ALIGNED, SEPARATORS, readings
 from gapc.data.readers.tabular import from_frame, from_workbook
+from gapc.data.readers.titles import Titles
 from gapc.errors import ReadError
 
 KEYS = ("age", "year", "sex", "quantity", "cohort")
@@ -89,7 +91,7 @@ def scan(source: Source, options: Options) -> tuple[Records, Log]:
     """All the values of a file, whatever its form."""
     log = Log(source.name)
     stem = PurePath(source.name).stem if source.named else ""
-    hint = labels.describe(" ".join(labels.tokens(stem)))
+    hint = meanings.describe(" ".join(labels.tokens(stem)))
     if {"cmx", "cexposures", "fltcoh", "mltcoh", "bltcoh"} & set(labels.tokens(stem)):
         raise log.error(COHORT_REFUSAL)
     content, known = source.content, Meaning()
@@ -150,24 +152,24 @@ def _parts(sheets: list[Sheet], known: Meaning, options: Options, log: Log) -> l
 def _sheet_parts(sheet: Sheet, known: Meaning, options: Options, log: Log) -> list[_Part]:
     parts: list[_Part] = []
     failure, skipped = None, []
-    context = named = labels.describe_title([sheet.name]).over(known)
+    titles = Titles(sheet.name, known)
     for block in find_blocks(sheet, options):
         lines = block.title + [sheet.texts(row)[0] for row in block.header]
-        title = labels.describe_title(block.title).over(_corner(lines[len(block.title) :]))
-        # A repeated header continues the table above it, with that table's title.
-        context = replace(title, year=named.year or title.year).over(context)
+        context = titles.over(block.title, lines[len(block.title) :])
         trial = log.copy()
         try:
             _refuse_cohorts([*lines, sheet.name], log)
             layout = understand(block, options, trial)
             parts.append(_part(block, layout, read_body(block, layout, trial), context, trial))
+            if "year" not in (*layout.keys, *block.across.values()):
+                titles.warn_of_two_years(trial)
             log.notes, log.notices = trial.notes, trial.notices
         except NoTable as error:
             failure = error
             numbers = sheet.pool.numeric[sheet.codes[block.body]].sum(axis=1)
             if (numbers > 1).sum() > 4:
                 skipped.append(sheet.place(block.body[0]))
-            context = context if parts else named
+            titles = titles if parts else Titles(sheet.name, known)
     if not parts:
         raise failure or NoTable("no row looks like a header above rows of numbers")
     if skipped:
@@ -176,12 +178,6 @@ def _sheet_parts(sheet: Sheet, known: Meaning, options: Options, log: Log) -> li
         kind = "position" if sheet.separator == ALIGNED else SEPARATORS.get(sheet.separator)
         log.note(f"Cells are separated by {kind or repr(sheet.separator)}.")
     return parts
-
-
-def _corner(cells: list[str]) -> Meaning:
-    """What the cells above the row labels say of the whole table, such as ``Males``."""
-    said = labels.describe_title([cell for cell in cells if len(cell) > 1])
-    return Meaning(sex=said.sex, quantity=said.quantity, unit=said.unit)
 
 
 def _refuse_cohorts(lines: list[str], log: Log) -> None:
@@ -218,7 +214,7 @@ def _part(block: Block, layout: Layout, body: Body, title: Meaning, log: Log) ->
                 codes = np.where(nearer > 0, nearer, codes)
         keys[key] = codes
         if key in ("age", "year") and not codes.all():
-            raise NoTable(_no_axis(key, layout))
+            raise NoTable(_no_axis(key, layout, pool))
         if key == "year" and not (above.any() or key in by_row or key in body.sections):
             log.note("With no year in the table, the year was taken from its title or sheet.")
     facets["column"] = np.array([pool.add(" ".join(c.headings) or c.name) for c in layout.values])
@@ -231,30 +227,45 @@ def _part(block: Block, layout: Layout, body: Body, title: Meaning, log: Log) ->
     return _Part(origins, body.rows, keys, facets)
 
 
-def _no_axis(key: str, layout: Layout) -> str:
+def _no_axis(key: str, layout: Layout, pool: Pool) -> str:
+    for column in layout.others:
+        if meanings.role_named(column.name) == (key, True):
+            example = quoted(pool.texts[column.cells[0]])
+            return f"the labels in {quoted(column.name)}, such as {example}, are no {key}s"
     return f"the {key} is not given among the columns {listed(layout.names)}"
 
 
 def _sexes(codes: Array, column: Column, pool: Pool) -> Array:
     """Each row's sex. A label that names none stays as it is, to be refused if it is selected."""
-    known = labels.parse_sexes(pool.distinct(codes), column.name)
+    known = meanings.parse_sexes(pool.distinct(codes), column.name)
     return pool.apply(lambda text: pool.add(known.get(text) or quoted(text)), codes, np.int32)
 
 
 def _row_quantities(layout: Layout, body: Body, pool: Pool) -> dict[str, Array]:
-    """A column that says what each row measures, if there is one."""
-    for column in layout.others:
-        codes = body.labels[column.index]
-        texts = pool.distinct(codes)
-        if not 0 < len(texts) <= 30 or labels.role_named(column.name)[0] == "place":
-            continue
-        found = {text: labels.describe(text).quantity if len(text) > 1 else None for text in texts}
+    """What each row measures, if a column says so. A second may say that it is a rate of that."""
+    found: dict[str, Array] = {}
+    few = [
+        (codes, texts)
+        for column in layout.others
+        if 0 < len(texts := pool.distinct(codes := body.labels[column.index])) <= 30
+        and meanings.role_named(column.name)[0] != "place"
+    ]
+    for codes, texts in few:
+        said = [meanings.describe(text).quantity if len(text) > 1 else None for text in texts]
         if set(texts) <= set(words.SYMBOLS) and len(texts) > 1:
-            found = {text: words.SYMBOLS[text] for text in texts}
-        if 2 * sum(map(bool, found.values())) >= len(texts):
-            named = {text: quantity or "other" for text, quantity in found.items()}
-            return {"quantity": pool.apply(lambda t, n=named: pool.add(n.get(t)), codes, np.int32)}
-    return {}
+            said = [words.SYMBOLS[text] for text in texts]
+        if 2 * sum(map(bool, said)) >= len(texts):
+            said = apart_from_counts(list(zip(texts, said, strict=True)))
+            named = {
+                text: pool.add(name or "other") for text, name in zip(texts, said, strict=True)
+            }
+            found["quantity"] = pool.apply(lambda t, n=named: n.get(t, 0), codes, np.int32)
+            break
+    for codes, _ in few if found else ():
+        for pattern, name in ((words.QUANTITIES["rate"], "rate"), (words.DERIVED, "other")):
+            marked = pool.apply(lambda text, p=pattern: bool(p.fullmatch(words.fold(text))), codes)
+            found["quantity"][marked & (found["quantity"] == pool.add("deaths"))] = pool.add(name)
+    return found
 
 
 def _joined(parts: list[_Part], hint: Meaning) -> Records:

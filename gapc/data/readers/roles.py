@@ -73,7 +73,7 @@ def mortality_table(file: File, paired: bool) -> Table:
     if not table.quantity:
         _warn_if_expected(table)
     if table.quantity == "deaths" or file.first_of(*_AT_RISK):
-        _refuse_rivals(table, file.options, "deaths")
+        refuse_rivals(table, file.options, "deaths")
     return replace(table, quantity=table.quantity or "deaths")
 
 
@@ -84,20 +84,29 @@ def _warn_if_expected(table: Table) -> None:
             table.log.warn(f"The values under {quoted(text)} were taken as the actual deaths.")
 
 
-def _refuse_rivals(table: Table, options: Options, wanted: str) -> None:
+def refuse_rivals(table: Table, options: Options, wanted: str) -> None:
     """Refuse a doubtful choice, such as "COVID deaths", while other counts lie unused."""
-    if options.quantity or options.columns.keys() & {table.quantity, "value"}:
+    of_rates = table.quantity in RATES
+    if (options.quantity and of_rates) or options.columns.keys() & {table.quantity, "value"}:
         return
     for origin in table.records.used():
         column, unknown = origin.column, origin.layout.unknown
         doubtful = column.meaning.quantity and column.meaning.other_words
-        if table.quantity in RATES and wanted == "deaths":
+        if of_rates:
             doubtful = "l" not in (other.meaning.quantity for other in origin.layout.values)
         if doubtful and unknown:
             raise table.log.error(
                 f"The {wanted} could come from {quoted(column.name)}, or be under "
                 f"{listed(unknown)}. Say which, as in columns={{{wanted!r}: {unknown[0]!r}}} or "
                 f"columns={{{table.quantity!r}: {column.name!r}}}."
+            )
+        phrase = " ".join(labels.tokens(column.name))
+        borrowed = words.EXPECTED.search(phrase) or words.STANDARD.search(phrase)
+        if of_rates and wanted == "exposures" and borrowed:
+            raise table.log.error(
+                f"The rates under {quoted(column.name)} seem not to be the observed ones, so they "
+                "give no exposures. Name the exposures with columns={'exposures': ...}, or if the "
+                f"rates are observed pass columns={{{table.quantity!r}: {column.name!r}}}."
             )
 
 
@@ -129,7 +138,7 @@ def exposure_table(file: File, options: Options, first: Table, own: bool) -> Tab
         not table.quantity and selection.looks_like_rates(table.records)
     ):
         raise _m_or_q(table.log, "quantity=('deaths', 'm') or quantity=('deaths', 'q')")
-    _refuse_rivals(table, options, "exposures")
+    refuse_rivals(table, options, "exposures")
     return table
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from gapc._checks import suggest
 from gapc._types import Array
 from gapc.data.mortality import SEXES
-from gapc.data.readers import labels
+from gapc.data.readers import labels, meanings
 from gapc.data.readers.log import Log, listed
 from gapc.data.readers.options import COUNTS, QUANTITIES
 from gapc.data.readers.records import Records
@@ -200,7 +200,7 @@ def one_place(records: Records, log: Log) -> str | None:
     """The name of the population, if it is given. Several are refused."""
     found = []
     for name, codes in records.facets.items():
-        if name not in _OF_LAYOUT and labels.role_named(name)[0] == "place":
+        if name not in _OF_LAYOUT and meanings.role_named(name)[0] == "place":
             texts = list({fold(text): text for text in records.pool.distinct(codes)}.values())
             if len(texts) > 1:
                 raise _choose(name, texts, log)
@@ -237,6 +237,12 @@ def refuse_repeats(records: Records, cell: Array, log: Log) -> None:
             )
     if ranked:
         _, name, texts = max(ranked, key=lambda item: item[0])
+        quantity = quantities(records)[0]
+        if name == "column" and quantity in QUANTITIES and not records.used()[0].block.across:
+            raise log.error(  # where= would drop the other quantities too
+                f"Several columns could hold {quantity}: {listed(texts, 12)}. Choose one, as in "
+                f"columns={{{quantity!r}: {texts[0]!r}}}."
+            )
         raise _choose(name, texts, log)
     first, second = np.flatnonzero(cell == cell[0])[:2]
     age, year = (records.pool.texts[records.keys[key][first]] for key in ("age", "year"))

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from gapc._types import Array
-from gapc.data.readers import labels, numerals
+from gapc.data.readers import labels, meanings, numerals
 from gapc.data.readers.log import Log
 
 MAX_CELLS = 20_000_000
@@ -205,6 +205,6 @@ def _examined(texts: list[str], stored: Array, numeric: Array) -> Pool:
 
 
 def _starts(text: str) -> tuple[int, int]:
-    meaning = labels.describe(text)
+    meaning = meanings.describe(text)
     year, age = labels.parse_year(meaning.year or ""), labels.parse_age(meaning.age or "")
     return year.first if year else 0, age.first if age and age.kind != "total" else -1

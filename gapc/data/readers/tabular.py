@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from gapc._checks import suggest
-from gapc.data.readers import labels
+from gapc.data.readers import labels, meanings
 from gapc.data.readers.log import Log, listed
 from gapc.data.readers.sheets import Rows, check_size
 from gapc.data.readers.words import fold
@@ -152,5 +152,5 @@ def _counts_rows(frame: pd.DataFrame) -> bool:
     headings = [str(name) for name in frame.columns.get_level_values(-1)]
     if frame.index.equals(pd.RangeIndex(len(frame))):
         return not all(map(labels.is_likely_year, headings))
-    roles = [labels.role_named(text)[0] for text in headings if not labels.parse_age(text)]
+    roles = [meanings.role_named(text)[0] for text in headings if not labels.parse_age(text)]
     return "age" in roles and not all(labels.is_likely_year(str(row)) for row in frame.index[:5])

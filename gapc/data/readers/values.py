@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gapc._types import Array
-from gapc.data.readers import labels, numerals, words
+from gapc.data.readers import labels, meanings, numerals, words
 from gapc.data.readers.log import Log, quoted
 from gapc.data.readers.options import COUNTS, RATES, Options
 from gapc.data.readers.records import Records
@@ -99,7 +99,7 @@ def stated_unit(records: Records, whole: Records, quantity: str | None, log: Log
         for name, codes in records.facets.items()
         if name not in ("column", "heading", "title", "sheet") and len(pd.unique(codes)) <= 3
         for text in records.pool.distinct(codes)
-        if (unit := labels.describe(text).unit)
+        if (unit := meanings.describe(text).unit)
     }
     counts = set(COUNTS) & set(whole.pool.distinct(whole.keys["quantity"]))
     for origin in records.used():

@@ -85,6 +85,8 @@ PLACE = _set("""region regions country countries geo area location state provinc
 VALUE = _set("""value values obs count counts number numbers n no freq wert anzahl valeur
     nombre valor número valore numero waarde aantal antal antall värde indhold arvo wartość
     liczba hodnota počet значение число persons personen personnes""")
+# Programs also give these names to row numbers and group sizes.
+TALLY = _set("obs freq n no")
 CODE = _set("code codes id index idx nr row flag flags note notes footnote footnotes unnamed")
 FILLER = _set("""of the by in at on per and for de del des du la le les el di da do der die
     das nach im am van op och og i ja et y e und en x t both all mid total central observed
@@ -117,16 +119,20 @@ TOTAL = _pattern("""total totals subtotal all sum overall insgesamt gesamt zusam
     всего итого всього общо σύνολο toplam alle_aldre alle_leeftijden alle_altersgruppen""")
 
 SEXES = {
-    "female": _pattern("""female females fem woman women girls weiblich weibliche frau frauen
-        femme femmes féminin mujer mujeres femenino femmina femmine donne femminile mulher
-        mulheres feminino vrouw vrouwen kvinna kvinnor kvinde kvinder kvinne kvinner konur
-        nainen naiset kobieta kobiety ženy žena žene ženske femei feminin naised sievietes
-        moterys женщины женский жінки жени γυναίκες θήλεις kadın fltper"""),
-    "male": _pattern("""male males man men boys männlich maennlich männliche mann männer
+    "female": _pattern("""female females fem woman women girls weibl weiblich weibliche frau
+        frauen femme femmes féminin mujer mujeres femenino femmina femmine donne femminile
+        mulher mulheres feminino vrouw vrouwen kvinna kvinnor kvinde kvinder kvinne kvinner
+        konur nainen naiset kobieta kobiety ženy žena žene ženske femei feminin naised sievietes
+        moterys féminine féminins féminines femenina femeninos femeninas feminina femminili
+        weiblichen weiblicher vrouwelijk vrouwelijke kvinnlig kvinnliga женщины женский жінки
+        жени γυναίκες θήλεις kadın fltper"""),
+    "male": _pattern("""male males man men boys männl männlich maennlich männliche mann männer
         maenner homme hommes masculin hombre hombres varón varones masculino maschio maschi
         uomini maschile homem homens mannen män mand mænd menn karlar mies miehet mężczyzna
         mężczyźni muži muž muškarci moški férfi férfiak bărbați mehed vīrieši vyrai мужчины
-        мужской чоловіки мъже άνδρες άρρενες erkek mltper"""),
+        masculine masculins masculines masculina masculinos masculinas maschili männlichen
+        männlicher mannelijk mannelijke manlig manliga мужской чоловіки мъже άνδρες άρρενες
+        erkek mltper"""),
     "total": _pattern("""both_sexes all_persons both_genders all_sexes unisex
         beide_geschlechter deux_sexes ambos_sexos ambos_os_sexos båda_könen begge_kjønn
         begge_køn оба_пола btsx bltper"""),
@@ -134,6 +140,8 @@ SEXES = {
 EVERYONE = _set("both persons people t b hm mf tot alle beide personen")
 # The initials of (male, female). Only the pair tells: M is a woman beside H, for hombres.
 INITIALS = ("mf", "mw", "mk", "mz", "mn", "hf", "hm", "мж")
+# The initials that stand for both sexes beside such a pair: persons, insgesamt, celkem.
+INITIALS_OF_TOTAL = {"mf": "p", "mw": "giz", "mz": "cs"}
 
 # In order of precedence: "death rates per 1,000 population" are rates.
 QUANTITIES = {
@@ -143,18 +151,19 @@ QUANTITIES = {
         probabilities_of_death probabilities_of_dying death_probabilit* mortality_probabilit*
         sterbewahrscheinlichkeit* quotient* probabilité* probabilidad* probabilità
         sterftekans* dödsrisk* dødssannsynlighet* dødshyppighed* kuolemanvaara
-        prawdopodobieństwo"""),
+        prawdopodobieństwo riesgo_de_muerte"""),
     "m": _pattern("""mx nmx mxt death_rate* deathrate* central_rate* central_mortality_rate*
         central_death_rate* crude_rate* asdr sterbeziffer* sterberate* dödstal"""),
     "rate": _pattern("""rate rates taux tasa tasas tasso tassi taxa taxas sterftecijfer*
         współczynnik* коэффициент*"""),
-    "l": _pattern("survivors surviving überlebende survivants supervivientes sopravviventi"),
+    "l": _pattern("""survivors surviving left_alive überlebende survivants supervivientes
+        sopravviventi"""),
     "exposures": _pattern("""exposure* exposed expo expos etr person_years pers_years
         personyears pyrs py risk_time risktime at_risk exposition* exposición expuestos
         esposizione esposti exposição personenjahre mean_population average_population
         population_moyenne población_media popolazione_media durchschnittsbevölkerung
         mittlere_bevölkerung durchschnittliche_bevölkerung gemiddelde_bevolking
-        medelfolkmängd middelfolkemengde middelfolketal keskiväkiluku"""),
+        medelfolkmängd middelfolkemengde middelfolketal keskiväkiluku life_years ecx"""),
     "deaths": _pattern("""death deaths dead died dth dths gestorbene sterbefälle sterbefaelle
         todesfälle tote verstorbene décès décédés morts defunciones muertes fallecidos
         fallecimientos decessi morti óbitos mortes overledenen sterfgevallen sterfte
@@ -171,9 +180,14 @@ QUANTITIES = {
 SYMBOLS = {"m": "m", "q": "q", "l": "l", "d": "d", "e": "e", "D": "deaths", "E": "exposures"}
 NOT_A_QUANTITY = _pattern("""population_division population_prospects population_register*
     population_statistics interest_rate* cause_of_death causes_of_death year_of_death
-    age_at_death age_of_death time_of_death""")
+    age_at_death age_of_death time_of_death life_years_lost""")
 EXPECTED = _pattern("""expected exp e_deaths predicted fitted modelled modeled attendu* erwartet*
     verwacht* esperad* attesi attese förväntad* forvente*""")
+STANDARD = _pattern("standard* table reference basis assumed")
+DERIVED = _pattern("""percentage* percent pct share proportion ratio cumulative cumulated cumul cum
+    change growth anteil kumuliert* pourcentage cumulé* porcentaje acumulad* percentuale""")
+LIVED = _pattern("lived vécues durchlebte* vissuti vividos stationa* stationn* estaciona*")
+AVERAGE = _pattern("median mean average médian moyen durchschnittsalter medianalter")
 INITIAL = _pattern("""initial_expos* initial_etr initial_number* exposition_initiale
     exposición_inicial esposizione_iniziale""")
 SHORT_TIMES = _pattern("months weeks days monate monaten tage tagen mois jours meses mesi maanden")
