@@ -5,17 +5,45 @@ from __future__ import annotations
 import numpy as np
 
 from gapc._types import Array
-from gapc.data.grid import Grid
-from gapc.lifetable import AgeLayout
+from gapc.data.grid import Grid, interpolated
+from gapc.lifetable import AgeLayout, kannisto
+
+_THIN_AGE = 100
 
 
 def working_counts(grid: Grid) -> tuple[Array, Array]:
-    """Deaths and exposures, scaled by the relative weights and 0 in cells without weight."""
+    """Deaths and exposures, scaled by the relative weights.
+
+    They are 0 in cells without weight, but for a wide open group, which is filled in.
+    """
     weights = grid.effective_weights
     rates = np.where(weights > 0, grid.rates, np.nan)
     exposures = _implied_exposures(rates, grid.layout) if grid.exposures is None else grid.exposures
     exposures = np.where(weights > 0, exposures * weights / (weights.max() or 1.0), 0.0)
+    if grid.layout.open_age and grid.layout.ages[-1] < _THIN_AGE and len(rates) > 1:
+        _fill_open_group(rates, exposures, grid.layout)
     return np.nan_to_num(rates) * exposures, exposures
+
+
+def latest(exposures: Array) -> Array:
+    """Each row's last exposure above 0."""
+    return exposures[np.arange(len(exposures)), (exposures > 0).cumsum(axis=1).argmax(axis=1)]
+
+
+def _fill_open_group(rates: Array, exposures: Array, layout: AgeLayout) -> None:
+    """Across a hole, a smoother would give the whole group the low rate of its first age."""
+    holes = (exposures[-1] == 0) & exposures.any(axis=0)
+    if not holes.any():
+        return
+    filled = interpolated(rates[-1:], holes[None])[0]
+    if kannisto.can_fit(layout):
+        law = kannisto.fit(rates, layout, rates * exposures, exposures).rates(layout)[-1]
+        filled = np.where(np.isnan(law), filled, law)
+    holes &= filled > 0
+    rates[-1, holes] = filled[holes]
+    # As in a stationary population, where those who enter the group stay 1 / m years.
+    entering = latest((exposures / layout.widths[:, None])[:-1].T)
+    exposures[-1, holes] = entering[holes] / filled[holes]
 
 
 def _implied_exposures(rates: Array, layout: AgeLayout) -> Array:

@@ -29,6 +29,8 @@ def past_table(
 ) -> pd.DataFrame:
     """The indicator at the first `n_ages` ages."""
     values = compute(rates, layout, request, periods.step)[:n_ages]
+    if request.indicator == "improvement":
+        retime(values, periods)
     if request.diagonal and np.isnan(values).all():
         raise DataError(
             f"No cohort can be followed to the end of the table within {periods.describe()}: "
@@ -36,6 +38,15 @@ def past_table(
             "forecast with a long enough horizon, with history=True for past years."
         )
     return frame(values, layout.ages[:n_ages], periods.starts)
+
+
+def retime(improvement: Array, periods: Axis) -> None:
+    """Correct yearly improvements that start with these periods, if the first or last is short."""
+    step = periods.step
+    middles = np.r_[periods.starts + periods.widths / 2, periods.starts[-1] + 1.5 * step]
+    for column in np.flatnonzero(np.diff(middles) != step):
+        power = step / (middles[column + 1] - middles[column])
+        improvement[..., column] = 1 - (1 - improvement[..., column]) ** power
 
 
 def life_table(rates: Array, layout: AgeLayout, year: int) -> pd.DataFrame:

@@ -24,8 +24,7 @@ def pool(grid: Grid, age: int) -> Grid:
     def topped(values: Array, top: Array) -> Array:
         return np.vstack([values[:row], top])
 
-    # One excluded cell taints the sum that it goes into.
-    weights = topped(grid.weights, grid.weights[row:].min(axis=0))
+    weights = topped(grid.weights, _pooled_weights(grid, row))
     if grid.deaths is None or grid.exposures is None:
         expectancy = compute(grid.repaired().rates, old, Request("e"))[row]
         return replace(
@@ -51,6 +50,20 @@ def pool(grid: Grid, age: int) -> Grid:
     )
     rates = topped(grid.rates, rates_from(deaths[-1], exposures[-1]))
     return Grid(layout, grid.periods, rates, weights, deaths, exposures, grid.trusted)
+
+
+def _pooled_weights(grid: Grid, row: int) -> Array:
+    """The least weight among the cells that hold anything: one excluded cell taints the sum."""
+    weights, held = grid.weights[row:], ~np.isnan(grid.rates[row:])
+    held |= ~held.any(axis=0)
+    least = np.where(held, weights, np.inf).min(axis=0)
+    warn(
+        DataWarning,
+        f"The group {grid.layout.ages[row]}+ takes in an excluded cell, and so is excluded, in "
+        "{count} year(s). To keep it, call close_at before exclude.",
+        ((least == 0) & (held & (weights > 0)).any(axis=0)).sum(),
+    )
+    return least
 
 
 def extend(grid: Grid, age: int) -> Grid:

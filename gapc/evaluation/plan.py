@@ -50,7 +50,7 @@ class Plan:
         return entropy(stream(self.root, origin, *names))
 
     def observed(self, population: Any, request: Request) -> dict[int, Array]:
-        """What followed each origin, ages by steps: NaN where excluded or past the data's end."""
+        """What followed each origin, ages by steps: NaN where excluded, short or yet to come."""
         data = self.populations[population]
         data = data.select(years=(min(self.origins[population]), None))
         grid = data._grid
@@ -60,6 +60,7 @@ class Plan:
             .to_numpy()
         )
         left_out = grid.weights == 0
+        left_out[:, -1] |= _ends_short(data)
         if request.looks_up or request.looks_down:
             left_out = left_out.all(axis=0)
         elif request.indicator == "improvement":
@@ -83,6 +84,12 @@ def make_plan(data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, s
     train = None if train is None else whole("train", train, minimum=2)
     if whole("n_paths", n_paths, minimum=0) == 1:
         raise OptionError("n_paths must be 0, for point forecasts alone, or at least 2.")
+    warn(
+        DataWarning,
+        "{count} population(s) end in a short period, which is not scored: forecasts are for full "
+        "ones.",
+        sum(map(_ends_short, populations.values())),
+    )
     if origins is None:
         found = {name: _every_origin(one, horizon, train) for name, one in populations.items()}
     else:
@@ -98,9 +105,16 @@ def make_plan(data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, s
     return Plan(populations, found, horizon, train, int(n_paths), entropy(seed))
 
 
+def _ends_short(data: MortalityData) -> bool:
+    periods = data._grid.periods
+    return bool(periods.widths[-1] < periods.step)
+
+
 def _every_origin(data: MortalityData, horizon: int, train: int | None) -> list[int]:
     step, kept = data._grid.periods.step, data._grid.effective_weights.any(axis=0)
     years = data.years[kept]
+    if _ends_short(data):
+        years = years[years < data.years[-1]]
     if not len(years):
         return []
     first = years[0] + (train or max(_SHORTEST_EXPANDING, 3 * step)) - step

@@ -11,7 +11,16 @@ import numpy as np
 
 from gapc._parallel import run
 from gapc._types import Array
-from gapc.errors import DataWarning, GapcError, ModelError, OptionError, collected, warn
+from gapc.errors import (
+    DataWarning,
+    GapcError,
+    ModelError,
+    Notice,
+    OptionError,
+    collected,
+    reissue,
+    warn,
+)
 from gapc.evaluation.plan import Plan
 from gapc.evaluation.store import Store
 from gapc.evaluation.trials import PathTask, Trial, point_forecast, run_trial, summarise_paths
@@ -90,7 +99,8 @@ class Runs:
         self, request: Request, ages: Any, labels: list[Any], cases: list[tuple[Any, int]]
     ) -> Iterator[Scored]:
         """The cases one at a time, so that memory does not grow with their number."""
-        for case, observed in self._observations(request, cases):
+        repairs: list[Notice] = []
+        for case, observed in self._observations(request, cases, repairs):
             grid = self.plan.populations[case[0]]._grid
             forecasts = {label: self.forecast(case, label, request) for label in labels}
             rows = _rows(grid.age_axis, ages, {k: len(v) for k, v in forecasts.items()})
@@ -98,6 +108,7 @@ class Runs:
             observed = observed[rows] + 0 * np.sum(list(forecasts.values()), axis=0)
             horizons = grid.periods.step * np.arange(1, observed.shape[1] + 1)
             yield Scored(*case, grid.layout.ages[rows], horizons, observed, forecasts, rows)
+        reissue(repairs)
 
     def simulate(self, request: Request, labels: list[Any], cases: list[tuple[Any, int]]) -> None:
         """Summarise the paths of an indicator, unless that has been done."""
@@ -115,7 +126,9 @@ class Runs:
                 plan.n_paths,
                 plan.seed(*case, label),
             )
-            for case, observed in self._observations(request, cases)
+            for case, observed in self._observations(
+                request, cases, []
+            )  # `scored` tells of repairs
             for label in labels
         )
         results = run(summarise_paths, tasks, total=len(keys), n_jobs=self.n_jobs, label="Paths")
@@ -123,11 +136,12 @@ class Runs:
             self._store.put((*key, request), content)
 
     def _observations(
-        self, request: Request, cases: list[tuple[Any, int]]
+        self, request: Request, cases: list[tuple[Any, int]], repairs: list[Notice]
     ) -> Iterator[tuple[tuple[Any, int], Array]]:
         for population in dict.fromkeys(name for name, _ in cases):
-            with collected():  # the repairs of the observed tables are those of data.table
+            with collected() as notices:
                 observed = self.plan.observed(population, request)
+            repairs += notices
             yield from ((case, observed[case[1]]) for case in cases if case[0] == population)
 
     def _trials(self) -> Iterator[Trial]:

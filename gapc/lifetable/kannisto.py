@@ -12,6 +12,7 @@ from gapc.lifetable.layout import AgeLayout
 
 FIRST_AGE = 80
 CLOSING_AGE = 120
+_LEVEL_AGE = 110  # an open group from here up has, near enough, the rate of its first age
 _FEWEST_YEARS = 5
 _HIGHEST_RATE = 0.99
 _OLDEST = 100
@@ -26,8 +27,17 @@ class Curve:
     slope: Array
 
     def rates(self, layout: AgeLayout) -> Array:
-        """The law's rate at the middle of each group."""
-        return _expit(self.level + self.slope * _distance(layout))
+        """The law's rate at the middle of each group. An open group's is 1 / e at its start."""
+        rates = _expit(self.level + self.slope * _distance(layout))
+        if layout.open_age and layout.ages[-1] < _LEVEL_AGE:
+            ages = np.arange(layout.ages[-1], CLOSING_AGE + 1)
+            m = _expit(self.level + self.slope * (ages + 0.5 - FIRST_AGE)[:, None])
+            q = m / (1 + m / 2)
+            q[..., -1, :] = 1
+            dying = q.copy()
+            dying[..., 1:, :] *= np.cumprod(1 - q[..., :-1, :], axis=-2)
+            rates[..., -1, :] = 1 / (dying / m).sum(axis=-2)
+        return rates
 
 
 def can_fit(layout: AgeLayout) -> bool:

@@ -20,6 +20,7 @@ from gapc.lifetable import AgeLayout, Request, compute, kannisto
 from gapc.predictors.plausibility import (
     warn_of_final_shock,
     warn_of_flat_fan,
+    warn_of_long_lives,
     warn_of_runaway_rates,
 )
 from gapc.predictors.sample import Sample
@@ -149,9 +150,8 @@ class Fit(ABC):
         self._before_projecting()
         simulation = Simulation(self, horizon, n_paths, seed)
         first = simulation._paths.state(0)
-        self._review(simulation.years, {name: part[:_REVIEWED] for name, part in first.items()})
-        if "kappa" in first and first["kappa"].ndim == 3 and first["kappa"].size:
-            warn_of_flat_fan(first["kappa"][:, :, 0])
+        self._review(simulation.years, first, _REVIEWED)
+        self._review_spread(first)
         return simulation
 
     def residuals(self, kind: str = "deviance") -> pd.DataFrame:
@@ -207,11 +207,30 @@ class Fit(ABC):
             warn(ForecastWarning, "This forecast comes from a fit that did not converge.")
         warn_of_final_shock(self._sample)
 
-    def _review(self, years: Array, state: State) -> None:
-        if "m" in self.predictor.gives:
+    def _review(self, years: Array, state: State, most: int | None = None) -> None:
+        """Check the first `most` paths at every age, and all of them where the table is closed."""
+        if "m" not in self.predictor.gives:
+            return
+        layout, rows = self._sample._layout, np.arange(len(self.data.ages))
+        with one_thread(), collected():
+            some = {name: part[:most] for name, part in state.items()}
+            rates = self._evaluate(some, Request("m"), rows)
+        warn_of_runaway_rates(self._sample, years, rates)
+        if not layout.open_age and kannisto.can_fit(layout):
+            rows = rows[layout.ages >= kannisto.FIRST_AGE]
+            rates = np.empty((max(map(len, state.values()), default=1), len(rows), len(years)))
             with one_thread(), collected():
-                rates = self._evaluate(state, Request("m"), np.arange(len(self.data.ages)))
-            warn_of_runaway_rates(self._sample, years, rates)
+                self._fill(rates, state, Request("m"), rows)
+            warn_of_long_lives(layout.take(slice(rows[0], None)), years, rates)
+
+    def _review_spread(self, state: State) -> None:
+        if "kappa" in state and state["kappa"].ndim == 3 and state["kappa"].size:
+            warn_of_flat_fan(
+                state["kappa"][:, :, 0],
+                "The dynamics of the leading period index came out as a fixed course plus passing "
+                "noise.",
+                "period=gapc.RandomWalk()",
+            )
 
     def _residuals(self, kind: str) -> Array:
         """Residuals on the sample's grid."""
@@ -251,12 +270,12 @@ class Fit(ABC):
         rates = self._padded(self.fitted())[:, columns]
         if not (np.isnan(rates) & ~np.isnan(rates).all(axis=0)).any():
             return rates
-        with collected():
-            observed = self._padded(self._sample._grid.repaired().rates)[:, columns]
-        holes = np.isnan(rates) & ~np.isnan(observed)
+        observed = self._past()[:, columns]
+        holes = np.isnan(rates) & ~np.isnan(observed) & ~np.isnan(rates).all(axis=0)
         warn(
             DataWarning,
-            "{count} cell(s) have no fitted rate, so the life table takes the observed one.",
+            "{count} cell(s) have no fitted rate, so the life table takes the observed one "
+            "(interpolated, if the cell is excluded).",
             holes.sum(),
         )
         return np.where(holes, observed, rates)
@@ -319,6 +338,8 @@ class Fit(ABC):
             if request.looks_up:
                 values = tables.model_rates(values, layout.take(part))
             values = compute(values, layout.take(part), request, self._sample._step)
+            if request.history and request.indicator == "improvement":
+                tables.retime(values, self.data._grid.periods)
         wanted = rows - part.start
         if len(wanted) == values.shape[1] and (wanted == np.arange(len(wanted))).all():
             return values[..., first:]  # no copy in the commonest case

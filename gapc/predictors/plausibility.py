@@ -10,8 +10,10 @@ import numpy as np
 
 from gapc._checks import spans
 from gapc._types import Array
-from gapc.data.counts import working_counts
+from gapc.data.counts import latest, working_counts
+from gapc.data.grid import interpolated
 from gapc.errors import ForecastWarning, warn
+from gapc.lifetable import AgeLayout, Request, compute
 from gapc.predictors.sample import Sample
 
 _RECENT = 5
@@ -26,6 +28,9 @@ _FEWEST_PATHS = 30
 _ENOUGH_DEATHS = 100
 _TURN = 1.4
 _LEAST_GROWTH = 1.4
+_LONGEST_LEFT = 20  # years at 80, where no population has yet passed 13
+_FASTEST_GAIN = 0.1
+_TAIL = 0.025
 
 
 def warn_of_final_shock(sample: Sample) -> None:
@@ -99,7 +104,23 @@ def _warn_of_explosion(ages: Array, past: Array, ahead: Array, rates: Array, adu
         "Projected rates explode or collapse, far beyond their recent level, at ages "
         f"{spans(ages[exploding.any(axis=0)])}. The model has fitted noise, or does not suit these "
         "ages. Use a simpler one, or fewer ages.",
-        exploding.any(axis=1).mean() > 0.025,
+        exploding.any(axis=1).mean() > _TAIL,
+    )
+
+
+def warn_of_long_lives(old: AgeLayout, years: Array, rates: Array) -> None:
+    """Warn if rates from age 80 (paths by ages by `years`) flatten, and so last for ever."""
+    columns = np.unique([len(years) // 2, len(years) - 1])
+    left = compute(rates[:, :, columns], old, Request("e"))[:, 0]
+    limits = _LONGEST_LEFT + _FASTEST_GAIN * (years[columns] - years[0])
+    beyond = (left > limits).mean(axis=0) >= _TAIL
+    first = beyond.argmax()
+    warn(
+        ForecastWarning,
+        f"Life expectancy at {old.ages[0]} runs away, to over {limits[first]:.0f} years by "
+        f"{years[columns[first]]}, so life expectancies, annuities or their upper bounds "
+        "are far too high. Include older ages, or use a model with a steadier age pattern.",
+        beyond.any(),
     )
 
 
@@ -118,30 +139,31 @@ def _warn_of_pace(past_years: Array, level: Array, year: int, projected: Array) 
         )
 
 
-def warn_of_flat_fan(index: Array) -> None:
+def warn_of_flat_fan(index: Array, cause: str, remedy: str) -> None:
     """Warn if an index (paths by steps) is hardly less certain at the end than at the start."""
     if len(index) >= _FEWEST_PATHS and index.shape[1] >= _FEWEST_STEPS:
         first, last = index[:, [0, -1]].std(axis=0)
         warn(
             ForecastWarning,
-            "The dynamics of the leading period index came out as a fixed course plus passing "
-            "noise. So the fan does not widen with the horizon, and intervals, above all those of "
-            "cohort values, are far too narrow. Use period=gapc.RandomWalk(), or the model 'auto'.",
+            f"{cause} So the fan does not widen with the horizon, and intervals, above all those "
+            f"of cohort values, are far too narrow. Use {remedy}, or the model 'auto'.",
             last < _LEAST_GROWTH * first,
         )
 
 
 def _recent(sample: Sample) -> tuple[Array, Array]:
-    """The last kept years, and their rates: NaN in cells without weight."""
+    """The last kept years, and their rates. Holes, as of excluded cohorts, are interpolated."""
     columns = np.flatnonzero(sample._kept)[-(_BASELINE + _RECENT + 1) :]
-    return sample.years[columns], np.where(sample.weights > 0, sample.rates, np.nan)[:, columns]
+    rates = np.where(sample.weights > 0, sample.rates, np.nan)[:, columns]
+    holes = np.isnan(rates)
+    return sample.years[columns], interpolated(rates, holes & (holes.mean(axis=1) <= 0.5)[:, None])
 
 
 def _standard(sample: Sample, rates: Array) -> Array:
-    """A standard population, with nobody at the ages that lack a rate in some year."""
+    """A standard population, with nobody at the ages that lack a rate in most years."""
     grid, complete = sample._grid, np.isfinite(rates).all(axis=1)
     if grid.exposures is not None:
-        return np.where(complete, grid.exposures[:, -1], 0.0)
+        return np.where(complete, latest(grid.exposures), 0.0)
     widths = grid.layout.widths
     return complete * widths * np.exp(-np.cumsum(widths * np.nan_to_num(rates).mean(axis=1)))
 

@@ -14,7 +14,7 @@ from gapc.data import MortalityData
 from gapc.data.counts import working_counts
 from gapc.data.grid import Grid, interpolated
 from gapc.errors import DataError, DataWarning, warn
-from gapc.lifetable import AgeLayout
+from gapc.lifetable import AgeLayout, kannisto
 
 if TYPE_CHECKING:
     from gapc.dynamics import Dynamics, FittedDynamics
@@ -236,6 +236,12 @@ def sample_of(data: MortalityData) -> Sample:
         ((data._grid.weights > 0) & (grid.weights == 0)).sum(),
     )
     _refuse_blank_years(grid)
+    warn(
+        DataWarning,
+        f"The open group {grid.layout.label(-1)} has no rate in any year (a q of 1 gives none), "
+        "and there are too few old ages to estimate it. Any life expectancy will be far too high.",
+        grid.layout.open_age and not grid.weights[-1].any() and not kannisto.can_fit(grid.layout),
+    )
     return Sample(data, grid.take(slice(None), slice(kept[0], kept[-1] + 1)))
 
 

@@ -31,11 +31,6 @@ def require(sample: Sample, *, years: int, ages: int = 1) -> None:
         raise ModelError(f"This model needs at least {ages} ages, not {len(sample.ages)}.")
 
 
-def latest(exposures: Array) -> Array:
-    """Each age's last exposure above 0."""
-    return exposures[np.arange(len(exposures)), (exposures > 0).cumsum(axis=1).argmax(axis=1)]
-
-
 def sampling_variance(deaths: Array) -> Array:
     """The variance of the log of a rate that is observed from this many expected deaths."""
     return np.minimum(np.log1p(1 / (deaths + 1e-9)), _LARGEST_SAMPLING_VARIANCE)

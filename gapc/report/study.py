@@ -14,7 +14,16 @@ import pandas as pd
 from gapc import ensemble  # noqa: F401 (registers auto)
 from gapc._checks import whole
 from gapc.data import MortalityData
-from gapc.errors import ForecastWarning, GapcError, ModelError, collected, combine, reissue, warn
+from gapc.errors import (
+    ForecastWarning,
+    GapcError,
+    ModelError,
+    OptionError,
+    collected,
+    combine,
+    reissue,
+    warn,
+)
 from gapc.evaluation.backtesting import backtest
 from gapc.evaluation.comparison import fit_alike, ranking
 from gapc.lifetable import Request
@@ -31,6 +40,7 @@ _BACKTEST_PATHS = 200
 _SHORTEST_TRAINING = 15
 _TRIAL_PATHS = 200
 _FEW_DEATHS = 100
+_OPENING = 25  # characters that tell one kind of warning from another
 
 
 @dataclass(frozen=True)
@@ -110,11 +120,15 @@ class Study:
             )
             indicator = "e" if self.attempt("e", lambda: self.data.table("e")) is not None else "q"
             scores = result.scores(indicator, benchmark=None).sort_values("mae")
+            ages = None  # all of them
+            if indicator == "e" and any("m" not in p.gives for p in self.predictors.values()):
+                ages = result.scores("e", by="age", benchmark=None).index.unique("age")
         failed = result.failures.groupby("model")["reason"].first().to_dict()
         return scores, {
             "origins": origins,
             "horizon": horizon,
             "indicator": indicator,
+            "ages": ages,
             "failed": failed,
         }
 
@@ -131,12 +145,15 @@ class Study:
             paths = self.paths[label]
             if annuity.diagonal:
                 row = paths._rows(Request("e"), ages).min(keepdims=True)
-                with collected():  # the fans have said what there is to say of these paths
+                with collected() as notices:
                     paths = fit.simulate(
                         fit._years_spanned(annuity, row),
                         n_paths=self.settings.n_paths,
                         seed=self.settings.seed,
                     )
+                said = {text[:_OPENING] for texts in self.warnings.values() for text in texts}
+                with self.noting(label):  # these paths run further than the fans'
+                    reissue(notice for notice in notices if str(notice)[:_OPENING] not in said)
             for request in dict.fromkeys([Request("e"), Request("e", basis), annuity]):
                 bounds = paths._quantiles(request, paths._rows(request, ages), [0.5, 0.025, 0.975])
                 for place, age in enumerate(ages):
@@ -165,6 +182,8 @@ class Study:
     def _choose(self) -> str | None:
         """Compare the models that have a BIC, and name the one to feature."""
         formulas = {k: p for k, p in self.predictors.items() if isinstance(p, GapcPredictor)}
+        if not formulas and (self.settings.link or self.settings.clip is not None):
+            raise OptionError("The link and the clip apply to GAPC models, and none was chosen.")
         if formulas and self.data.has_counts:
             with self.noting("Fitting the models"):
                 self.fits = fit_alike(

@@ -86,3 +86,13 @@ def test_it_beats_lee_carter_and_its_intervals_hold_on_held_out_countries(hmd):
         assert (
             scores["interval_score_95"].idxmin() == scores["interval_score_80"].idxmin() == "auto"
         )
+
+
+def test_the_closure_does_not_magnify_noise_at_the_last_ages():
+    def upper_margin(data):
+        paths = gapc.fit("auto", data).simulate(56, n_paths=2000, seed=1)
+        band = paths.interval("e", age=65, basis="cohort", level=0.99).iloc[0]
+        return band["upper"] - band["median"]
+
+    data = steady(0.02)
+    assert upper_margin(data.select(ages=(55, 84))) < 2 * upper_margin(data.select(ages=(55, 99)))

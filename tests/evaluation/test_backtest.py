@@ -262,3 +262,12 @@ def test_an_origin_may_be_a_periods_first_or_last_year(pensioners):
     data = gapc.MortalityData(*tables)
     first, last = (gapc.backtest(["lc"], data, horizon=5, origins=[y]) for y in (2000, 2004))
     pd.testing.assert_frame_equal(first.scores(), last.scores())
+
+
+def test_repairs_of_the_observed_rates_are_warned_of(pensioners):
+    deaths = pensioners.deaths
+    deaths.loc[88, 2011] = 0
+    data = gapc.MortalityData(deaths, pensioners.exposures)
+    result = gapc.backtest(["lc"], data, horizon=5, origins=[2007])
+    with pytest.warns(gapc.DataWarning, match="1 rate.* Kannisto"):
+        result.scores("e", benchmark=None)

@@ -105,3 +105,15 @@ def test_few_deaths_in_age_groups(tmp_path, pensioners):
     assert "<h1>Mortality report" in page
     assert 'id="lifetimes"' in page
     assert re.search(r"(?s)only 13 years.*only \d\d deaths a year", page)
+
+
+def test_the_backtest_names_its_ages_where_a_model_lacks_some(tmp_path):
+    path, _ = report(tmp_path, "report", "--paths", 50, "--model", "lc", "--model", "e0-linear")
+    assert "at the ages that every model gives: 55." in path.read_text(encoding="utf-8")
+
+
+def test_a_link_that_no_model_takes_is_refused(tmp_path):
+    arguments = ["report", "--model", "rwd", "--link", "logit", "-o", tmp_path / "report.html"]
+    result = CliRunner().invoke(main, list(map(str, arguments)))
+    assert result.exit_code
+    assert "apply to GAPC models" in result.output

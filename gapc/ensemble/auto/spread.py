@@ -11,16 +11,19 @@ import numpy as np
 
 from gapc._noise import Noise
 from gapc._types import Array
+from gapc.data.counts import latest
 from gapc.ensemble.auto.evidence import Evidence
 from gapc.ensemble.auto.recipe import Recipe
 from gapc.ensemble.auto.trends import Trends
-from gapc.predictors.shared import latest, sampling_error
+from gapc.lifetable import kannisto
+from gapc.predictors.shared import sampling_error
 from gapc.projection import State
 
 _PATTERN_WIDTH = 14.0
 _PATTERN_SPACING = 6.0
 _SHOCK_COMMON_SHARE = 0.6
 _PACE_LIFE = 30.0
+_JOINT_AGES = 10
 START_SHARE = 0.6
 TAIL_DEGREES = 8
 
@@ -31,6 +34,9 @@ class Spread:
     def __init__(self, evidence: Evidence, trends: Trends, recipe: Recipe) -> None:
         self._recipe, self._step = recipe, evidence.step
         ages = evidence.layout.midpoints
+        if not evidence.layout.open_age and kannisto.can_fit(evidence.layout):
+            # The life table carries any tilt among the last ages on to 120, so they err together.
+            ages = np.minimum(ages, max(kannisto.FIRST_AGE, ages[-1] - _JOINT_AGES))
         young = np.interp(ages, (25, 65), (recipe.young_scale, 1.0))
         size = young * (0.5 + 0.5 * trends.room)
         self.lasting = size[:, None] * _patterns(ages, recipe.common_share, recipe.pattern_width)

@@ -13,6 +13,7 @@ from gapc.data.counts import working_counts
 from gapc.dynamics import Dynamics, RandomWalk, check_dynamics
 from gapc.predictors.base import Predictor
 from gapc.predictors.fit import Fit
+from gapc.predictors.plausibility import warn_of_flat_fan
 from gapc.predictors.sample import Sample
 from gapc.predictors.shared import check_jump_off
 from gapc.projection import State
@@ -44,6 +45,7 @@ class RatesWalkFit(Fit):
         self._dynamics = sample.fit_index(predictor.period, np.log(sample.rates).T)
         deaths = working_counts(sample._grid)[0][:, sample._kept]
         steps = np.diff(np.log(sample.rates[:, sample._kept]), axis=1).var(axis=1)
+        self._shares = deaths.sum(axis=1) / deaths.sum()
         self._sparse = np.flatnonzero(deaths.mean(axis=1) < _FEW_DEATHS)
         # Twice what sampling should give, since the steps' own variance is a noisy estimate.
         sampling = 4 * (1 / np.maximum(deaths, 0.5)).mean(axis=1) / np.maximum(steps, 1e-100)
@@ -75,6 +77,11 @@ class RatesWalkFit(Fit):
         first, second = self._dynamics.project(2, Noise())[0]
         drift = pd.Series(second - first, pd.Index(self._sample.ages, name="age"))
         return super().components() | {"Drift": drift}
+
+    def _review_spread(self, state: State) -> None:
+        cause = "With so few deaths at each age, rwd cannot tell lasting change from passing noise."
+        if self._shares[self._sparse].sum() > 0.5:
+            warn_of_flat_fan(self._shares @ state["log_m"], cause, "'lc'")
 
     def _project_rows(self, state: State, rows: slice) -> Array:
         return np.exp(np.clip(state["log_m"][:, rows], -60, 60))

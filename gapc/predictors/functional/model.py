@@ -10,13 +10,13 @@ from gapc._checks import number, spans, whole
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.data import smoothing
-from gapc.data.counts import working_counts
+from gapc.data.counts import latest, working_counts
 from gapc.dynamics import AutoARIMA, Dynamics, check_dynamics
 from gapc.dynamics.base import root
 from gapc.predictors.base import Predictor
 from gapc.predictors.functional import components
 from gapc.predictors.sample import Sample
-from gapc.predictors.shared import ComponentFit, check_jump_off, latest, require, sampling_error
+from gapc.predictors.shared import ComponentFit, check_jump_off, require, sampling_error
 from gapc.projection import State
 
 

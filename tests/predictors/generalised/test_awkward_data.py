@@ -224,3 +224,9 @@ def test_an_offset_that_ends_before_the_only_year(pensioners):
     offset = pd.DataFrame(0.0, index=pensioners.ages, columns=range(1990, 1995))
     with pytest.raises(gapc.DataError, match="offset is missing"):
         gapc.fit("log(m) ~ age", pensioners.select(years=(2000, 2000)), offset=offset)
+
+
+def test_a_fitted_life_table_crosses_an_excluded_cohort(pensioners):
+    with pytest.warns(gapc.DataWarning, match="no fitted rate"):
+        table = gapc.fit("apc", pensioners.exclude(cohorts=[1940])).table("e")
+    np.testing.assert_allclose(table, gapc.fit("apc", pensioners).table("e"), atol=0.1)
