@@ -126,9 +126,7 @@ class Runs:
                 plan.n_paths,
                 plan.seed(*case, label),
             )
-            for case, observed in self._observations(
-                request, cases, []
-            )  # `scored` tells of repairs
+            for case, observed in self._observations(request, cases, repairs=[])
             for label in labels
         )
         results = run(summarise_paths, tasks, total=len(keys), n_jobs=self.n_jobs, label="Paths")
