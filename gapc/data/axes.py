@@ -41,6 +41,11 @@ class Axis:
         """The regular width. Only the first and last periods may be shorter."""
         return int(self.widths.max())
 
+    @property
+    def midpoints(self) -> Array:
+        """The middle of each group."""
+        return self.starts + self.widths / 2
+
     def take(self, part: slice) -> Axis:
         """Some consecutive groups."""
         return Axis(self.name, self.starts[part], self.widths[part])

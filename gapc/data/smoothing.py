@@ -114,7 +114,7 @@ def surface(grid: Grid) -> Array:
     """Smooth log rates over ages and years at once, with the two penalties chosen by BIC."""
     deaths, exposures = working_counts(grid)
     ages = _age_basis(grid.layout, len(grid.layout) // 5 + 4)
-    middles = grid.periods.starts + grid.periods.widths / 2
+    middles = grid.periods.midpoints
     years = spline_basis(middles, min(int(np.ptp(middles)) // 5 + 3, len(middles), 20))
     eta, by_age, by_year = _crude(deaths, exposures), 1.0, 100.0
     for count in range(30):

@@ -43,7 +43,7 @@ def past_table(
 def retime(improvement: Array, periods: Axis) -> None:
     """Correct yearly improvements that start with these periods, if the first or last is short."""
     step = periods.step
-    middles = np.r_[periods.starts + periods.widths / 2, periods.starts[-1] + 1.5 * step]
+    middles = np.r_[periods.midpoints, periods.starts[-1] + 1.5 * step]
     for column in np.flatnonzero(np.diff(middles) != step):
         power = step / (middles[column + 1] - middles[column])
         improvement[..., column] = 1 - (1 - improvement[..., column]) ** power

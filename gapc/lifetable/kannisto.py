@@ -8,6 +8,7 @@ import numpy as np
 
 from gapc._types import Array
 from gapc.errors import DataError
+from gapc.lifetable.conversions import m_to_q, q_to_l
 from gapc.lifetable.layout import AgeLayout
 
 FIRST_AGE = 80
@@ -31,12 +32,10 @@ class Curve:
         rates = _expit(self.level + self.slope * _distance(layout))
         if layout.open_age and layout.ages[-1] < _LEVEL_AGE:
             ages = np.arange(layout.ages[-1], CLOSING_AGE + 1)
-            m = _expit(self.level + self.slope * (ages + 0.5 - FIRST_AGE)[:, None])
-            q = m / (1 + m / 2)
-            q[..., -1, :] = 1
-            dying = q.copy()
-            dying[..., 1:, :] *= np.cumprod(1 - q[..., :-1, :], axis=-2)
-            rates[..., -1, :] = 1 / (dying / m).sum(axis=-2)
+            single = AgeLayout(ages, np.ones_like(ages), open_age=True)
+            m = self.rates(single)
+            q = m_to_q(m, single)
+            rates[..., -1, :] = 1 / (q_to_l(q) * q / m).sum(axis=-2)
         return rates
 
 

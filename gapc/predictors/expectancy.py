@@ -58,7 +58,7 @@ class Line(Predictor):
     def estimate(self, sample: Sample) -> ExpectancyFit:
         e = _observed(sample)
         kept, periods = sample._kept, sample._grid.periods
-        middles = periods.starts + periods.widths / 2
+        middles = periods.midpoints
         fit = ExpectancyFit(self, sample, e[:1], LinearTrend())
         fit._fitted = np.polyval(np.polyfit(middles[kept], e[0, kept], 1), middles)[None]
         if self.jump_off == "observed":

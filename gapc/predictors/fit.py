@@ -268,10 +268,11 @@ class Fit(ABC):
     def _patched(self, columns: slice = slice(None)) -> Array:
         """Fitted rates by the data's years, with observed ones where a fitted year has holes."""
         rates = self._padded(self.fitted())[:, columns]
-        if not (np.isnan(rates) & ~np.isnan(rates).all(axis=0)).any():
+        holes = np.isnan(rates) & ~np.isnan(rates).all(axis=0)
+        if not holes.any():
             return rates
         observed = self._past()[:, columns]
-        holes = np.isnan(rates) & ~np.isnan(observed) & ~np.isnan(rates).all(axis=0)
+        holes &= ~np.isnan(observed)
         warn(
             DataWarning,
             "{count} cell(s) have no fitted rate, so the life table takes the observed one "

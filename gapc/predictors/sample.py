@@ -120,7 +120,7 @@ class Sample:
         # this shift along the mean trend, the drift and the start of the forecast would be off.
         short = periods.step - periods.widths
         if short.any() and len(values) > 1:
-            middles = periods.starts + periods.widths / 2
+            middles = periods.midpoints
             slope = (values[-1] - values[0]) / (middles[-1] - middles[0])
             values[0] -= slope * short[0] / 2
             values[-1] += slope * short[-1] / 2

@@ -163,9 +163,10 @@ class Projection:
     def _index_labels(self, name: str, length: int) -> pd.Index:
         """Years up to the horizon, or cohorts after the last estimate, for an index's future."""
         past = self._index_past(name)
-        last = past.dropna(how="all").index[-1]
         if past.index.name == "year":  # clipping can leave the last periods without an estimate
             last = self.years[-1] - self._periods.step * length
+        else:
+            last = past.dropna(how="all").index[-1]
         return pd.Index(last + self._periods.step * np.arange(1, length + 1), name=past.index.name)
 
     def _outline(self) -> str:

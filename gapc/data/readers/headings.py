@@ -131,9 +131,8 @@ def _read_initials(columns: list[Column]) -> None:
 def _doubt_lone_m(columns: list[Column], marks: dict[Column, str]) -> None:
     """Beside an unexplained initial, and outside a life table, M may be a sex and not a rate."""
     symbols = {column.meaning.quantity for column in columns} & {"q", "l", "d", "e"}
-    if not symbols and any(
-        len(c.name) == 1 and m not in (*"mat", "total") for c, m in marks.items()
-    ):
+    initials = {mark for column, mark in marks.items() if len(column.name) == 1}
+    if not symbols and initials - {"m", "a", "t", "total"}:  # a and t may be the age and the time
         for column in columns:
             if column.name in ("m", "M"):
                 column.meaning = replace(column.meaning, quantity=None)

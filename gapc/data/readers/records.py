@@ -243,29 +243,31 @@ def _sexes(codes: Array, column: Column, pool: Pool) -> Array:
 
 def _row_quantities(layout: Layout, body: Body, pool: Pool) -> dict[str, Array]:
     """What each row measures, if a column says so. A second may say that it is a rate of that."""
-    found: dict[str, Array] = {}
-    few = [
-        (codes, texts)
-        for column in layout.others
-        if 0 < len(texts := pool.distinct(codes := body.labels[column.index])) <= 30
-        and meanings.role_named(column.name)[0] != "place"
-    ]
-    for codes, texts in few:
-        said = [meanings.describe(text).quantity if len(text) > 1 else None for text in texts]
-        if set(texts) <= set(words.SYMBOLS) and len(texts) > 1:
-            said = [words.SYMBOLS[text] for text in texts]
-        if 2 * sum(map(bool, said)) >= len(texts):
-            said = apart_from_counts(list(zip(texts, said, strict=True)))
-            named = {
-                text: pool.add(name or "other") for text, name in zip(texts, said, strict=True)
-            }
-            found["quantity"] = pool.apply(lambda t, n=named: n.get(t, 0), codes, np.int32)
-            break
-    for codes, _ in few if found else ():
+    others = [c for c in layout.others if meanings.role_named(c.name)[0] != "place"]
+    columns = [body.labels[column.index] for column in others]
+    columns = [codes for codes in columns if 0 < len(pool.distinct(codes)) <= 30]
+    named = (_quantities_in(codes, pool) for codes in columns)
+    found = next((each for each in named if each is not None), None)
+    if found is None:
+        return {}
+    for codes in columns:
         for pattern, name in ((words.QUANTITIES["rate"], "rate"), (words.DERIVED, "other")):
             marked = pool.apply(lambda text, p=pattern: bool(p.fullmatch(words.fold(text))), codes)
-            found["quantity"][marked & (found["quantity"] == pool.add("deaths"))] = pool.add(name)
-    return found
+            found[marked & (found == pool.add("deaths"))] = pool.add(name)
+    return {"quantity": found}
+
+
+def _quantities_in(codes: Array, pool: Pool) -> Array | None:
+    """Each row's quantity, if at least half of the column's labels name one."""
+    texts = pool.distinct(codes)
+    said = [meanings.describe(text).quantity if len(text) > 1 else None for text in texts]
+    if set(texts) <= set(words.SYMBOLS) and len(texts) > 1:
+        said = [words.SYMBOLS[text] for text in texts]
+    if 2 * sum(map(bool, said)) < len(texts):
+        return None
+    said = apart_from_counts(list(zip(texts, said, strict=True)))
+    named = {text: name or "other" for text, name in zip(texts, said, strict=True)}
+    return pool.apply(lambda text: pool.add(named.get(text)), codes, np.int32)
 
 
 def _joined(parts: list[_Part], hint: Meaning) -> Records:

@@ -56,8 +56,7 @@ class Evidence:
         self.layout: AgeLayout = sample._layout
         self.step = sample._step
         self.years = periods.starts[self.columns]
-        middles = self.years + periods.widths[self.columns] / 2
-        self.times = middles - (periods.starts[-1] + self.step / 2)
+        self.times = periods.midpoints[self.columns] - (periods.starts[-1] + self.step / 2)
 
         window = sample._grid.take(slice(None), slice(self.columns[0], None))
         self.deaths, self.exposures = (

@@ -71,7 +71,7 @@ class _Trend:
     def __init__(self, predictor: BohkRau, sample: Sample, number: int) -> None:
         self._predictor, periods = predictor, sample._grid.periods
         self.log_m = smoothing.surface(sample._grid)
-        middles = periods.starts + periods.widths / 2
+        middles = periods.midpoints
         self.rho = -np.expm1(np.diff(self.log_m, axis=1) / np.diff(middles))
         self.times = middles[:-1] - middles[0] + (np.diff(middles) + 1) / 2
         self._now = middles[-1] - middles[0]

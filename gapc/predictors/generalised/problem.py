@@ -61,7 +61,7 @@ def build(predictor: GapcPredictor, sample: Sample) -> Problem:
 def elapsed(sample: Sample, steps: int = 0) -> Array:
     """t less its mean, at the middle of the sample's periods and then of `steps` more."""
     periods = sample._grid.periods
-    middles = periods.starts + periods.widths / 2
+    middles = periods.midpoints
     later = periods.starts[-1] + sample._step * (np.arange(1, steps + 1) + 0.5)
     return np.r_[middles, later] - middles[sample._kept].mean()
 
