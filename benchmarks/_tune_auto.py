@@ -18,13 +18,13 @@ from scipy import optimize, special, stats
 import gapc
 from benchmarks._auto_protocol import BASELINE, DESIGNS, TUNING, populations, training
 from gapc._types import Array
-from gapc.ensemble.auto import spread
-from gapc.ensemble.auto.evidence import Evidence
-from gapc.ensemble.auto.recipe import Recipe
-from gapc.ensemble.auto.trends import Trends
+from gapc.core.sample import sample_of
+from gapc.families.auto import spread
+from gapc.families.auto.evidence import Evidence
+from gapc.families.auto.recipe import Recipe
+from gapc.families.auto.trends import Trends
+from gapc.families.shared import sampling_variance
 from gapc.lifetable import Request, compute
-from gapc.predictors.sample import sample_of
-from gapc.predictors.shared import sampling_variance
 
 HORIZON = 20
 # The lower bounds on the long trend's share and on the recent trend's memory are judgement: the

@@ -18,7 +18,7 @@ from benchmarks._auto_protocol import (
     training,
 )
 from benchmarks._tools import seconds, shown, table
-from gapc.ensemble.auto import Auto
+from gapc.families.auto import Auto
 
 PATHS = 400
 TARGETS = {"e0": ("e", 0), "e65": ("e", 65), "e†0": ("e_dagger", 0)}

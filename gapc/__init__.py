@@ -18,7 +18,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "_noise": ["Noise"],
     "data": ["MortalityData"],
-    "data.readers": ["read", "read_table"],
+    "io": ["read", "read_table"],
     "dynamics": ["ARIMA", "ETS", "AutoARIMA", "LinearTrend", "RandomWalk"],
     "errors": [
         "ConvergenceWarning",
@@ -35,8 +35,8 @@ _HOMES = {
     "evaluation.backtesting": ["backtest"],
     "evaluation.result": ["Backtest"],
     "evaluation.comparison": ["compare"],
-    "predictors": ["Fit", "Predictor", "Sample"],
-    "predictors.registry": ["fit", "model", "models", "register"],
+    "core": ["Fit", "Predictor", "Sample"],
+    "families.registry": ["fit", "model", "models", "register"],
     "projection": ["Forecast", "Simulation"],
 }
 _MODULES = ["datasets", "testing"]
@@ -49,7 +49,7 @@ def __getattr__(name: str) -> object:
         return _import_module(f"gapc.{name}")
     for home, names in _HOMES.items():
         if name in names:
-            if home.startswith(("predictors", "evaluation")):
+            if home.startswith(("families", "evaluation")):
                 _import_module("gapc.ensemble")  # the top layer registers models too
             globals()[name] = getattr(_import_module(f"gapc.{home}"), name)
             return globals()[name]

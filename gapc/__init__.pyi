@@ -2,9 +2,10 @@
 from gapc import datasets as datasets
 from gapc import testing as testing
 from gapc._noise import Noise as Noise
+from gapc.core import Fit as Fit
+from gapc.core import Predictor as Predictor
+from gapc.core import Sample as Sample
 from gapc.data import MortalityData as MortalityData
-from gapc.data.readers import read as read
-from gapc.data.readers import read_table as read_table
 from gapc.dynamics import ARIMA as ARIMA
 from gapc.dynamics import ETS as ETS
 from gapc.dynamics import AutoARIMA as AutoARIMA
@@ -23,13 +24,12 @@ from gapc.errors import ReadError as ReadError
 from gapc.evaluation.backtesting import backtest as backtest
 from gapc.evaluation.comparison import compare as compare
 from gapc.evaluation.result import Backtest as Backtest
-from gapc.predictors import Fit as Fit
-from gapc.predictors import Predictor as Predictor
-from gapc.predictors import Sample as Sample
-from gapc.predictors.registry import fit as fit
-from gapc.predictors.registry import model as model
-from gapc.predictors.registry import models as models
-from gapc.predictors.registry import register as register
+from gapc.families.registry import fit as fit
+from gapc.families.registry import model as model
+from gapc.families.registry import models as models
+from gapc.families.registry import register as register
+from gapc.io import read as read
+from gapc.io import read_table as read_table
 from gapc.projection import Forecast as Forecast
 from gapc.projection import Simulation as Simulation
 

@@ -13,11 +13,11 @@ import pandas as pd
 
 from gapc import datasets, ensemble  # noqa: F401 (importing ensemble registers its models)
 from gapc._noise import Noise, stream
+from gapc.core import Fit, Predictor
 from gapc.data import MortalityData
 from gapc.errors import GapcError, collected
+from gapc.families.registry import Spec, model
 from gapc.lifetable import Request
-from gapc.predictors import Fit, Predictor
-from gapc.predictors.registry import Spec, model
 
 __all__ = ["check_predictor"]
 

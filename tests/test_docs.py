@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import gapc
-from gapc.predictors import registry
+from gapc.families import registry
 
 ROOT = Path(__file__).parents[1]
 PAGES = {

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import gapc
-from gapc.predictors import registry
+from gapc.families import registry
 
 GUIDE = Path(__file__).parents[1] / "docs" / "plugins.md"
 EXAMPLE = re.search(r"```python\n(.*?)```", GUIDE.read_text(encoding="utf-8"), re.DOTALL)[1]

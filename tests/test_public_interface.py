@@ -118,5 +118,5 @@ def test_slow_libraries_load_only_when_used():
         "scipy.stats",
         "scipy.optimize",
     }
-    assert "gapc.data.readers" in loaded
+    assert "gapc.io" in loaded
     assert not slow & set(loaded)

@@ -50,7 +50,7 @@ def fingerprints(options: Mapping[str, Any]) -> dict[str, str]:
 
 def _read(options: dict[str, Any]) -> MortalityData:
     from gapc import datasets
-    from gapc.data.readers import read
+    from gapc.io import read
 
     given = {name: options[name] for name in ("stock_date", "exposure_type", "open_age", "label")}
     for name in READER_OPTIONS:

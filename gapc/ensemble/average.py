@@ -12,12 +12,12 @@ import pandas as pd
 from gapc._checks import choice, number, whole
 from gapc._noise import Noise
 from gapc._types import Array
+from gapc.core import Fit, Predictor, Sample
 from gapc.data import MortalityData
 from gapc.ensemble.weights import RULES, from_validation
 from gapc.errors import GapcError, OptionError, deduplicated
+from gapc.families.registry import labelled
 from gapc.lifetable import INDICATORS, AgeLayout, Request
-from gapc.predictors import Fit, Predictor, Sample
-from gapc.predictors.registry import labelled
 from gapc.projection import State
 
 _EVERY_MEMBER = -1

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from gapc._types import Array
+from gapc.core import Fit, Sample
 from gapc.errors import DataWarning, ModelError, collected, warn
 from gapc.evaluation.backtesting import backtest
 from gapc.lifetable import kannisto
-from gapc.predictors import Fit, Sample
 
 RULES = ("equal", "inverse-mae", "best-two", "aic", "bic")
 

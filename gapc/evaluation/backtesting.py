@@ -12,7 +12,7 @@ from gapc.errors import ConvergenceWarning, GapcWarning, warn
 from gapc.evaluation.plan import make_plan
 from gapc.evaluation.result import Backtest
 from gapc.evaluation.runs import Runs
-from gapc.predictors.registry import Spec, labelled
+from gapc.families.registry import Spec, labelled
 
 
 def backtest(

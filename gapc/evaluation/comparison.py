@@ -19,8 +19,8 @@ from gapc.errors import (
     collected,
     reissue,
 )
-from gapc.predictors.generalised import GapcPredictor
-from gapc.predictors.registry import Spec, labelled
+from gapc.families.formula import GapcPredictor
+from gapc.families.registry import Spec, labelled
 
 _STATISTICS = ("loglik", "n_params", "n_obs", "aic", "bic", "converged")
 

@@ -15,9 +15,9 @@ from gapc.errors import DataWarning, OptionError, deduplicated, warn
 from gapc.evaluation import measures
 from gapc.evaluation.confidence import p_values
 from gapc.evaluation.runs import Runs, Scored
+from gapc.families.registry import Spec, model
 from gapc.lifetable import Request
 from gapc.plots import scores as drawing
-from gapc.predictors.registry import Spec, model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

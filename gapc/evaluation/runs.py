@@ -11,6 +11,7 @@ import numpy as np
 
 from gapc._parallel import run
 from gapc._types import Array
+from gapc.core import Predictor
 from gapc.errors import (
     DataWarning,
     GapcError,
@@ -25,7 +26,6 @@ from gapc.evaluation.plan import Plan
 from gapc.evaluation.store import Store
 from gapc.evaluation.trials import PathTask, Trial, point_forecast, run_trial, summarise_paths
 from gapc.lifetable import Request
-from gapc.predictors import Predictor
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from gapc._types import Array
+from gapc.core import Fit, Predictor
 from gapc.data import MortalityData
 from gapc.errors import GapcError, ModelError, collected, combine
 from gapc.evaluation.store import freeze
 from gapc.lifetable import AgeLayout, Request, compute, kannisto
-from gapc.predictors import Fit, Predictor
 
 _PROBABILITIES = (0.1, 0.9, 0.025, 0.975)
 _BATCH_BYTES = 2**27

@@ -11,8 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from gapc import ensemble  # noqa: F401 (registers auto)
+from gapc import ensemble  # noqa: F401 (registers average)
 from gapc._checks import whole
+from gapc.core import Fit, Predictor
 from gapc.data import MortalityData
 from gapc.errors import (
     ForecastWarning,
@@ -26,10 +27,9 @@ from gapc.errors import (
 )
 from gapc.evaluation.backtesting import backtest
 from gapc.evaluation.comparison import fit_alike, ranking
+from gapc.families.formula import GapcPredictor
+from gapc.families.registry import labelled, model
 from gapc.lifetable import Request
-from gapc.predictors import Fit, Predictor
-from gapc.predictors.generalised import GapcPredictor
-from gapc.predictors.registry import labelled, model
 from gapc.projection import Simulation
 
 T = TypeVar("T")

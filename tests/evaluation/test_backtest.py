@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import gapc
-from gapc.predictors.decomposition.walk import RatesWalk
+from gapc.families.decomposition.walk import RatesWalk
 
 MODELS = ["lc", "cbd", "rwd"]
 

@@ -1,0 +1,206 @@
+"""Bohk-Ewald and Rau's model: forecast the rates of improvement, and chain them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gapc._checks import choice, number, whole
+from gapc._noise import Noise, stream
+from gapc._types import Array
+from gapc.core.fit import Fit
+from gapc.core.predictor import Predictor
+from gapc.core.sample import Sample
+from gapc.data import MortalityData, smoothing
+from gapc.data.mortality import check_data
+from gapc.errors import ConvergenceWarning, ForecastWarning, OptionError, warn
+from gapc.families.bohk_rau import diagnostics, samplers
+from gapc.families.shared import require
+from gapc.projection import State
+
+_HIGHEST_R_HAT = 1.1
+_DRAWS_IN_MEAN = 64
+# In backtests, intervals held little of what followed where sigma was below this.
+_SMALL_SIGMA = 0.003
+
+
+@dataclass(frozen=True, kw_only=True)
+class BohkRau(Predictor):
+    """Future improvement stays within `bounds`, and turns to that of any `reference` population
+    over `transition` years. Each chain keeps `n_draws`, and `seed` makes fits repeat."""
+
+    core: str = "exponential"
+    bounds: tuple[float, float] = (0.005, 0.035)
+    reference: MortalityData | None = None
+    transition: int = 20
+    n_draws: int = 500
+    seed: int = 0
+
+    source = "Bohk-Ewald and Rau (2017), from a second-hand description"
+
+    def __post_init__(self) -> None:
+        choice("core", self.core, ("exponential", "linear"))
+        if not isinstance(self.bounds, tuple | list) or len(self.bounds) != 2:
+            raise OptionError("bounds must be two yearly improvements, such as (0.005, 0.035).")
+        low = number("the lower bound", self.bounds[0], above=-1, below=1)
+        high = number("the upper bound", self.bounds[1], above=low, below=1)
+        object.__setattr__(self, "bounds", (low, high))
+        if self.reference is not None:
+            check_data(self.reference, "reference")
+        whole("transition", self.transition, minimum=1)
+        object.__setattr__(
+            self, "n_draws", whole("n_draws", self.n_draws, minimum=16, maximum=10**5)
+        )
+        object.__setattr__(self, "seed", whole("seed", self.seed, minimum=0))
+
+    @property
+    def equation(self) -> str:
+        mean = "b1(x) + b2(x) t" if self.core == "linear" else "exp(b1(x) + b2(x) log t)"
+        return f"1 - m(x, t + 1) / m(x, t) is normal about {mean}"
+
+    def estimate(self, sample: Sample) -> BohkRauFit:
+        require(sample, years=5)
+        return BohkRauFit(self, sample)
+
+
+class _Trend:
+    """One population's smooth rates, and the posterior of their improvement."""
+
+    def __init__(self, predictor: BohkRau, sample: Sample, number: int) -> None:
+        self._predictor, periods = predictor, sample._grid.periods
+        self.log_m = smoothing.surface(sample._grid)
+        middles = periods.midpoints
+        self.rho = -np.expm1(np.diff(self.log_m, axis=1) / np.diff(middles))
+        self.times = middles[:-1] - middles[0] + (np.diff(middles) + 1) / 2
+        self._now = middles[-1] - middles[0]
+        observed = sample._kept[1:] | sample._kept[:-1]
+        sampler = samplers.linear if predictor.core == "linear" else samplers.exponential
+        rng = stream(predictor.seed, number)
+        posterior = sampler(self.rho[:, observed], self.times[observed], predictor.n_draws, rng)
+        self.b = posterior.b.reshape(-1, *posterior.b.shape[2:])
+        self.sigma = posterior.shared[:, : samplers.CHAINS, 0].ravel()
+        left = self.rho - samplers.mean_curve(predictor.core, self.b.mean(axis=0), self.times)
+        self.persistence = _autocorrelation(left, observed) ** (1 / sample._step)
+        names = [*posterior.names, *(f"{b}[{age}]" for age in sample.ages for b in ("b1", "b2"))]
+        parts = posterior.shared, posterior.b.reshape(*posterior.b.shape[:2], -1)
+        measures = {
+            "mean": lambda draws: draws.mean(axis=(0, 1)),
+            "sd": lambda draws: draws.std(axis=(0, 1)),
+            "r_hat": diagnostics.r_hat,
+            "effective_size": diagnostics.effective_size,
+        }
+        columns = {
+            name: np.concatenate([f(part) for part in parts]) for name, f in measures.items()
+        }
+        self.table = pd.DataFrame(columns, pd.Index(names, name="parameter"))
+
+    def improvement(self, years: int, noise: Noise) -> Array:
+        """Future rho within the bounds, paths by ages by years. With no noise, its expectation."""
+        from scipy.special import ndtr
+
+        low, high = self._predictor.bounds
+        if noise.generator is None:
+            draws = np.linspace(0, len(self.b) - 1, _DRAWS_IN_MEAN).astype(int)
+        else:
+            draws = noise.generator.integers(len(self.b), size=noise.n_paths)
+        times = self._now + np.arange(1, years + 1)
+        mean = samplers.mean_curve(self._predictor.core, self.b[draws], times)
+        sigma = self.sigma[draws, None, None]
+        if noise.generator is not None:
+            # A smooth surface strays from its trend at many ages and for years on end. Noise drawn
+            # for each cell alone would cancel in any sum over ages or years, and leave no fan.
+            course = noise.normal(1, years)
+            for year in range(1, years):
+                course[..., year] *= np.sqrt(1 - self.persistence**2)
+                course[..., year] += self.persistence * course[..., year - 1]
+            return np.clip(mean + sigma * course, low, high)
+
+        def excess(bound: float) -> Array:
+            z = (mean - bound) / sigma
+            return sigma * (z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
+
+        expected = (low + excess(low) - excess(high)).mean(axis=0)
+        return np.broadcast_to(expected, (noise.n_paths, *expected.shape))
+
+
+def _autocorrelation(residuals: Array, observed: Array) -> float:
+    """Of neighbouring periods, over all ages, and no less than 0."""
+    pairs = observed[:-1] & observed[1:]
+    before, after = residuals[:, :-1][:, pairs], residuals[:, 1:][:, pairs]
+    scale = np.sqrt((before**2).sum() * (after**2).sum())
+    return float(np.clip((before * after).sum() / scale, 0, 1)) if scale else 0.0
+
+
+class BohkRauFit(Fit):
+    """A fitted model, with the ``diagnostics`` of its Markov chains."""
+
+    _predictor: BohkRau
+
+    def __init__(self, predictor: BohkRau, sample: Sample) -> None:
+        super().__init__(predictor, sample)
+        samples = [sample]
+        if predictor.reference is not None:
+            samples.append(sample._matching(predictor.reference))
+        self._trends = [_Trend(predictor, part, number) for number, part in enumerate(samples)]
+        self._unmixed = sum(int((~(t.table["r_hat"] < _HIGHEST_R_HAT)).sum()) for t in self._trends)
+        warn(
+            ConvergenceWarning,
+            f"The chains have not converged: {{count}} parameter(s) have an R-hat above "
+            f"{_HIGHEST_R_HAT}. Raise n_draws. If that fails, the posterior has several modes: "
+            "try core='linear'.",
+            self._unmixed,
+        )
+
+    @property
+    def converged(self) -> bool:
+        return not self._unmixed
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """Each parameter's posterior ``mean`` and ``sd``, ``r_hat`` and ``effective_size``."""
+        return self._trends[0].table.copy()
+
+    def fitted(self) -> Array:
+        return np.exp(self._trends[0].log_m)
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        warn(
+            ForecastWarning,
+            "Smoothing left these data almost no variation in the pace of improvement, so the "
+            "intervals of bohk-rau are far too narrow. Use 'auto' for intervals.",
+            noise.generator is not None and self._trends[0].sigma.mean() < _SMALL_SIGMA,
+        )
+        step, periods = self._sample._step, self._sample._grid.periods
+        # A short last period is centred early, and the years up to its nominal middle come first.
+        lead = int(step - periods.widths[-1]) // 2
+        years = lead + steps * step
+        rho, *others = (trend.improvement(years, noise) for trend in self._trends)
+        for other in others:
+            share = np.minimum(np.arange(1, years + 1) / self._predictor.transition, 1.0)
+            rho = rho + share * (other - rho)
+        return {"change": np.log1p(-rho).cumsum(axis=2)[:, :, lead + step - 1 :: step].copy()}
+
+    def project(self, state: State) -> Array:
+        return self._project_rows(state, slice(None))
+
+    def components(self) -> dict[str, pd.Series | pd.DataFrame]:
+        trend, ages = self._trends[0], pd.Index(self._sample.ages, name="age")
+        ends = pd.DataFrame(100 * trend.rho[:, [0, -1]], ages, self._sample.years[[0, -2]])
+        b = pd.DataFrame(trend.b.mean(axis=0), ages)
+        return {"Smoothed improvement, % a year": ends, "b1(x)": b[0], "b2(x)": b[1]}
+
+    def details(self) -> dict[str, str]:
+        table = pd.concat([trend.table for trend in self._trends])
+        own = self._trends[0]
+        return {
+            "Noise": f"sigma {own.sigma.mean():.2%}; correlation of one year's with the next "
+            f"{own.persistence:.2f}",
+            "Converged": "yes" if self.converged else "NO",
+            "Chains": f"largest R-hat {table['r_hat'].max():.3f}; least effective size "
+            f"{table['effective_size'].min():.0f}",
+        }
+
+    def _project_rows(self, state: State, rows: slice) -> Array:
+        return np.exp(self._trends[0].log_m[rows, -1:] + state["change"][:, rows])

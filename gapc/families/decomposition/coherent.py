@@ -1,0 +1,62 @@
+"""Li and Lee's forecast of a population that stays close to a group."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gapc._noise import Noise
+from gapc._types import Array
+from gapc.core.sample import Sample
+from gapc.data import MortalityData
+from gapc.data.mortality import check_data
+from gapc.dynamics import ARIMA, Dynamics, check_dynamics
+from gapc.errors import OptionError
+from gapc.families.decomposition.model import Decomposition, DecompositionFit, decompose
+from gapc.projection import State
+
+
+@dataclass(frozen=True, kw_only=True)
+class LiLee(Decomposition):
+    """`period` moves the `reference` group's index, and `deviation` the population's own."""
+
+    reference: MortalityData | None = None
+    deviation: Dynamics = field(default_factory=lambda: ARIMA(1, 0, 0))
+
+    equation = "log m(x, t) = alpha(x) + B(x) K(t) of the group + beta(x) kappa(t)"
+    source = "Li and Lee (2005)"
+    _needs_reference = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_dynamics("deviation", self.deviation)
+        if self.reference is not None:
+            check_data(self.reference, "reference")
+
+    def estimate(self, sample: Sample) -> LiLeeFit:
+        if self.reference is None:
+            raise OptionError("li-lee needs reference=, the data of the group to stay close to.")
+        return LiLeeFit(self, sample.positive(), sample._matching(self.reference).positive())
+
+
+class LiLeeFit(DecompositionFit):
+    """The group's decomposition, with a second term for what it leaves of the population."""
+
+    def __init__(self, predictor: LiLee, sample: Sample, group: Sample) -> None:
+        super().__init__(predictor, group)
+        self._sample, log_m = sample, np.log(sample.rates)
+        self._alpha, beta, kappa = decompose(log_m - self._beta @ self._kappa.T)
+        self._beta = np.column_stack([self._beta, beta])
+        self._kappa = np.column_stack([self._kappa, kappa])
+        self._terms = ["group", "own"]
+        observed: Array = log_m[:, -1] - self._beta @ self._kappa[-1]
+        self._start = self._alpha if predictor.jump_off == "fitted" else observed
+        self._deviation = sample.fit_index(predictor.deviation, kappa)
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        paths = [dynamics.project(steps, noise) for dynamics in (self._dynamics, self._deviation)]
+        return {"kappa": np.concatenate(paths, axis=2)}
+
+    def details(self) -> dict[str, str]:
+        return {"Group's index": self._dynamics.describe(), "Own index": self._deviation.describe()}

@@ -1,0 +1,108 @@
+"""The original Lee-Carter method, and the variants that differ in adjustment and period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gapc._checks import choice, whole
+from gapc._types import Array
+from gapc.core.sample import Sample
+from gapc.errors import DataWarning, warn
+from gapc.families.decomposition import adjustments
+from gapc.families.decomposition.model import Decomposition, DecompositionFit, decompose
+
+
+@dataclass(frozen=True, kw_only=True)
+class LeeCarter(Decomposition):
+    """`adjust` refits kappa in each year; `first_year` leaves out any years before it."""
+
+    jump_off: str = "fitted"
+    adjust: str = "deaths"
+    first_year: int | None = None
+
+    equation = "log m(x, t) = alpha(x) + beta(x) kappa(t)"
+    source = "Lee and Carter (1992)"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choice("adjust", self.adjust, adjustments.ADJUSTMENTS)
+        if self.first_year is not None:
+            whole("first_year", self.first_year)
+
+    def estimate(self, sample: Sample) -> DecompositionFit:
+        return DecompositionFit(self, self._period_used(sample))
+
+    def _period_used(self, sample: Sample) -> Sample:
+        return (sample if self.first_year is None else sample._since(self.first_year)).positive()
+
+    def _adjusted(self, sample: Sample, alpha: Array, beta: Array, kappa: Array) -> Array:
+        return adjustments.adjust(self.adjust, sample, alpha, beta, kappa)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tlb(LeeCarter):
+    adjust: str = "none"
+    first_year: int | None = 1950
+    source = "Tuljapurkar, Li and Boe (2000)"
+
+
+@dataclass(frozen=True, kw_only=True)
+class LeeMiller(LeeCarter):
+    jump_off: str = "observed"
+    adjust: str = "e0"
+    first_year: int | None = 1950
+    source = "Lee and Miller (2001)"
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoothMaindonaldSmith(LeeCarter):
+    """The period is that over which kappa is most nearly a line, of more than `min_years`."""
+
+    adjust: str = "age-deaths"
+    min_years: int = 20
+    source = "Booth, Maindonald and Smith (2002)"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole("min_years", self.min_years, minimum=2)
+
+    def _period_used(self, sample: Sample) -> Sample:
+        sample = super()._period_used(sample)
+        years = sample.years[sample._kept]
+        deaths, exposures = adjustments.counts(sample, "bms")
+        left = np.arange(len(years), 0, -1)
+        candidates = np.flatnonzero((left * sample._step > self.min_years) & (left > 2))
+        if not len(candidates):
+            warn(DataWarning, f"bms needs over {self.min_years} years to choose from, so uses all.")
+            return sample
+        log_m = np.log(sample.rates[:, sample._kept])
+        ratios = [
+            _linearity(log_m[:, i:], deaths[:, i:], exposures[:, i:], years[i:]) for i in candidates
+        ]
+        return sample._since(years[np.argmin(ratios)])
+
+
+def _linearity(log_m: Array, deaths: Array, exposures: Array, years: Array) -> float:
+    """The deviance with a straight kappa over that with the Poisson one.
+
+    Their degrees of freedom are in the same ratio for every period, so they are left out.
+    """
+    alpha, beta, kappa = decompose(log_m)
+    base = exposures * np.exp(alpha)[:, None]
+    limit = 1 / np.abs(beta).max()
+    for _ in range(30):
+        expected = base * np.exp(np.outer(beta, kappa))
+        step = beta @ (deaths - expected) / (beta**2 @ expected)
+        if np.abs(step).max() < 1e-5 * limit:
+            break
+        kappa = kappa + np.clip(step, -limit, limit)
+    drift = (kappa[-1] - kappa[0]) / (years[-1] - years[0])
+    straight = base * np.exp(np.outer(beta, kappa.mean() + drift * (years - years.mean())))
+    some = deaths > 0
+
+    def deviance(mean: Array) -> float:
+        return float(deaths[some] @ np.log(deaths[some] / mean[some]) + (mean - deaths).sum())
+
+    return deviance(straight) / max(deviance(expected), 1e-12)

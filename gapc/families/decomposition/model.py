@@ -1,0 +1,123 @@
+"""One decomposition for every transform: a mean by age, and the first singular vectors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from gapc._noise import Noise
+from gapc._types import Array
+from gapc.core.predictor import Predictor
+from gapc.core.sample import Sample
+from gapc.dynamics import Dynamics, RandomWalk, check_dynamics
+from gapc.errors import collected
+from gapc.families.decomposition.transforms import ClrOfD, LogitOfL, LogitOfQ, Transform
+from gapc.families.shared import ComponentFit, check_jump_off, require
+from gapc.projection import State
+
+_NEAR_ZERO_SUM = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decomposition(Predictor):
+    """transform(x, t) = alpha(x) + beta(x) kappa(t), by singular value decomposition."""
+
+    period: Dynamics = field(default_factory=lambda: RandomWalk(drift_uncertainty=True))
+    jump_off: str = "observed"
+    _transform: ClassVar[type[Transform]] = Transform
+
+    def __post_init__(self) -> None:
+        check_dynamics("period", self.period)
+        check_jump_off(self.jump_off)
+
+    def estimate(self, sample: Sample) -> DecompositionFit:
+        return DecompositionFit(self, sample.positive())
+
+    def _adjusted(self, sample: Sample, alpha: Array, beta: Array, kappa: Array) -> Array:
+        """The index after any second stage of estimation."""
+        return kappa
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogitQ(Decomposition):
+    equation = "logit q(x, t) = alpha(x) + beta(x) kappa(t)"
+    source = "Bergeron-Boucher et al. (2019), model Q"
+    _transform = LogitOfQ
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogitL(Decomposition):
+    equation = "logit l(x, t) = alpha(x) + beta(x) kappa(t)"
+    source = "Brass (1971); Bergeron-Boucher et al. (2019), model L"
+    _transform = LogitOfL
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coda(Decomposition):
+    equation = "clr d(x, t) = alpha(x) + beta(x) kappa(t)"
+    source = "Oeppen (2008)"
+    _transform = ClrOfD
+
+
+def decompose(values: Array) -> tuple[Array, Array, Array]:
+    """Alpha, beta and kappa of a table whose columns are either whole or all NaN.
+
+    Beta sums to 1. Where its sum is near 0, its sizes sum to 1 and kappa falls.
+    """
+    kept = ~np.isnan(values[0])
+    alpha = values[:, kept].mean(axis=1)
+    centred = values[:, kept] - alpha[:, None]
+    beta = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    if not beta.any():
+        beta = np.ones(len(alpha))
+    if abs(beta.sum()) > _NEAR_ZERO_SUM * np.abs(beta).sum():
+        beta = beta / beta.sum()
+    else:
+        beta = beta / np.copysign(np.abs(beta).sum(), beta @ (centred[:, 0] - centred[:, -1]))
+    return alpha, beta, beta @ (values - alpha[:, None]) / (beta @ beta)
+
+
+class DecompositionFit(ComponentFit):
+    """A fitted decomposition. Its ``alpha`` and ``beta`` are on the scale of the transform."""
+
+    def __init__(self, predictor: Decomposition, sample: Sample) -> None:
+        super().__init__(predictor, sample)
+        require(sample, years=2, ages=1 if predictor._transform.by_age else 2)
+        self._transform = predictor._transform(sample._layout, sample.rates[:, -1])
+        values = self._transform.forward(sample.rates)
+        alpha, beta, kappa = decompose(values)
+        variation = np.nansum((values - alpha[:, None]) ** 2)
+        self._explained = beta @ beta * np.nansum(kappa**2) / variation if variation else 1.0
+        kappa = predictor._adjusted(sample, alpha, beta, kappa)
+        self._alpha, self._beta, self._kappa = alpha, beta[:, None], kappa[:, None]
+        self._terms, self._component_ages = ["period"], self._transform.ages
+        self._start = alpha if predictor.jump_off == "fitted" else values[:, -1] - beta * kappa[-1]
+        self._dynamics = sample.fit_index(predictor.period, kappa)
+
+    @property
+    def first_year(self) -> int:
+        """The first year that the model used."""
+        return int(self._sample.years[0])
+
+    def fitted(self) -> Array:
+        with collected():
+            return self._transform.back(self._alpha[:, None] + self._beta @ self._kappa.T)
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        return {"kappa": self._dynamics.project(steps, noise)}
+
+    def project(self, state: State) -> Array:
+        return self._project_rows(state, slice(None))
+
+    def details(self) -> dict[str, str]:
+        return {
+            "Explained": f"{self._explained:.1%} of the variation about the mean",
+            "Period index": self._dynamics.describe(),
+        }
+
+    def _project_rows(self, state: State, rows: slice) -> Array:
+        before, after = (rows, slice(None)) if self._transform.by_age else (slice(None), rows)
+        values = self._start[before, None] + self._beta[before] @ state["kappa"].transpose(0, 2, 1)
+        return self._transform.back(values)[:, after]

@@ -1,0 +1,103 @@
+"""Lee-Carter whose age pattern of decline turns, as life expectancy rises, towards the old."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gapc._checks import number, whole
+from gapc._noise import Noise
+from gapc._types import Array
+from gapc.core.sample import Sample
+from gapc.errors import ForecastWarning, ModelError, OptionError, warn
+from gapc.families.decomposition.adjustments import expectancy, solve
+from gapc.families.decomposition.lee_carter import LeeCarter
+from gapc.families.decomposition.model import DecompositionFit
+from gapc.projection import State
+
+_FIRST_ADULT_AGE = 15
+_PATHS_AT_ONCE = 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rotated(LeeCarter):
+    """The shape turns between the two life expectancies in `bounds`, to one flat below `pivot`."""
+
+    jump_off: str = "observed"
+    adjust: str = "none"
+    bounds: tuple[float, float] = (80.0, 102.0)
+    pivot: int = 65
+
+    equation = "log m(x, t) = alpha(x) + ((1 - s) beta(x) + s u(x)) kappa(t)"
+    source = "Li, Lee and Gerland (2013)"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.bounds, tuple | list) or len(self.bounds) != 2:
+            raise OptionError("bounds must be two life expectancies, such as (80, 102).")
+        low = number("the lower bound", self.bounds[0])
+        object.__setattr__(
+            self, "bounds", (low, number("the upper bound", self.bounds[1], above=low))
+        )
+        whole("pivot", self.pivot, minimum=_FIRST_ADULT_AGE + 1)
+
+    def estimate(self, sample: Sample) -> RotatedFit:
+        if sample.ages[0] != 0 or sample.ages[-1] < self.pivot:
+            raise ModelError(
+                f"The rotation follows life expectancy at birth, so it needs ages from 0 to past "
+                f"{self.pivot}, not {sample._layout.describe()}. Use 'lc-svd' on these."
+            )
+        return RotatedFit(self, self._period_used(sample))
+
+
+class RotatedFit(DecompositionFit):
+    """The state also holds each year's share of the turn, and the index that keeps e0."""
+
+    def __init__(self, predictor: Rotated, sample: Sample) -> None:
+        super().__init__(predictor, sample)
+        self._bounds, beta, ages = predictor.bounds, self._beta[:, 0], sample.ages
+        young = ages < predictor.pivot
+        flat, joint = beta[young & (ages >= _FIRST_ADULT_AGE)].mean(), beta[~young][0]
+        if not flat * joint > 0:
+            raise ModelError(
+                f"The rotation needs mortality to move the same way at {predictor.pivot} as at "
+                f"15-{predictor.pivot - 1}, and here it does not. Try another pivot, or 'lc-svd'."
+            )
+        ultimate = np.where(young, flat, beta * flat / joint)
+        self._ultimate = ultimate[:, None] / ultimate.sum()
+        self._level = self._start[:, None] + self._beta * self._kappa[-1]
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        kappa = super().draw(steps, noise)["kappa"]
+        moves = kappa[:, :, 0] - self._kappa[-1]
+        parts = [
+            self._turn(moves[i : i + _PATHS_AT_ONCE]) for i in range(0, len(moves), _PATHS_AT_ONCE)
+        ]
+        share, move = np.concatenate(parts, axis=1)
+        return {"kappa": kappa, "share": share, "move": move}
+
+    def components(self) -> dict[str, pd.Series | pd.DataFrame]:
+        shapes = self.beta.set_axis(["now"], axis=1).assign(ultimate=self._ultimate[:, 0])
+        return super().components() | {"β(x)": shapes}
+
+    def _turn(self, moves: Array) -> Array:
+        layout, (low, high) = self._sample._layout, self._bounds
+        target = expectancy(self._rates(np.zeros(moves.shape), moves), layout)
+        share = np.sin(np.pi / 2 * np.clip((target - low) / (high - low), 0, 1))
+        turned, unsolved = solve(
+            lambda trial: (expectancy(self._rates(share, trial), layout) - target) / 100,
+            moves,
+            1 / np.abs(self._beta).max(),
+        )
+        warn(ForecastWarning, "In {count} year(s) the rotated rates cannot keep e0.", unsolved)
+        return np.array([share, turned])
+
+    def _rates(self, share: Array, move: Array, rows: slice = slice(None)) -> Array:
+        shapes = np.hstack([self._beta, self._ultimate])[rows]
+        indices = np.stack([(1 - share) * move, share * move], axis=1)
+        return self._transform.back(self._level[rows] + shapes @ indices)
+
+    def _project_rows(self, state: State, rows: slice) -> Array:
+        return self._rates(state["share"], state["move"], rows)

@@ -1,0 +1,87 @@
+"""The naive benchmark: every age is an index of its own."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from gapc._noise import Noise
+from gapc._types import Array
+from gapc.core.fit import Fit
+from gapc.core.plausibility import warn_of_flat_fan
+from gapc.core.predictor import Predictor
+from gapc.core.sample import Sample
+from gapc.data.counts import working_counts
+from gapc.dynamics import Dynamics, RandomWalk, check_dynamics
+from gapc.families.shared import check_jump_off
+from gapc.projection import State
+
+_FEW_DEATHS = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class RatesWalk(Predictor):
+    """Its fitted rates are the observed ones, so the two jump-offs are the same."""
+
+    period: Dynamics = field(default_factory=RandomWalk)
+    jump_off: str = "observed"
+
+    equation = "log m(x, t) = log m(x, t - 1) + drift(x) + noise"
+    source = "Bell (1997)"
+
+    def __post_init__(self) -> None:
+        check_dynamics("period", self.period)
+        check_jump_off(self.jump_off)
+
+    def estimate(self, sample: Sample) -> RatesWalkFit:
+        return RatesWalkFit(self, sample.positive())
+
+
+class RatesWalkFit(Fit):
+    def __init__(self, predictor: RatesWalk, sample: Sample) -> None:
+        super().__init__(predictor, sample)
+        self._dynamics = sample.fit_index(predictor.period, np.log(sample.rates).T)
+        deaths = working_counts(sample._grid)[0][:, sample._kept]
+        steps = np.diff(np.log(sample.rates[:, sample._kept]), axis=1).var(axis=1)
+        self._shares = deaths.sum(axis=1) / deaths.sum()
+        self._sparse = np.flatnonzero(deaths.mean(axis=1) < _FEW_DEATHS)
+        # Twice what sampling should give, since the steps' own variance is a noisy estimate.
+        sampling = 4 * (1 / np.maximum(deaths, 0.5)).mean(axis=1) / np.maximum(steps, 1e-100)
+        self._lasting = np.sqrt(np.maximum(1 - sampling[self._sparse, None], 0.0))
+        self._passing = steps[self._sparse, None] * (1 - self._lasting**2)
+
+    def fitted(self) -> Array:
+        return self._sample.rates
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        log_m = self._dynamics.project(steps, noise).transpose(0, 2, 1)
+        if len(self._sparse):
+            # With few deaths a step is mostly sampling noise, which passes. Summed like the rest,
+            # it would soon give children the rates of centenarians.
+            centre = self._dynamics.project(steps, Noise())[0].T[self._sparse]
+            earlier = log_m[:, self._sparse, :-1] - centre[:, :-1]
+            log_m[:, self._sparse, 1:] -= (1 - self._lasting) * earlier
+            # Noise in a log raises the mean rate, which would drag every life table off centre.
+            log_m[:, self._sparse] -= (noise.generator is not None) * self._passing / 2
+        return {"log_m": log_m}
+
+    def project(self, state: State) -> Array:
+        return self._project_rows(state, slice(None))
+
+    def details(self) -> dict[str, str]:
+        return {"Dynamics by age": self._dynamics.describe()}
+
+    def components(self) -> dict[str, pd.Series | pd.DataFrame]:
+        first, second = self._dynamics.project(2, Noise())[0]
+        drift = pd.Series(second - first, pd.Index(self._sample.ages, name="age"))
+        return super().components() | {"Drift": drift}
+
+    def _review_spread(self, state: State) -> None:
+        cause = "With so few deaths at each age, rwd cannot tell lasting change from passing noise."
+        if self._shares[self._sparse].sum() > 0.5:
+            warn_of_flat_fan(self._shares @ state["log_m"], cause, "'lc'")
+
+    def _project_rows(self, state: State, rows: slice) -> Array:
+        return np.exp(np.clip(state["log_m"][:, rows], -60, 60))

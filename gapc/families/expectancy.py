@@ -1,0 +1,111 @@
+"""Models of life expectancy itself, which give nothing else."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from gapc._noise import Noise
+from gapc._types import Array
+from gapc.core.fit import Fit
+from gapc.core.predictor import Predictor
+from gapc.core.sample import Sample
+from gapc.dynamics import ETS, AutoARIMA, Dynamics, LinearTrend, RandomWalk, check_dynamics
+from gapc.errors import ForecastWarning, warn
+from gapc.families.shared import check_jump_off
+from gapc.lifetable import Request, compute
+from gapc.projection import State
+
+_SHORTEST_LIFE = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expectancies(Predictor):
+    """The dynamics in `period`, on each age's life expectancy."""
+
+    period: Dynamics = field(default_factory=RandomWalk)
+
+    source = "Shang (2012)"
+    gives = ("e",)
+
+    def __post_init__(self) -> None:
+        check_dynamics("period", self.period)
+
+    @property
+    def equation(self) -> str:
+        return f"e(x, t) follows {type(self.period).__name__} at each age"
+
+    def estimate(self, sample: Sample) -> ExpectancyFit:
+        return ExpectancyFit(self, sample, _observed(sample), self.period)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line(Predictor):
+    """A regression line through life expectancy at the first age."""
+
+    jump_off: str = "fitted"
+
+    equation = "e(first age, t) = a + b t"
+    source = "White (2002); Bergeron-Boucher et al. (2019), model E"
+    gives = ("e",)
+
+    def __post_init__(self) -> None:
+        check_jump_off(self.jump_off)
+
+    def estimate(self, sample: Sample) -> ExpectancyFit:
+        e = _observed(sample)
+        kept, periods = sample._kept, sample._grid.periods
+        middles = periods.midpoints
+        fit = ExpectancyFit(self, sample, e[:1], LinearTrend())
+        fit._fitted = np.polyval(np.polyfit(middles[kept], e[0, kept], 1), middles)[None]
+        if self.jump_off == "observed":
+            fit._shift = e[0, -1] - fit._fitted[0, -1]
+        return fit
+
+
+def _observed(sample: Sample) -> Array:
+    return compute(*sample._filled(zeros=False)._grid.closed(), Request("e"))[: len(sample.ages)]
+
+
+class ExpectancyFit(Fit):
+    def __init__(self, predictor: Predictor, sample: Sample, e: Array, dynamics: Dynamics) -> None:
+        super().__init__(predictor, sample)
+        self._observed = self._fitted = e
+        self._shift = 0.0
+        self._dynamics = sample.fit_index(dynamics, e.T)
+
+    def fitted(self) -> Array:
+        return self._fitted
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        e = self._dynamics.project(steps, noise).transpose(0, 2, 1) + self._shift
+        warn(
+            ForecastWarning,
+            f"{{count}} life expectancies would fall below {_SHORTEST_LIFE}, and are held there.",
+            (e < _SHORTEST_LIFE).sum(),
+        )
+        return {"e": np.maximum(e, _SHORTEST_LIFE)}
+
+    def project(self, state: State) -> Array:
+        return state["e"]
+
+    def details(self) -> dict[str, str]:
+        return {"Dynamics by age": self._dynamics.describe()}
+
+    def components(self) -> dict[str, pd.Series | pd.DataFrame]:
+        first = np.column_stack([self._observed[0], self._fitted[0]])
+        table = self._sample.by_year(first, ["observed", "fitted"])
+        title = f"Life expectancy at {self.data.ages[0]}"
+        return {title: table["observed"] if self._fitted is self._observed else table}
+
+
+PRESETS = {
+    "e0-linear": Line,
+    "e-rw": partial(Expectancies, period=RandomWalk(drift=False)),
+    "e-rwd": Expectancies,
+    "e-arima": partial(Expectancies, period=AutoARIMA()),
+    "e-ets": partial(Expectancies, period=ETS()),
+}

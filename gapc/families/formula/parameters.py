@@ -1,0 +1,159 @@
+"""The parameters by age, year and cohort, and the rates that they give."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gapc._types import Array
+from gapc.core.sample import Sample
+from gapc.errors import OptionError
+from gapc.solver.structure import Factor, Product, Structure
+
+_RATE_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Arrays of labels by terms, NaN where nothing was estimated. Replicates may come first.
+
+    Years are the sample's, and cohorts those of its grid.
+    """
+
+    alpha: Array
+    trend: Array
+    beta: Array
+    kappa: Array
+    cohort_beta: Array
+    gamma: Array
+
+    def map(self, function: Callable[[Array], Array]) -> Parameters:
+        return Parameters(*(function(getattr(self, field.name)) for field in fields(self)))
+
+    def static(self, elapsed: Array) -> Array:
+        """The age and trend terms, ages by times."""
+        return self.alpha.sum(axis=-1)[..., None] + self.trend.sum(axis=-1)[..., None] * elapsed
+
+    def predictor(self, elapsed: Array, cohort_of_cell: Array) -> Array:
+        """The sum of the terms, ages by years."""
+        total = self.static(elapsed) + self.beta @ self.kappa.T
+        return total + (self.cohort_beta[:, None] * self.gamma[cohort_of_cell]).sum(axis=-1)
+
+
+class Labels:
+    """Moves parameters between the solver's vector, `Parameters` and pandas."""
+
+    def __init__(self, structure: Structure, sample: Sample) -> None:
+        self._structure, self._sample = structure, sample
+        born = sample.years - sample.ages[:, None]
+        self.cohorts = np.unique(born)
+        self.cohort_of_cell = np.searchsorted(self.cohorts, born)
+
+    def parameters(self, theta: Array) -> Parameters:
+        """From one vector or a batch."""
+        kinds, sample = self._structure.of_kind, self._sample
+
+        def spread(factor: Factor, labels: Array) -> Array:
+            values = np.full((*theta.shape[:-1], len(labels)), np.nan)
+            values[..., np.searchsorted(labels, factor.dimension.labels)] = factor.values(theta)
+            return values
+
+        def shape(product: Product) -> Array:
+            known = product.column.shape
+            if known is None:
+                return spread(product.shape, sample.ages)
+            size = product.shape.values(theta) if product.column.kind == "trend" else 1.0
+            return np.ones((*theta.shape[:-1], 1)) * size * known
+
+        def stack(parts: list[Array], length: int) -> Array:
+            return np.stack(parts, axis=-1) if parts else np.zeros((*theta.shape[:-1], length, 0))
+
+        def shapes(kind: str) -> Array:
+            return stack([shape(product) for product in kinds(kind)], len(sample.ages))
+
+        def indices(kind: str, labels: Array) -> Array:
+            return stack([spread(product.index, labels) for product in kinds(kind)], len(labels))
+
+        return Parameters(
+            alpha=shapes("age"),
+            trend=shapes("trend"),
+            beta=shapes("period"),
+            kappa=indices("period", sample.years),
+            cohort_beta=shapes("cohort"),
+            gamma=indices("cohort", self.cohorts),
+        )
+
+    def table(self, name: str, values: Array) -> pd.DataFrame:
+        """One field of the parameters, with a column for each term."""
+        terms = [product.column.label for product in self._structure.of_kind(_KINDS[name])]
+        if name == "kappa":
+            return self._sample.by_year(values, terms)
+        index = self.cohorts if name == "gamma" else self._sample.ages
+        index = pd.Index(index, name="cohort" if name == "gamma" else "age", copy=True)
+        return pd.DataFrame(values, index, terms, copy=True)
+
+    def labelled(self, name: str, values: Array) -> Any:
+        """One field as users see it: None if absent, a Series if single (not beta, kappa)."""
+        table = self.table(name, values)
+        if name in ("beta", "kappa") or table.shape[1] > 1:
+            return table
+        return table.iloc[:, 0].rename(name) if table.shape[1] else None
+
+    def constrained(
+        self, function: Callable[..., Any], parameters: Parameters, elapsed: Array
+    ) -> Parameters:
+        """The parameters after a user's constraints, which must leave every rate as it was."""
+        given = {name: self.labelled(name, getattr(parameters, name)) for name in _KINDS}
+        try:
+            result = function(dict(given))
+        except Exception as error:
+            raise OptionError(
+                f"The constraints function failed with {error!r}. It takes one dict with the keys "
+                f"{', '.join(_KINDS)}, and returns those that it changes."
+            ) from error
+        if not isinstance(result, Mapping) or not result.keys() <= _KINDS.keys():
+            raise OptionError(
+                f"constraints must return a dict with keys among {', '.join(_KINDS)}."
+            )
+        changed = {
+            name: self._array(name, value, parameters)
+            for name, value in (given | dict(result)).items()
+        }
+        moved = replace(parameters, **changed)
+        before, after = (p.predictor(elapsed, self.cohort_of_cell) for p in (parameters, moved))
+        worst = np.nan_to_num(np.abs(after - before)[~np.isnan(before)], nan=np.inf).max()
+        if worst > _RATE_TOLERANCE:
+            raise OptionError(
+                f"The constraints function changes the fitted rates, by up to {worst:.3g} on the "
+                "scale of the link. It may only move between parameters that give the same rates."
+            )
+        return moved
+
+    def _array(self, name: str, value: Any, parameters: Parameters) -> Array:
+        old = getattr(parameters, name)
+        if not old.size:
+            return old
+        try:
+            values = np.array(value, dtype=float).reshape(-1, old.shape[1])
+            if name == "kappa":
+                values = values[np.isin(self._sample._data.years, self._sample.years)]
+            return np.where(np.isnan(old), np.nan, values.reshape(old.shape))
+        except (IndexError, TypeError, ValueError):
+            raise OptionError(
+                f"constraints must return {name} in the shape it was given."
+            ) from None
+
+
+_KINDS = {
+    "alpha": "age",
+    "trend": "trend",
+    "beta": "period",
+    "kappa": "period",
+    "cohort_beta": "cohort",
+    "gamma": "cohort",
+}
+NAMES = tuple(_KINDS)

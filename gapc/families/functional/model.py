@@ -1,0 +1,132 @@
+"""Smooth each year, take principal components, and forecast each score."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gapc._checks import number, spans, whole
+from gapc._noise import Noise
+from gapc._types import Array
+from gapc.core.predictor import Predictor
+from gapc.core.sample import Sample
+from gapc.data import smoothing
+from gapc.data.counts import latest, working_counts
+from gapc.dynamics import AutoARIMA, Dynamics, check_dynamics
+from gapc.dynamics.base import root
+from gapc.families.functional import components
+from gapc.families.shared import ComponentFit, check_jump_off, require, sampling_error
+from gapc.projection import State
+
+
+@dataclass(frozen=True, kw_only=True)
+class HyndmanUllah(Predictor):
+    """`n_components` scores of curves that rise from the age `increasing_from`."""
+
+    n_components: int = 6
+    increasing_from: int | None = 65
+    period: Dynamics = field(default_factory=AutoARIMA)
+    jump_off: str = "fitted"
+
+    equation = "smooth log m(x, t) = alpha(x) + sum of beta_j(x) kappa_j(t)"
+    source = "Hyndman and Ullah (2007)"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(
+            self, "n_components", whole("n_components", self.n_components, minimum=1)
+        )
+        if self.increasing_from is not None:
+            whole("increasing_from", self.increasing_from, minimum=0)
+        check_dynamics("period", self.period)
+        check_jump_off(self.jump_off)
+
+    def estimate(self, sample: Sample) -> FunctionalFit:
+        require(sample, years=6)
+        return FunctionalFit(self, sample)
+
+    def _centre(self, curves: Array, sample: Sample) -> tuple[Array, Array, dict[str, str]]:
+        """The central curve, each kept year's weight, and what the summary should say of them."""
+        return curves.mean(axis=0), np.ones(len(curves)), {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Robust(HyndmanUllah):
+    """Outlying years have no say in the shapes."""
+
+    def _centre(self, curves: Array, sample: Sample) -> tuple[Array, Array, dict[str, str]]:
+        centre = components.spatial_median(curves)
+        weights = components.ordinary_years(
+            curves - centre, sample._layout.widths, self.n_components
+        )
+        outliers = spans(sample.years[sample._kept][weights == 0], sample._step, most=20)
+        return centre, weights, {"Years of weight 0": outliers or "none"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weighted(HyndmanUllah):
+    """Each year back has the share `decay` less weight. None chooses it on the last ten years."""
+
+    decay: float | None = None
+    source = "Hyndman and Shang (2009)"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.decay is not None:
+            number("decay", self.decay, above=0, below=1)
+
+    def _centre(self, curves: Array, sample: Sample) -> tuple[Array, Array, dict[str, str]]:
+        steps = np.flatnonzero(sample._kept)
+        decay = self.decay or components.best_decay(curves, steps, self.n_components)
+        weights = components.geometric(steps, decay)
+        return weights @ curves, weights, {"Decay": f"{decay:g}" + " (chosen)" * (not self.decay)}
+
+
+class FunctionalFit(ComponentFit):
+    """Paths carry the error of the mean, the scores, the curves' residuals and sampling."""
+
+    def __init__(self, predictor: HyndmanUllah, sample: Sample) -> None:
+        super().__init__(predictor, sample)
+        log_m, variance = smoothing.curves(sample._grid, predictor.increasing_from)
+        curves = log_m.T[sample._kept]
+        self._alpha, weights, self._notes = predictor._centre(curves, sample)
+        self._beta = components.principal(curves - self._alpha, weights, predictor.n_components)
+        self._kappa = (log_m.T - self._alpha) @ self._beta
+        self._terms = [f"component {j + 1}" for j in range(self._beta.shape[1])]
+        self._component_ages = sample.ages
+        self._dynamics = sample.fit_index(predictor.period, self._kappa)
+
+        shares = weights / weights.sum()
+        left = curves - self._alpha - self._kappa[sample._kept] @ self._beta.T
+        self._residual_root = root(left * np.sqrt(shares)[:, None])
+        self._mean_sd = np.sqrt(variance[:, sample._kept] @ shares**2)
+        self._exposures = latest(working_counts(sample._grid)[1])
+        total = ((curves - self._alpha) ** 2).sum()
+        self._explained = 1 - (left**2).sum() / total if total else 1.0
+        self._start = self._alpha
+        if predictor.jump_off == "observed":
+            last = self.fitted()[:, -1]
+            observed = sample.rates[:, -1]
+            self._start = self._alpha + np.log(np.where(observed > 0, observed / last, 1.0))
+
+    def fitted(self) -> Array:
+        return np.exp(self._alpha[:, None] + self._beta @ self._kappa.T)
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        kappa = self._dynamics.project(steps, noise)
+        centre = self._start[:, None] + self._beta @ self._dynamics.project(steps, Noise())[0].T
+        error = sampling_error(self._exposures[:, None] * np.exp(np.minimum(centre, 60)), noise)
+        error += self._residual_root.T @ noise.normal(len(self._residual_root), steps)
+        error += self._mean_sd[:, None] * noise.normal(len(self._mean_sd), 1)
+        return {"kappa": kappa, "error": error.astype(np.float32)}
+
+    def project(self, state: State) -> Array:
+        return self._project_rows(state, slice(None))
+
+    def details(self) -> dict[str, str]:
+        explained = f"{self._explained:.1%} of the variation of the smooth curves"
+        return {**self._notes, "Explained": explained, "Scores": self._dynamics.describe()}
+
+    def _project_rows(self, state: State, rows: slice) -> Array:
+        log_m = self._start[rows, None] + self._beta[rows] @ state["kappa"].transpose(0, 2, 1)
+        return np.exp(np.clip(log_m + state["error"][:, rows], -60, 60))

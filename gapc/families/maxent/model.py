@@ -1,0 +1,205 @@
+"""The maximum-entropy mortality model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from gapc._checks import whole
+from gapc._noise import Noise
+from gapc._types import Array
+from gapc.core.fit import Fit
+from gapc.core.predictor import Predictor
+from gapc.core.sample import Sample
+from gapc.dynamics import Dynamics, RandomWalk, check_dynamics
+from gapc.errors import ForecastWarning, ModelError, warn
+from gapc.families.maxent.density import Rebuilder, moments_of
+from gapc.families.shared import check_jump_off, require
+from gapc.lifetable import d_to_q, m_to_q, q_to_d, with_open_ratio
+from gapc.projection import State
+
+_TOP_AGE = 110
+_NAMES = ("mean", "variance", "skewness", "kurtosis", "moment 5", "moment 6", "moment 7")
+_MOMENTS, _MOMENTS_IF_CUT = 6, 3
+_FIRST_AGE_OF_CUT = 5
+_NEAR_ZERO = 0.2
+_LARGEST_JUMP = 10.0
+_PULLS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.35, 0.2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaxEnt(Predictor):
+    """The logs of `n_moments` moments of the age at death follow the dynamics in `period`.
+
+    The default is 6, or 3 for data that start after early childhood.
+    """
+
+    n_moments: int | None = None
+    period: Dynamics = field(default_factory=RandomWalk)
+    jump_off: str = "observed"
+
+    equation = "d(x, t) has the greatest entropy given its moments; log |moments| are the indices"
+    source = "Pascariu, Lenart and Canudas-Romo (2019)"
+
+    def __post_init__(self) -> None:
+        if self.n_moments is not None:
+            count = whole("n_moments", self.n_moments, minimum=2, maximum=len(_NAMES))
+            object.__setattr__(self, "n_moments", count)
+        check_dynamics("period", self.period)
+        check_jump_off(self.jump_off)
+
+    def estimate(self, sample: Sample) -> MaxEntFit:
+        sample = sample._completed()
+        count = self.n_moments or (_MOMENTS_IF_CUT if _is_cut(sample) else _MOMENTS)
+        require(sample, years=2, ages=count + 2)
+        return MaxEntFit(self, sample, count)
+
+
+def _is_cut(sample: Sample) -> bool:
+    """Whether the distribution lacks its young tail.
+
+    The higher moments then follow the distance to the cut, which is no straight line in time.
+    Projected, they soon ask for a distribution with holes in it.
+    """
+    return bool(sample.ages[0] >= _FIRST_AGE_OF_CUT)
+
+
+class MaxEntFit(Fit):
+    """A fitted maximum-entropy model, with its ``moments`` and its ``coverage``."""
+
+    def __init__(self, predictor: MaxEnt, sample: Sample, count: int) -> None:
+        super().__init__(predictor, sample)
+        layout, self._names = sample._layout, list(_NAMES[:count])
+        q = m_to_q(sample.rates, layout)
+        q[:-1] = np.minimum(q[:-1], 0.999)
+        self._observed = q_to_d(q).T
+        self._moments = moments_of(self._observed, layout.midpoints, count)
+        last, kept = self._moments[-1], self._moments[sample._kept]
+        support = layout if layout.ages[-1] >= _TOP_AGE else layout.extended(_TOP_AGE)
+        self._rebuilder = Rebuilder(support.midpoints, last)
+        coefficients, found = self._rebuilder.solve(kept)
+        if not found.all():
+            year = sample.years[sample._kept][~found][0]
+            raise ModelError(
+                f"No distribution was found for the moments of {year}. "
+                "Use fewer moments, or exclude that year."
+            )
+        self._last_coefficients = coefficients[-1]
+        self._rebuilt = np.full(self._observed.shape, np.nan)
+        self._rebuilt[sample._kept] = self._pooled(self._rebuilder.densities(coefficients))
+        self._jump = np.ones(len(layout))
+        if predictor.jump_off == "observed":
+            self._jump = self._observed[-1] / self._rebuilt[-1]
+
+        # The log of a moment that comes near 0 swings wildly, so such a one is taken as it is.
+        signed = kept * np.sign(last)
+        self._logged = (signed.min(axis=0) > _NEAR_ZERO * signed.max(axis=0)) | (
+            np.arange(len(last)) % 2 == 1
+        )
+        self._logged[0] = True
+        self._index = np.where(self._logged, np.log(np.abs(self._moments)), self._moments)
+        self._dynamics = sample.fit_index(predictor.period, self._index)
+
+    @property
+    def moments(self) -> pd.DataFrame:
+        """The observed moments of the age at death, years by moments."""
+        return self._sample.by_year(self._moments, self._names)
+
+    @property
+    def coverage(self) -> pd.Series:
+        """The share of each year's observed distribution of deaths that the rebuilt one covers."""
+        shared = np.minimum(self._observed, self._rebuilt).sum(axis=1)
+        return self._sample.by_year(shared, ["coverage"])["coverage"]
+
+    def fitted(self) -> Array:
+        return self._rates(self._rebuilt)
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        centre = self._dynamics.project(steps, Noise())[0]
+        coefficients, centre, moved = self._rebuild(
+            centre, self._index[-1], self._last_coefficients
+        )
+        index = np.repeat(centre[None], noise.n_paths, axis=0)
+        coefficients = np.repeat(coefficients[None], noise.n_paths, axis=0)
+        if noise.generator is not None:
+            paths = self._dynamics.project(steps, noise)
+            coefficients, index, moved = self._rebuild(paths, index, coefficients)
+        warn(
+            ForecastWarning,
+            "{count} set(s) of projected moments belong to no distribution, and are pulled back "
+            "until they do. Fewer moments or a shorter horizon would avoid this.",
+            moved,
+        )
+        return {"kappa": index, "coefficients": coefficients}
+
+    def project(self, state: State) -> Array:
+        d = self._pooled(self._rebuilder.densities(state["coefficients"]))
+        # In the far tail the rebuilt d is all but 0 and the ratio enormous. Unchecked, it would
+        # turn the faintest rise there into most of the deaths.
+        return self._rates(np.minimum(d * self._jump, _LARGEST_JUMP * (d + self._observed[-1])))
+
+    def indices(self) -> dict[str, pd.DataFrame]:
+        names = [
+            f"log |{n}|" if log else n for n, log in zip(self._names, self._logged, strict=True)
+        ]
+        return {"kappa": self._sample.by_year(self._index, names)}
+
+    def components(self) -> dict[str, pd.Series | pd.DataFrame]:
+        ages = pd.Index(self._sample.ages, name="age")
+        last = pd.DataFrame({"observed": self._observed[-1], "rebuilt": self._rebuilt[-1]}, ages)
+        deaths = {f"Deaths in {self._sample.years[-1]}": last, "Coverage": self.coverage}
+        return deaths | {name.capitalize(): self.moments[name] for name in self._names}
+
+    def details(self) -> dict[str, str]:
+        return {
+            "Coverage": f"{self.coverage.mean():.1%} of the observed distribution, on average",
+            "Indices": ", ".join(self.indices()["kappa"]),
+            "Dynamics": self._dynamics.describe(),
+        }
+
+    def _before_projecting(self) -> None:
+        super()._before_projecting()
+        warn(
+            ForecastWarning,
+            f"On data that start at age {self._sample.ages[0]}, more than {_MOMENTS_IF_CUT} "
+            "moments can distort the age pattern within a few years. Use fewer, or all ages.",
+            _is_cut(self._sample) and len(self._names) > _MOMENTS_IF_CUT,
+        )
+
+    def _rebuild(self, index: Array, anchor: Array, start: Array) -> tuple[Array, Array, int]:
+        """Coefficients, the indices used, and how many had to be pulled towards the anchor.
+
+        `start` is the anchor's own solution.
+        """
+        shape, count = index.shape, index.shape[-1]
+        wanted, anchor, start = (
+            np.broadcast_to(v, shape).reshape(-1, count) for v in (index, anchor, start)
+        )
+        used, coefficients = anchor.copy(), start.copy()
+        waiting, moved = np.arange(len(wanted)), 0
+        for pull in _PULLS:
+            trial = anchor[waiting] + pull * (wanted[waiting] - anchor[waiting])
+            signs = np.sign(self._moments[-1])
+            moments = np.where(self._logged, signs * np.exp(np.minimum(trial, 30)), trial)
+            good = np.flatnonzero(self._rebuilder.possible(moments))
+            solved, found = self._rebuilder.solve(moments[good], start[waiting[good]])
+            good = good[found]
+            coefficients[waiting[good]], used[waiting[good]] = solved[found], trial[good]
+            waiting = np.delete(waiting, good)
+            moved = max(moved, len(waiting))
+            if not len(waiting):
+                break
+        return coefficients.reshape(shape), used.reshape(shape), moved
+
+    def _pooled(self, density: Array) -> Array:
+        """Deaths at the sample's ages, with everything above in the open group."""
+        top = len(self._sample._layout) - 1
+        return np.concatenate(
+            [density[..., :top], density[..., top:].sum(axis=-1, keepdims=True)], -1
+        )
+
+    def _rates(self, d: Array) -> Array:
+        q = np.maximum(d_to_q(np.swapaxes(d, -1, -2)), 1e-15)
+        return with_open_ratio(q, self._sample._layout, self._sample.rates[:, -1])

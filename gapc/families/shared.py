@@ -1,0 +1,76 @@
+"""Small pieces that several families of models use."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gapc._checks import choice
+from gapc._noise import Noise
+from gapc._types import Array
+from gapc.core.fit import Fit
+from gapc.core.sample import Sample
+from gapc.errors import ModelError
+
+_LARGEST_SAMPLING_VARIANCE = 0.7
+
+
+def check_jump_off(value: Any) -> None:
+    """Refuse anything but the two jump-offs."""
+    choice("jump_off", value, ("fitted", "observed"))
+
+
+def require(sample: Sample, *, years: int, ages: int = 1) -> None:
+    """Refuse a sample that is too small."""
+    kept = int(sample._kept.sum())
+    if kept < years:
+        raise ModelError(f"There are too few years for this model: it needs {years}, not {kept}.")
+    if len(sample.ages) < ages:
+        raise ModelError(f"This model needs at least {ages} ages, not {len(sample.ages)}.")
+
+
+def sampling_variance(deaths: Array) -> Array:
+    """The variance of the log of a rate that is observed from this many expected deaths."""
+    return np.minimum(np.log1p(1 / (deaths + 1e-9)), _LARGEST_SAMPLING_VARIANCE)
+
+
+def sampling_error(deaths: Array, noise: Noise) -> Array:
+    """Poisson noise for log rates, made lognormal so that no rate is 0. It keeps the mean rate."""
+    variance = sampling_variance(deaths) * (noise.generator is not None)
+    return np.sqrt(variance) * noise.normal(*deaths.shape) - variance / 2
+
+
+class ComponentFit(Fit):
+    """A fit of the form alpha(x) + beta(x) kappa(t) on some scale, with one or more terms."""
+
+    _alpha: Array
+    _beta: Array
+    _kappa: Array
+    _terms: list[str]
+    _component_ages: Array
+
+    @property
+    def alpha(self) -> pd.Series:
+        """The mean by age, on the model's scale."""
+        return pd.Series(self._alpha, self._age_index(), name="alpha", copy=True)
+
+    @property
+    def beta(self) -> pd.DataFrame:
+        """The age shapes, ages by terms."""
+        return pd.DataFrame(self._beta, self._age_index(), self._terms, copy=True)
+
+    @property
+    def kappa(self) -> pd.DataFrame:
+        """The period indices, years by terms."""
+        return self._sample.by_year(self._kappa, self._terms)
+
+    def indices(self) -> dict[str, pd.DataFrame]:
+        return {"kappa": self.kappa}
+
+    def components(self) -> dict[str, pd.Series | pd.DataFrame]:
+        return {"α(x)": self.alpha, "β(x)": self.beta, "κ(t)": self.kappa}
+
+    def _age_index(self) -> pd.Index:
+        return pd.Index(self._component_ages, name="age", copy=True)

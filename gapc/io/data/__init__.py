@@ -1,0 +1,1 @@
+"""Tables to data: one population's deaths and exposures on one grid."""

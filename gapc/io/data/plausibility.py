@@ -1,0 +1,131 @@
+"""Catching by the numbers alone what no title gave away."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gapc._types import Array
+from gapc.io.data.assemble import Table
+from gapc.io.data.pairing import UNCHECKED
+from gapc.io.log import Log
+
+_OLD_AGES = (70, 85)
+_HUMAN_RATES = (0.004, 0.3)
+_FEW_DEATHS = 10
+
+
+def check_rates(table: Table) -> None:
+    """Refuse or warn of rates in another unit, or over another span, than was understood."""
+    if table.quantity == "q" and table.ages[0] != (0, 1):  # a whole abridged table is in no doubt
+        table.log.warn(
+            "The probabilities at {count} age(s) are taken to cover a whole group of several "
+            "years. If they are for one year, these rates are too low: give every single age.",
+            sum(stop - first > 1 for first, stop in table.ages),
+        )
+    young = table.values[[first < 80 for first, _ in table.ages]]
+    known = (young if young.size else table.values / 10).ravel()
+    known = known[~np.isnan(known)]
+    if len(known) and (known > 1).mean() > 0.02:
+        raise table.log.error(
+            f"Rates of up to {known.max() * (1 if young.size else 10):g} cannot be per person. If "
+            "they are per 1,000, pass scale=0.001; if per 100,000, scale=1e-5."
+        )
+    old = _old(table)
+    yearly = table.values / np.diff(table.ages) if table.quantity == "q" else table.values
+    if len(seen := yearly[old][~np.isnan(yearly[old])]):
+        _check_level(float(seen.mean()), "Check the unit of the rates (scale=).", table.log)
+
+
+def _old(table: Table) -> Array:
+    return np.array([_OLD_AGES[0] <= first < _OLD_AGES[1] for first, _ in table.ages])
+
+
+def _check_level(rate: float, advice: str, log: Log) -> None:
+    if not _HUMAN_RATES[0] < rate < _HUMAN_RATES[1]:
+        log.warn(
+            f"The death rate at ages 70-84 is {rate:.2g}, which no human population has. {advice}"
+        )
+
+
+def _check_blanks(deaths: Array, exposures: Array, log: Log) -> None:
+    """Pivot tables leave a count of 0 blank, and offices suppress small ones."""
+    blank = np.isnan(deaths)
+    few = np.nansum(deaths, axis=1) < _FEW_DEATHS * np.maximum((~blank).sum(axis=1), 1)
+    if not (deaths == 0).any():
+        log.warn(
+            "{count} cell(s) with an exposure have no count of deaths, where deaths are few and "
+            "none is given as 0. They are read as missing. If they stand for 0, the rates are too "
+            "high: fill them in, or pass read_table(...).fillna(0) as the deaths.",
+            (blank & (exposures > 0))[few & ~blank.all(axis=1)].sum(),
+        )
+
+
+def check_deaths(table: Table) -> None:
+    """Warn of deaths that add up to a life table's radix in every year."""
+    totals = np.nansum(table.values, axis=0)
+    for radix in (10_000, 100_000, 1_000_000):
+        if (np.abs(totals / radix - 1) < 5e-4).all():
+            table.log.warn(
+                f"The deaths add up to {radix:,} in every year, as a life table's do. If they are "
+                "no real counts, likelihoods and intervals mean nothing: read the rates alone, "
+                "with quantity='m' or 'q'."
+            )
+
+
+def check_counts(deaths: Table, exposures: Table, log: Log) -> None:
+    """Refuse or warn of deaths and exposures that cannot be of one population."""
+    known = ~np.isnan(deaths.values + exposures.values)
+    if not known.any():
+        raise log.error("No cell has both deaths and an exposure.")
+    dead, exposed = (np.where(known, table.values, 0.0) for table in (deaths, exposures))
+    ages = np.array([first for first, _ in deaths.ages])
+    if dead.any() and (dead == exposed).all():
+        raise log.error("The deaths and the exposures are the same numbers. Check the two files.")
+    young = ages < 95
+    if dead[young].sum() > exposed[young].sum():
+        raise log.error(
+            "There are more deaths than person-years. Are deaths and exposures swapped? The deaths "
+            "come first. If the exposures are in thousands, pass scale=(1, 1000)."
+        )
+    busy = (dead >= 10) & (ages < 90)[:, None]
+    if (impossible := (busy & (dead > exposed)).sum()) > max(0.05 * busy.sum(), 2):
+        raise log.error(
+            f"Deaths exceed the exposure in {impossible:,} cells below age 90. Are the files of "
+            f"different populations, or in different units (scale=)? {UNCHECKED}"
+        )
+    _check_blanks(deaths.values, exposures.values, log)
+    old = _old(deaths)
+    if dead[old].sum() >= 100 and exposed[old].sum() > 0:
+        advice = "Check that the tables are of one population, and their units (scale=)."
+        _check_level(dead[old].sum() / exposed[old].sum(), advice, log)
+    if all(stop - first == 1 for first, stop in deaths.ages + deaths.years):
+        # Older counts were often split from age groups, which smooths the cohorts away.
+        adult = np.ix_((ages >= 40) & (ages < 90), np.array(deaths.years)[:, 0] >= 1950)
+        slope, error = _cohort_slope(dead[adult], exposed[adult])
+        if slope + 4 * error < 0.5:
+            log.warn(
+                "The deaths do not follow the large and small cohorts in the exposures. Check that "
+                "the tables are of one population, and stock_date=."
+            )
+
+
+def _cohort_slope(deaths: Array, exposures: Array) -> tuple[float, float]:
+    """How far bumps in exposure over age reappear in the deaths, with a standard error.
+
+    A cohort 10% larger than its neighbours has 10% more deaths, so the slope is near 1 for a true
+    pair. The mean over years is removed, since heaping on round ages is no cohort's doing.
+    """
+    if len(deaths) < 10 or deaths.shape[1] < 5:
+        return 1.0, np.inf
+    usable = (deaths >= 20) & (exposures > 0)
+    usable = usable[2:] & usable[1:-1] & usable[:-2]
+    bumps = []
+    for table in (exposures, deaths):
+        bump = np.diff(np.log(np.maximum(table, 1e-9)), 2, axis=0) * usable
+        mean = bump.sum(axis=1, keepdims=True) / np.maximum(usable.sum(axis=1, keepdims=True), 1)
+        bumps.append((bump - mean)[usable])
+    x, y = bumps
+    if len(x) < 100 or x @ x < 1e-4 * len(x):
+        return 1.0, np.inf
+    slope = x @ y / (x @ x)
+    return float(slope), float(np.std(y - slope * x) / np.sqrt(x @ x))

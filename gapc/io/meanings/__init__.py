@@ -1,0 +1,1 @@
+"""Labels to meanings: what one cell, heading or title says."""

@@ -1,0 +1,1 @@
+"""Cells to tables: every value gets its age, year, sex and quantity."""

@@ -1,5 +1,0 @@
-"""Bayesian models of the rates of improvement."""
-
-from gapc.predictors.bohk_rau.model import BohkRau
-
-PRESETS = {"bohk-rau": BohkRau}

@@ -1,5 +1,0 @@
-"""Hyndman and Ullah's functional models."""
-
-from gapc.predictors.functional.model import HyndmanUllah, Robust, Weighted
-
-PRESETS = {"hu": HyndmanUllah, "hu-robust": Robust, "hu-weighted": Weighted}

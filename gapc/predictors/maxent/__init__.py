@@ -1,5 +1,0 @@
-"""Forecasting the moments of the age at death, and rebuilding its distribution from them."""
-
-from gapc.predictors.maxent.model import MaxEnt
-
-PRESETS = {"maxent": MaxEnt}

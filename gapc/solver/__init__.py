@@ -1,0 +1,1 @@
+"""Maximum likelihood for sums of products of factors, on arrays alone."""

@@ -1,0 +1,113 @@
+"""Refitting a model to many sets of resampled deaths at once.
+
+The replicates lie close to the original fit, so its information matrix serves them all: each step
+is a few array operations on the whole batch. A replicate that this does not settle goes to the
+full solver.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gapc._noise import stream
+from gapc._types import Array
+from gapc.errors import GapcError, collected
+from gapc.solver.estimation import Estimate, estimate
+from gapc.solver.identify import tidy_shapes
+from gapc.solver.likelihood import Likelihood
+from gapc.solver.newton import Climb, Problem
+
+BATCH = 50  # part of what a seed means: changing it changes every bootstrap
+_MOST_STEPS = 25
+_DECREMENT = 1e-3  # before the last step: a thirtieth of a standard error, over all parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Refitter:
+    """Everything that a worker needs. `inverse` turns a gradient into a constrained step."""
+
+    problem: Problem
+    theta: Array
+    inverse: Array
+    method: str
+    around: str
+    root: int
+
+    @classmethod
+    def of(cls, problem: Problem, fit: Estimate, method: str, around: str, root: int) -> Refitter:
+        factor = Climb(fit.problem, fit.theta).final_factor()
+        inverse = fit.gauge.settle(fit.problem.step(factor, np.eye(len(fit.theta))))
+        return cls(problem, fit.theta, inverse, method, around, root)
+
+    def __call__(self, task: tuple[int, int]) -> Array:
+        """The parameters of each replicate in a batch that converged."""
+        number, count = task
+        deaths = self.deaths(count, stream(self.root, number))
+        thetas, settled = self._together(deaths)
+        for row in np.flatnonzero(~settled):
+            thetas[row], settled[row] = self._alone(deaths[row])
+        structure = self.problem.structure
+        if structure.bilinear:
+            for row in np.flatnonzero(settled):
+                thetas[row] = tidy_shapes(structure, thetas[row], like=self.theta)
+        return thetas[settled]
+
+    def deaths(self, count: int, generator: np.random.Generator) -> Array:
+        """Resampled deaths, replicates by cells."""
+        likelihood, eta = self.problem.likelihood, self.problem.predictor(self.theta)
+        expected = likelihood.expected(eta)
+        if self.method == "semiparametric":
+            mean = likelihood.deaths if self.around == "observed" else expected
+            return likelihood.redraw(mean, count, generator)
+        residuals = generator.choice(likelihood.residuals(eta, "deviance"), (count, len(eta)))
+        return with_residuals(likelihood, expected, residuals / np.sqrt(likelihood.weights))
+
+    def _together(self, deaths: Array) -> tuple[Array, Array]:
+        problem, likelihood = self.problem, self.problem.likelihood
+        thetas = np.tile(self.theta, (len(deaths), 1))
+        settled = np.zeros(len(deaths), dtype=bool)
+        active, before = np.arange(len(deaths)), np.full(len(deaths), np.inf)
+        for _ in range(_MOST_STEPS):
+            theta = thetas[active]
+            residuals = deaths[active] - likelihood.expected(problem.predictor(theta))
+            gradient = problem.structure.gradient(theta, residuals * likelihood.weights)
+            step = gradient @ self.inverse
+            decrement = np.abs((gradient * step).sum(axis=1))
+            thetas[active] += step
+            settled[active] = decrement < _DECREMENT * likelihood.weights.mean()
+            going = ~settled[active] & (decrement < before)
+            active, before = active[going], decrement[going]
+            if not len(active):
+                break
+        return thetas, settled
+
+    def _alone(self, deaths: Array) -> tuple[Array, bool]:
+        problem = replace(self.problem, likelihood=replace(self.problem.likelihood, deaths=deaths))
+        with collected():  # failures are counted once, by the caller
+            try:
+                result = estimate(problem, self.theta)
+                if not result.converged and problem.structure.bilinear:
+                    result = estimate(problem)  # the optimum may have crossed the ridge
+            except GapcError:
+                return self.theta, False
+        return result.theta, result.converged
+
+
+def with_residuals(likelihood: Likelihood, expected: Array, residuals: Array) -> Array:
+    """The deaths that have these deviance residuals, or the nearest possible."""
+    variance, most = likelihood.variance(expected), likelihood.most_deaths
+    lowest, highest = 1e-12 * expected, most * (1 - 1e-12)
+    deaths = expected + residuals * np.sqrt(variance) + residuals**2 / 6 * (residuals > 0)
+    deaths = np.clip(deaths, lowest, highest)
+    centre = likelihood.link(expected / likelihood.exposures)
+    # The deviance is convex in the deaths, so Newton's method closes in from one side.
+    for _ in range(50):
+        slope = 2 * (likelihood.link(deaths / likelihood.exposures) - centre)
+        excess = replace(likelihood, deaths=deaths).unit_deviance(expected) - residuals**2
+        step = np.divide(excess, slope, out=np.zeros(deaths.shape), where=np.abs(residuals) > 1e-4)
+        deaths, before = np.clip(deaths - step, lowest, highest), deaths
+        if (np.abs(deaths - before) < 1e-4 * np.sqrt(variance)).all():
+            break
+    return np.where(deaths <= lowest, 0.0, deaths)

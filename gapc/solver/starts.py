@@ -1,0 +1,129 @@
+"""Where the solver starts, and which of several climbs wins.
+
+With an estimated age shape and a cohort term, a linear trend can sit in the period index or in
+the cohort index. A ridge at infinity, whose limit is the APCI model, splits the likelihood in two,
+and a start on the wrong side climbs it for ever. So one start is made on each side.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gapc._types import Array
+from gapc.solver.newton import Climb, Problem
+from gapc.solver.structure import Product, Structure
+
+_SHARES = (0.0, 1.5)
+_FURTHER_SHARES = (-1.0, 0.6, 3.0)
+_RACE_AFTER = 6
+_PROVEN_AFTER = 40
+
+
+def maximise(problem: Problem) -> Climb:
+    """The best of the climbs from the deterministic starts."""
+    structure = problem.structure
+    if not structure.bilinear:
+        return Climb(problem, _linear_start(problem)).run()
+    if not structure.of_kind("cohort") or len(problem.restrictions):
+        return Climb(problem, _start(problem, 0.0)).run()
+    climbs = _race([Climb(problem, _start(problem, share)) for share in _SHARES])
+    free_cohort = any(product.bilinear for product in structure.of_kind("cohort"))
+    if free_cohort or len(structure.bilinear) > 1 or not _best(climbs).converged:
+        climbs = _race(climbs + [Climb(problem, _start(problem, s)) for s in _FURTHER_SHARES])
+    return _best(climbs)
+
+
+def _best(climbs: list[Climb]) -> Climb:
+    return max(climbs, key=lambda climb: climb.value + 1e-6 * climb.converged)
+
+
+def _race(climbs: list[Climb]) -> list[Climb]:
+    """Step the climbs in turn, and drop one that could not catch up at many times its pace."""
+    while running := [climb for climb in climbs if not climb.stopped]:
+        for climb in running:
+            climb.advance()
+        # A climb on the ridge can lead for a while, so it must prove itself before it ends others.
+        proven = [c for c in climbs if c.converged or c.iterations >= _PROVEN_AFTER]
+        lead = _best(proven).value if proven else -np.inf
+        climbs = [
+            climb
+            for climb in climbs
+            if climb.iterations < _RACE_AFTER or climb.value + 20 * climb.decrement + 1e-3 >= lead
+        ]
+    return climbs
+
+
+def _linear_start(problem: Problem) -> Array:
+    """Weighted least squares on the crude rates."""
+    likelihood, zero = problem.likelihood, np.zeros(problem.structure.size)
+    crude = likelihood.crude()
+    weights = likelihood.weights * likelihood.variance(likelihood.expected(crude))
+    factor = Climb(problem, zero).factorise(weights, weights, curved=False)
+    return problem.step(
+        factor, problem.structure.gradient(zero, weights * (crude - problem.offset))
+    )
+
+
+def _start(problem: Problem, share: float) -> Array:
+    """Give the cohort index a share of the mean trend, and decompose what remains."""
+    structure, likelihood = problem.structure, problem.likelihood
+    theta = np.zeros(structure.size)
+    crude = likelihood.crude()
+    weights = likelihood.weights * likelihood.variance(likelihood.expected(crude))
+    left = crude - problem.offset
+    elapsed = structure.elapsed[structure.year.of_cell]
+    # The square root keeps sparse ages from deciding the trend without handing it to the largest.
+    mild = np.sqrt(weights)
+    trend = (mild * elapsed) @ (left - _means(structure, left, weights)[structure.age.of_cell])
+    trend /= max((mild * elapsed) @ elapsed, 1e-300)
+
+    births = structure.cohort.labels - structure.cohort.labels.mean()
+    for number, product in enumerate(structure.of_kind("cohort")):
+        if product.bilinear:
+            ages = np.linspace(0, np.pi, len(structure.age))
+            theta[product.shape.place] = np.cos(number * ages)
+        size = product.shape.values(theta)
+        if number == 0:
+            theta[product.index.place] = share * trend * births * size.mean() / (size**2).mean()
+    left = left - structure.predictor(theta)
+    for product in structure.of_kind("age") + structure.of_kind("trend"):
+        known = product.index.at_cells(theta)
+        along = product.shape.dimension
+        theta[product.shape.place] = along.total(weights * known * left) / np.maximum(
+            along.total(weights * known**2), 1e-300
+        )
+        left = left - structure.predictor(theta, [product])
+    _decompose(structure, structure.of_kind("period"), left, weights, theta)
+    return theta
+
+
+def _means(structure: Structure, values: Array, weights: Array) -> Array:
+    return structure.age.total(weights * values) / structure.age.total(weights)
+
+
+def _decompose(
+    structure: Structure, products: list[Product], left: Array, weights: Array, theta: Array
+) -> None:
+    """Fill in the period terms: fixed shapes by regression, and free ones by SVD of the rest."""
+    importance = np.sqrt(structure.age.total(weights) / len(structure.year))[:, None]
+    table = np.zeros((len(structure.age), len(structure.year)))
+    table[structure.age.of_cell, structure.year.of_cell] = left
+    if not structure.of_kind("age"):  # a hole would otherwise read as a rate of 1
+        holes = np.ones(table.shape, dtype=bool)
+        holes[structure.age.of_cell, structure.year.of_cell] = False
+        table += holes * _means(structure, left, weights)[:, None]
+    table *= importance
+    fixed = [product for product in products if not product.bilinear]
+    if fixed:
+        shapes = np.column_stack([product.shape.values(theta) for product in fixed]) * importance
+        indices = np.linalg.lstsq(shapes, table, rcond=None)[0]
+        table -= shapes @ indices
+        for product, index in zip(fixed, indices, strict=True):
+            theta[product.index.place] = index
+    free = [product for product in products if product.bilinear]
+    if free:
+        vectors = np.linalg.eigh(table @ table.T)[1].T[::-1]  # the SVD's, in half the time
+        for product, vector in zip(free, vectors, strict=False):
+            shape = vector / importance[:, 0]
+            theta[product.shape.place] = shape / np.abs(shape).max()
+            theta[product.index.place] = vector @ table * np.abs(shape).max()
