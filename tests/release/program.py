@@ -44,6 +44,8 @@ def cases():
     """By label: the model, a function that gives its data, and its options."""
     found = {name: (name, pensioners, {}) for name in FORMULAS}
     found |= {name: (name, everyone, {}) for name in OTHERS}
+    # For men, rh lies so near its ridge that rounding decides the sixth digit of a forecast.
+    found["rh"] = "rh", lambda: gapc.datasets.denmark("female").select(ages=(55, 89)), {}
     found["li-lee"] = "li-lee", everyone, {"reference": everyone("total")}
     offset = pd.Series(np.linspace(-0.1, 0.1, 35), range(55, 90))
     return found | {
