@@ -43,7 +43,13 @@ class ModelError(GapcError):
 
 
 class GapcWarning(UserWarning):
-    """Base class of every warning that the library raises."""
+    """Base class of every warning that the library raises.
+
+    Its ``code``, such as ``"runaway-rates"``, names the kind. The wording may change between
+    releases, so test the code.
+    """
+
+    code: str = ""
 
 
 class DataWarning(GapcWarning):
@@ -58,11 +64,37 @@ class ForecastWarning(GapcWarning):
     """A forecast rests on something that deserves a second look."""
 
 
+_CODES = {
+    DataWarning: """
+        assumed-quantity blank-counts cohort-mismatch excluded-open-group exposure-below-deaths
+        few-years grouped-probabilities groups-pooled held-old-ages implausible-rates
+        incomplete-open-group interpolated-cells label-conflict life-table-deaths missing-cells
+        missing-years numbers-left-out offset-in-open-group open-group-without-age-term
+        open-group-without-rate overlapping-periods passing-shock repaired-old-ages short-origins
+        skipped-origins thin-old-ages unfitted-cells units-as-printed unscored
+        values-beyond-horizon weights-ignored zero-deaths
+    """,
+    ConvergenceWarning: """
+        failed-fits failed-refits not-converged unconverged-fits undetermined-rates
+        unsolved-adjustment
+    """,
+    ForecastWarning: """
+        cohorts-interpolated final-shock flat-fan held-forecast jump-off-fitted offsetting-trends
+        rising-rates runaway-lifetimes runaway-rates thin-data too-many-moments
+        unconverged-forecast unusual-pace
+    """,
+    GapcWarning: """
+        broken-plugin warnings-in-fits
+    """,
+}
+CATEGORIES = {code: category for category, codes in _CODES.items() for code in codes.split()}
+
+
 @dataclass(frozen=True)
 class Notice:
     """A warning not yet raised. ``{count}`` in the template stands for the count."""
 
-    category: type[GapcWarning]
+    code: str
     template: str
     count: int = 1
 
@@ -74,16 +106,19 @@ _sink: ContextVar[list[Notice] | None] = ContextVar("gapc_notices", default=None
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
-def warn(category: type[GapcWarning], template: str, count: int = 1) -> None:
+def warn(code: str, template: str, count: int = 1) -> None:
     """Warn at the user's own line. Nothing happens when the count is 0."""
+    category = CATEGORIES[code]
     if not count:
         return
-    notice = Notice(category, template, int(count))
+    notice = Notice(code, template, int(count))
     sink = _sink.get()
     if sink is not None:
         sink.append(notice)
     else:
-        warnings.warn(str(notice), category, stacklevel=_user_level())
+        warning = category(str(notice))
+        warning.code = code
+        warnings.warn(warning, stacklevel=_user_level())
 
 
 def _user_level() -> int:
@@ -99,9 +134,9 @@ def _user_level() -> int:
 
 def combine(notices: Iterable[Notice]) -> list[Notice]:
     """One notice for each template, with the counts added up."""
-    kinds: dict[tuple[type[GapcWarning], str], Notice] = {}
+    kinds: dict[tuple[str, str], Notice] = {}
     for notice in notices:
-        key = notice.category, notice.template
+        key = notice.code, notice.template
         before = kinds[key].count if key in kinds else 0
         kinds[key] = replace(notice, count=before + notice.count)
     return list(kinds.values())
@@ -110,7 +145,12 @@ def combine(notices: Iterable[Notice]) -> list[Notice]:
 def reissue(notices: Iterable[Notice]) -> None:
     """Raise each kind of notice once."""
     for notice in combine(notices):
-        warn(notice.category, notice.template, notice.count)
+        warn(notice.code, notice.template, notice.count)
+
+
+def texts(notices: Iterable[Notice]) -> list[str]:
+    """Each kind of notice as text, for work that revisits the same cells."""
+    return [str(notice) for notice in combine(dict.fromkeys(notices))]
 
 
 @contextmanager

@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
-from gapc.errors import GapcError, collected, combine
+from gapc.errors import GapcError, collected, texts
 
 
 def warnings_so_far() -> list[str]:
     """The running command's warnings, each once."""
-    return list(map(str, combine(dict.fromkeys(click.get_current_context().meta[__name__]))))
+    return texts(click.get_current_context().meta[__name__])
 
 
 class Command(click.Command):

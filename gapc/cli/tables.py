@@ -10,7 +10,7 @@ import pandas as pd
 
 import gapc
 from gapc._checks import spans, tails
-from gapc.errors import ConvergenceWarning, DataWarning, OptionError, warn
+from gapc.errors import OptionError, warn
 from gapc.lifetable import Request
 
 _SETTINGS = ("link", "clip", "jump_off")
@@ -59,7 +59,7 @@ def forecasts(
     absent = set(table["age"]) - set(table.loc[~lacking, "age"])
     ages = f", among them every one at ages {spans(absent)}" if absent else ""
     warn(
-        DataWarning,
+        "values-beyond-horizon",
         f"{{count}} value(s) depend on years outside the data and the horizon, and have no "
         f"row{ages}. A longer --horizon gives more.",
         lacking.sum(),
@@ -80,5 +80,5 @@ def scores(
     )
     for label, failed in result.failures.groupby("model"):
         text = f"{label} failed at {{count}} origin(s): {failed['reason'].iloc[0]}"
-        warn(ConvergenceWarning, text, len(failed))
+        warn("failed-fits", text, len(failed))
     return result.scores(options["indicator"], by=options["by"], interest=options["interest"])

@@ -22,7 +22,7 @@ from gapc.core.plausibility import (
 from gapc.core.sample import Sample
 from gapc.data import MortalityData, tables
 from gapc.data.grid import frame
-from gapc.errors import DataWarning, ForecastWarning, ModelError, collected, warn
+from gapc.errors import ModelError, collected, warn
 from gapc.lifetable import AgeLayout, Request, compute, kannisto
 from gapc.projection import Forecast, Simulation, State
 
@@ -204,7 +204,7 @@ class Fit(ABC):
     def _before_projecting(self) -> None:
         """Warn of what would make a forecast misleading."""
         if not self.converged:
-            warn(ForecastWarning, "This forecast comes from a fit that did not converge.")
+            warn("unconverged-forecast", "This forecast comes from a fit that did not converge.")
         warn_of_final_shock(self._sample)
 
     def _review(self, years: Array, state: State, most: int | None = None) -> None:
@@ -274,7 +274,7 @@ class Fit(ABC):
         observed = self._past()[:, columns]
         holes &= ~np.isnan(observed)
         warn(
-            DataWarning,
+            "unfitted-cells",
             "{count} cell(s) have no fitted rate, so the life table takes the observed one "
             "(interpolated, if the cell is excluded).",
             holes.sum(),

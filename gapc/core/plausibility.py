@@ -13,7 +13,7 @@ from gapc._types import Array
 from gapc.core.sample import Sample
 from gapc.data.counts import latest, working_counts
 from gapc.data.grid import interpolated
-from gapc.errors import ForecastWarning, warn
+from gapc.errors import warn
 from gapc.lifetable import AgeLayout, Request, compute
 
 _RECENT = 5
@@ -41,7 +41,7 @@ def warn_of_final_shock(sample: Sample) -> None:
         last = max(years[-1], years[0] + 2)
         span = [int(year) for year in sample.years[sample._kept] if years[0] <= year <= last]
         warn(
-            ForecastWarning,
+            "final-shock",
             f"The last steps of the period index are outliers: mortality in {spans(years)} is far "
             "from the earlier trend, and these {count} year(s) drive the forecast or its spread. "
             f"If the shock has passed or will, fit data.exclude(years={span}).",
@@ -85,7 +85,7 @@ def warn_of_runaway_rates(sample: Sample, years: Array, rates: Array) -> None:
     now, then = past[:, -_RECENT:].max(axis=1), past[:, :_RECENT].mean(axis=1)
     turning = adult & (now < then) & (np.median(rates[:, :, column], axis=0) > _TURN * now)
     warn(
-        ForecastWarning,
+        "rising-rates",
         f"Rates at ages {spans(ages[turning])} have been falling, but are forecast to rise by over "
         f"{_TURN - 1:.0%} by {years[column]}. The model may not suit these ages.",
         turning.any(),
@@ -100,7 +100,7 @@ def _warn_of_explosion(ages: Array, past: Array, ahead: Array, rates: Array, adu
     floor = usual.mean(axis=1, keepdims=True) * np.exp(-0.06 * ahead)
     exploding |= (rates < floor / 5).any(axis=2) & adult
     warn(
-        ForecastWarning,
+        "runaway-rates",
         "Projected rates explode or collapse, far beyond their recent level, at ages "
         f"{spans(ages[exploding.any(axis=0)])}. The model has fitted noise, or does not suit these "
         "ages. Use a simpler one, or fewer ages.",
@@ -116,7 +116,7 @@ def warn_of_long_lives(old: AgeLayout, years: Array, rates: Array) -> None:
     beyond = (left > limits).mean(axis=0) >= _TAIL
     first = beyond.argmax()
     warn(
-        ForecastWarning,
+        "runaway-lifetimes",
         f"Life expectancy at {old.ages[0]} runs away, to over {limits[first]:.0f} years by "
         f"{years[columns[first]]}, so life expectancies, annuities or their upper bounds "
         "are far too high. Include older ages, or use a model with a steadier age pattern.",
@@ -132,7 +132,7 @@ def _warn_of_pace(past_years: Array, level: Array, year: int, projected: Array) 
     ahead, reached = year - past_years[-1], np.log(np.median(projected))
     if abs(reached - end - slope * ahead) > 0.1 + _PACE_GAP * ahead:
         warn(
-            ForecastWarning,
+            "unusual-pace",
             f"The forecast changes overall mortality by {np.expm1((reached - end) / ahead):+.1%} "
             f"a year up to {year}, against {np.expm1(slope):+.1%} a year in the data. "
             "Check it with gapc.backtest before relying on it.",
@@ -144,7 +144,7 @@ def warn_of_flat_fan(index: Array, cause: str, remedy: str) -> None:
     if len(index) >= _FEWEST_PATHS and index.shape[1] >= _FEWEST_STEPS:
         first, last = index[:, [0, -1]].std(axis=0)
         warn(
-            ForecastWarning,
+            "flat-fan",
             f"{cause} So the fan does not widen with the horizon, and intervals, above all those "
             f"of cohort values, are far too narrow. Use {remedy}, or the model 'auto'.",
             last < _LEAST_GROWTH * first,

@@ -13,7 +13,7 @@ from gapc._types import Array
 from gapc.data import MortalityData
 from gapc.data.counts import working_counts
 from gapc.data.grid import Grid, interpolated
-from gapc.errors import DataError, DataWarning, warn
+from gapc.errors import DataError, warn
 from gapc.lifetable import AgeLayout, kannisto
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class Sample:
         rates = grid.rates.copy()
         sizes = self.weights[self.weights > 0]
         warn(
-            DataWarning,
+            "weights-ignored",
             "This model has no use for the size of a weight: every cell above 0 counts alike.",
             np.ptp(sizes) > 0,
         )
@@ -96,7 +96,7 @@ class Sample:
             else:
                 lowest = np.where(rates > 0, rates, np.inf).min(axis=1, keepdims=True)
                 rates = np.where(zero, np.where(lowest < np.inf, lowest / 2, np.nan), rates)
-            warn(DataWarning, "{count} cell(s) with no deaths count as half a death.", zero.sum())
+            warn("zero-deaths", "{count} cell(s) with no deaths count as half a death.", zero.sum())
         holes = np.isnan(rates) & self._kept
         rates = interpolated(rates, holes)
         empty = np.isnan(rates[:, self._kept]).any(axis=1)
@@ -106,7 +106,7 @@ class Sample:
                 "needs one at every age. Select other ages, or pool the top ones with close_at."
             )
         warn(
-            DataWarning,
+            "interpolated-cells",
             "{count} missing or excluded cell(s) are interpolated from the years around them.",
             holes.sum(),
         )
@@ -231,13 +231,13 @@ def sample_of(data: MortalityData) -> Sample:
     if not len(kept):
         raise DataError("Every cell is missing, without exposure or excluded: nothing to fit.")
     warn(
-        DataWarning,
+        "missing-cells",
         "{count} cell(s) are missing or have no exposure, and get weight 0.",
         ((data._grid.weights > 0) & (grid.weights == 0)).sum(),
     )
     _refuse_blank_years(grid)
     warn(
-        DataWarning,
+        "open-group-without-rate",
         f"The open group {grid.layout.label(-1)} has no rate in any year (a q of 1 gives none), "
         "and there are too few old ages to estimate it. Any life expectancy will be far too high.",
         grid.layout.open_age and not grid.weights[-1].any() and not kannisto.can_fit(grid.layout),

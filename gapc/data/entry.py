@@ -13,7 +13,7 @@ from gapc._checks import flag, spans
 from gapc._types import Array
 from gapc.data import axes
 from gapc.data.axes import Axis, Labels
-from gapc.errors import DataError, DataWarning, warn
+from gapc.errors import DataError, warn
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def align(tables: Mapping[str, Any], ages: Any, years: Any, open_age: Any) -> Al
     _check_values(aligned)
     skipped = np.setdiff1d(year_axis.starts, year_labels.starts)
     warn(
-        DataWarning,
+        "missing-years",
         f"{{count}} year(s) absent from the labels are kept as missing: {spans(skipped)}.",
         len(skipped),
     )

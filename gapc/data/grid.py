@@ -10,7 +10,7 @@ import pandas as pd
 
 from gapc._types import Array
 from gapc.data.axes import Axis
-from gapc.errors import DataWarning, warn
+from gapc.errors import warn
 from gapc.lifetable import AgeLayout, kannisto
 
 
@@ -72,7 +72,7 @@ class Grid:
             self.rates, self.layout, self.deaths, self.exposures, keep_high=self.trusted
         )
         warn(
-            DataWarning,
+            "repaired-old-ages",
             "{count} rate(s) from age 80 were missing, excluded, 0 or above 1, and took the value "
             "of Kannisto's law. At the top ages, pooling with close_at avoids this.",
             replaced.sum(),

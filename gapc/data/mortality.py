@@ -15,7 +15,7 @@ from gapc._types import Array
 from gapc.data import smoothing, tables, top_ages
 from gapc.data.entry import Aligned, align
 from gapc.data.grid import Grid, frame, rates_from
-from gapc.errors import DataError, DataWarning, OptionError, warn
+from gapc.errors import DataError, OptionError, warn
 from gapc.lifetable import AgeLayout, Request, q_to_m
 
 SEXES = ("female", "male", "total")
@@ -354,7 +354,7 @@ def _warn_of_impossible_rates(grid: Grid) -> None:
     if grid.deaths is not None:
         high &= grid.deaths > 10  # a handful of lives can have any rate
     warn(
-        DataWarning,
+        "implausible-rates",
         f"{{count}} death rate(s) are above 1 at ages {spans(grid.layout.ages[high.any(axis=1)])}. "
         "Are deaths and exposures swapped, or in different units?",
         high.sum(),

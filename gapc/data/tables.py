@@ -8,7 +8,7 @@ import pandas as pd
 from gapc._types import Array
 from gapc.data.axes import Axis
 from gapc.data.grid import frame
-from gapc.errors import DataError, DataWarning, warn
+from gapc.errors import DataError, warn
 from gapc.lifetable import AgeLayout, Request, compute, full_table, kannisto
 
 
@@ -16,7 +16,7 @@ def model_rates(rates: Array, layout: AgeLayout) -> Array:
     """A model's rates as a life table takes them."""
     rates, raised = kannisto.held(rates, layout)
     warn(
-        DataWarning,
+        "held-old-ages",
         "{count} modelled rate(s) at the oldest ages fall below half of the highest at 80-99, and "
         "are held there in the life table. Pooling the top ages with close_at(100) may avoid this.",
         raised,

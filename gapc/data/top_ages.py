@@ -10,7 +10,7 @@ from gapc._checks import whole
 from gapc._types import Array
 from gapc.data.axes import OLDEST_AGE
 from gapc.data.grid import Grid, rates_from
-from gapc.errors import DataError, DataWarning, warn
+from gapc.errors import DataError, warn
 from gapc.lifetable import AgeLayout, Request, compute
 
 
@@ -32,7 +32,7 @@ def pool(grid: Grid, age: int) -> Grid:
         )
 
     warn(
-        DataWarning,
+        "incomplete-open-group",
         f"The data stop at age {old.describe().split('-')[1]}, so the open group {age}+ lacks "
         "everyone older and its rate is too low. Use extend, or leave the last age closed.",
         not old.open_age,
@@ -40,7 +40,7 @@ def pool(grid: Grid, age: int) -> Grid:
     known = ~np.isnan(grid.deaths[row:] + grid.exposures[row:])
     some = known.any(axis=0)
     warn(
-        DataWarning,
+        "incomplete-open-group",
         f"{{count}} cell(s) with missing deaths or exposure are left out of the group {age}+.",
         (~known & some).sum(),
     )
@@ -58,7 +58,7 @@ def _pooled_weights(grid: Grid, row: int) -> Array:
     held |= ~held.any(axis=0)
     least = np.where(held, weights, np.inf).min(axis=0)
     warn(
-        DataWarning,
+        "excluded-open-group",
         f"The group {grid.layout.ages[row]}+ takes in an excluded cell, and so is excluded, in "
         "{count} year(s). To keep it, call close_at before exclude.",
         ((least == 0) & (held & (weights > 0)).any(axis=0)).sum(),

@@ -9,7 +9,7 @@ import numpy as np
 
 from gapc._types import Array
 from gapc.core import Fit, Sample
-from gapc.errors import DataWarning, ModelError, collected, warn
+from gapc.errors import ModelError, collected, warn
 from gapc.evaluation.backtesting import backtest
 from gapc.lifetable import kannisto
 
@@ -47,7 +47,7 @@ def from_validation(
         reasons = [*failures.loc[failures["model"] == label, "reason"], "No year could be scored."]
         raise ModelError(f"{label!r} cannot be validated for weights={rule!r}: {reasons[0]}")
     warn(
-        DataWarning,
+        "skipped-origins",
         "{count} validation origin(s) are left out of the weights, because a model failed there.",
         failures["origin"].nunique(),
     )

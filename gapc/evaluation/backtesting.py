@@ -8,7 +8,7 @@ from typing import Any
 from gapc._parallel import check_n_jobs
 from gapc._types import Seed
 from gapc.data import MortalityData
-from gapc.errors import ConvergenceWarning, GapcWarning, warn
+from gapc.errors import warn
 from gapc.evaluation.plan import make_plan
 from gapc.evaluation.result import Backtest
 from gapc.evaluation.runs import Runs
@@ -59,16 +59,16 @@ def backtest(
     if runs.failures:
         _, origin, label, reason = runs.failures[0]
         warn(
-            ConvergenceWarning,
+            "failed-fits",
             f"{{count}} fit(s) failed, and are listed in result.failures. The first was {label!r} "
             f"at {origin}: {reason}",
             len(runs.failures),
         )
-    warn(ConvergenceWarning, "{count} fit(s) did not converge, and are scored.", runs.unconverged)
+    warn("unconverged-fits", "{count} fit(s) did not converge, and are scored.", runs.unconverged)
     if runs.warnings:
         _, origin, label, text = runs.warnings[0]
         warn(
-            GapcWarning,
+            "warnings-in-fits",
             f"The fits raised {{count}} warning(s), which are listed in result.warnings. The "
             f"first was {label!r} at {origin}: {text}",
             len(runs.warnings),

@@ -11,6 +11,7 @@ from gapc._checks import choice, whole
 from gapc.data import MortalityData
 from gapc.data.mortality import check_data
 from gapc.errors import (
+    CATEGORIES,
     DataWarning,
     GapcError,
     ModelError,
@@ -80,8 +81,8 @@ def fit_alike(
             except GapcError as error:
                 raise type(error)(f"{label}: {error}") from None
         for notice in raised:
-            if notice.category is not DataWarning:
-                notice = Notice(notice.category, f"{label}: {notice.template}", notice.count)
+            if CATEGORIES[notice.code] is not DataWarning:
+                notice = Notice(notice.code, f"{label}: {notice.template}", notice.count)
             notices[notice] = None
     reissue(notices)
     return fits

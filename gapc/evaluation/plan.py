@@ -15,7 +15,7 @@ from gapc._noise import entropy, stream
 from gapc._types import Array
 from gapc.data import MortalityData
 from gapc.data.mortality import check_data
-from gapc.errors import DataError, DataWarning, OptionError, warn
+from gapc.errors import DataError, OptionError, warn
 from gapc.lifetable import Request
 
 _SHORTEST_EXPANDING = 10
@@ -85,7 +85,7 @@ def make_plan(data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, s
     if whole("n_paths", n_paths, minimum=0) == 1:
         raise OptionError("n_paths must be 0, for point forecasts alone, or at least 2.")
     warn(
-        DataWarning,
+        "short-origins",
         "{count} population(s) end in a short period, which is not scored: forecasts are for full "
         "ones.",
         sum(map(_ends_short, populations.values())),
@@ -140,7 +140,7 @@ def _given_origins(populations: dict[Any, MortalityData], origins: Any) -> dict[
             "or leave no later year to score."
         )
     warn(
-        DataWarning,
+        "skipped-origins",
         "{count} pair(s) of population and origin lie outside its years, and are skipped.",
         sum(origin not in own for own in labels.values() for origin in wanted),
     )
@@ -161,14 +161,14 @@ def _warn_of_short(
 ) -> None:
     ends = [(origin, populations[name]) for name in origins for origin in origins[name]]
     warn(
-        DataWarning,
+        "short-origins",
         f"{{count}} origin(s) have fewer than the {train} years of train=, and use those.",
         sum(
             origin - data.years[0] + data._grid.periods.step < (train or 0) for origin, data in ends
         ),
     )
     warn(
-        DataWarning,
+        "short-origins",
         f"{{count}} origin(s) leave fewer than {horizon} years, and are scored on those there are.",
         sum(origin + horizon > data.years[-1] for origin, data in ends),
     )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gapc._checks import choice, spans, tails, whole
 from gapc._types import Array
-from gapc.errors import DataWarning, OptionError, deduplicated, warn
+from gapc.errors import OptionError, deduplicated, warn
 from gapc.evaluation import measures
 from gapc.evaluation.confidence import p_values
 from gapc.evaluation.runs import Runs, Scored
@@ -205,7 +205,7 @@ class Backtest:
             forecast = runs.forecast(case, label, request)
             if scored.rows[-1] < len(forecast):
                 return forecast[scored.rows]
-        warn(DataWarning, "The benchmark gave no forecast at some origins, which smrae leaves out.")
+        warn("unscored", "The benchmark gave no forecast at some origins, which smrae leaves out.")
         return values
 
     def _table(

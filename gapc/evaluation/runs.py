@@ -13,7 +13,6 @@ from gapc._parallel import run
 from gapc._types import Array
 from gapc.core import Predictor
 from gapc.errors import (
-    DataWarning,
     GapcError,
     ModelError,
     Notice,
@@ -88,7 +87,7 @@ class Runs:
             raise ModelError(f"At no origin did the models all give {request.indicator!r}.{first}")
         others = [repr(label) for label in self.predictors if label not in labels]
         warn(
-            DataWarning,
+            "unscored",
             f"{{count}} model(s) gave no {request.indicator!r}, and have no scores: "
             f"{', '.join(others)}.",
             len(others),
@@ -161,7 +160,7 @@ def _rows(axis: Any, ages: Any, given: dict[Any, int]) -> Array:
     label = min(given, key=lambda name: given[name])
     if ages is None:
         warn(
-            DataWarning,
+            "unscored",
             f"{label!r} gives only the first {given[label]} age(s), so all are scored there.",
             given[label] < len(axis.starts),
         )

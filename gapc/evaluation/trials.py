@@ -11,7 +11,7 @@ import numpy as np
 from gapc._types import Array
 from gapc.core import Fit, Predictor
 from gapc.data import MortalityData
-from gapc.errors import GapcError, ModelError, collected, combine
+from gapc.errors import GapcError, ModelError, collected, texts
 from gapc.evaluation.store import freeze
 from gapc.lifetable import AgeLayout, Request, compute, kannisto
 
@@ -51,7 +51,7 @@ def run_trial(trial: Trial) -> dict[Any, Outcome]:
             except Exception as error:  # a plugin may raise anything
                 kind = "" if isinstance(error, GapcError) else f"{type(error).__name__}: "
                 outcome = Outcome(reason=f"{kind}{error}")
-        outcome.warnings = [str(notice) for notice in combine(dict.fromkeys(notices))]
+        outcome.warnings = texts(notices)
         outcomes[label] = outcome
     return outcomes
 

@@ -14,7 +14,7 @@ from gapc.core.fit import Fit
 from gapc.core.predictor import Predictor
 from gapc.core.sample import Sample
 from gapc.dynamics import ETS, AutoARIMA, Dynamics, LinearTrend, RandomWalk, check_dynamics
-from gapc.errors import ForecastWarning, warn
+from gapc.errors import warn
 from gapc.families.shared import check_jump_off
 from gapc.lifetable import Request, compute
 from gapc.projection import State
@@ -83,7 +83,7 @@ class ExpectancyFit(Fit):
     def draw(self, steps: int, noise: Noise) -> State:
         e = self._dynamics.project(steps, noise).transpose(0, 2, 1) + self._shift
         warn(
-            ForecastWarning,
+            "held-forecast",
             f"{{count}} life expectancies would fall below {_SHORTEST_LIFE}, and are held there.",
             (e < _SHORTEST_LIFE).sum(),
         )

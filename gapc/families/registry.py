@@ -15,7 +15,7 @@ from gapc._checks import suggest
 from gapc.core.fit import Fit
 from gapc.core.predictor import Predictor
 from gapc.data import MortalityData
-from gapc.errors import GapcWarning, ModelError, OptionError, warn
+from gapc.errors import ModelError, OptionError, warn
 from gapc.families.formula import GapcPredictor
 from gapc.lifetable import INDICATORS
 
@@ -106,7 +106,7 @@ def models() -> pd.DataFrame:
         try:
             predictor = model(name)
         except Exception as error:  # one broken plugin must not hide the other models
-            warn(GapcWarning, f"The model {name!r} is not listed: {error}")
+            warn("broken-plugin", f"The model {name!r} is not listed: {error}")
             continue
         gives = "every indicator" if predictor.gives == INDICATORS else ", ".join(predictor.gives)
         rows[name] = {"equation": predictor.equation, "source": predictor.source, "gives": gives}

@@ -171,8 +171,11 @@ def read_table(
     if table.quantity in COUNTS:
         roles.refuse_rivals(table, options, table.quantity)
     if table.sex in ("female", "male") and not selection.names_sex(table.records):
-        table.log.warn(f"The file names no sex, so sex={table.sex!r} only labels it.")
+        table.log.warn(
+            "label-conflict", f"The file names no sex, so sex={table.sex!r} only labels it."
+        )
     table.log.warn(
+        "numbers-left-out",
         "{count} stock(s) from before a change of territory were left out. For exposures, give "
         "the file itself to read, which uses both.",
         len(table.closing),
@@ -181,8 +184,9 @@ def read_table(
         table = _in_units(table)
     elif table.unit != 1:
         table.log.warn(
+            "units-as-printed",
             f"The numbers are as printed, in units of {table.unit:g}. Pass scale={table.unit:g} to "
-            "convert them."
+            "convert them.",
         )
     reissue(table.log.notices)
     return _public(table)
@@ -287,6 +291,7 @@ def _implied_exposures(deaths: Table, rates: Table, sex: str | None) -> Table:
     usable = (m > 0) & (deaths.values > 0)
     rates.log.note("The exposures are the deaths divided by the rates.")
     rates.log.warn(
+        "missing-cells",
         "{count} cell(s) with no deaths give no exposure, and are missing. Rates fitted without "
         "them are too high: use real exposures if there are many.",
         ((m == 0) | (deaths.values == 0)).sum(),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from gapc.errors import DataWarning, Notice, ReadError
+from gapc.errors import Notice, ReadError
 
 
 class NoTable(ReadError):
@@ -25,9 +25,9 @@ class Log:
         if self._named(sentence) not in self.notes:
             self.notes.append(self._named(sentence))
 
-    def warn(self, template: str, count: int = 1) -> None:
+    def warn(self, code: str, template: str, count: int = 1) -> None:
         """Record something that was dropped or changed. Nothing happens when the count is 0."""
-        notice = Notice(DataWarning, self._named(template), int(count))
+        notice = Notice(code, self._named(template), int(count))
         if count and notice not in self.notices:
             self.notices.append(notice)
             self.notes.append(str(notice))

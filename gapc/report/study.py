@@ -16,9 +16,9 @@ from gapc._checks import whole
 from gapc.core import Fit, Predictor
 from gapc.data import MortalityData
 from gapc.errors import (
-    ForecastWarning,
     GapcError,
     ModelError,
+    Notice,
     OptionError,
     collected,
     combine,
@@ -40,7 +40,6 @@ _BACKTEST_PATHS = 200
 _SHORTEST_TRAINING = 15
 _TRIAL_PATHS = 200
 _FEW_DEATHS = 100
-_OPENING = 25  # characters that tell one kind of warning from another
 
 
 @dataclass(frozen=True)
@@ -62,6 +61,7 @@ class Study:
     def __init__(self, data: MortalityData, settings: Settings) -> None:
         self.data, self.settings = data, settings
         self.warnings: dict[str, list[str]] = {}
+        self._noted: list[Notice] = []
         self.gaps: dict[str, str] = {}
         Request("annuity", interest=settings.interest)
         whole("n_paths", settings.n_paths, minimum=2)
@@ -84,8 +84,8 @@ class Study:
         """Keep the warnings of some work for the page, and pass them on."""
         with collected() as notices:
             yield
-        known = {text for texts in self.warnings.values() for text in texts}
-        fresh = [notice for notice in combine(dict.fromkeys(notices)) if str(notice) not in known]
+        fresh = [notice for notice in combine(dict.fromkeys(notices)) if notice not in self._noted]
+        self._noted += fresh
         if fresh:
             self.warnings.setdefault(topic, []).extend(map(str, fresh))
         reissue(fresh)
@@ -151,9 +151,9 @@ class Study:
                         n_paths=self.settings.n_paths,
                         seed=self.settings.seed,
                     )
-                said = {text[:_OPENING] for texts in self.warnings.values() for text in texts}
+                said = {notice.code for notice in self._noted}
                 with self.noting(label):  # these paths run further than the fans'
-                    reissue(notice for notice in notices if str(notice)[:_OPENING] not in said)
+                    reissue(notice for notice in notices if notice.code not in said)
             for request in dict.fromkeys([Request("e"), Request("e", basis), annuity]):
                 bounds = paths._quantiles(request, paths._rows(request, ages), [0.5, 0.025, 0.975])
                 for place, age in enumerate(ages):
@@ -172,7 +172,7 @@ class Study:
                 (yearly < _FEW_DEATHS, f"{yearly:.0f} deaths a year"),
             ):
                 warn(
-                    ForecastWarning,
+                    "thin-data",
                     f"There are only {what}, too few to learn a trend from. A fitted model's "
                     "intervals leave out much of that doubt.",
                     lacking,

@@ -8,7 +8,7 @@ import numpy as np
 
 from gapc._checks import spans
 from gapc._types import Array
-from gapc.errors import ConvergenceWarning, DataWarning, ForecastWarning, ModelError, warn
+from gapc.errors import ModelError, warn
 from gapc.solver.identify import Gauge, identify
 from gapc.solver.newton import Climb, Problem
 from gapc.solver.starts import maximise
@@ -45,7 +45,7 @@ def estimate(problem: Problem, start: Array | None = None) -> Estimate:
         # No finite optimum. A few deaths in every empty cell act as a barrier against rates of 0.
         climb = solve(_with_deaths(problem, zero * _PSEUDO_SHARE * baseline / (1 + baseline)))
         warn(
-            ConvergenceWarning,
+            "not-converged",
             "The fit has not converged: the likelihood rises as the rate in {count} cell(s) with "
             "no deaths falls to 0. The estimate gives each empty cell a fraction of a death "
             "instead. Use a simpler model or fewer ages, or pool the top ones with close_at.",
@@ -71,7 +71,7 @@ def count_parameters(problem: Problem) -> int:
         null = factor.null_space()
         moved = np.abs(whole.change(theta, null / np.abs(null).max(axis=1, keepdims=True)))
         warn(
-            ConvergenceWarning,
+            "undetermined-rates",
             "The cells with weight do not determine the fitted rate in {count} other cell(s), nor "
             "the parameters behind them: some age, year or cohort has too few cells for this "
             "model. Select or exclude it, or use fewer terms.",
@@ -103,7 +103,7 @@ def _with_empty_lines_filled(problem: Problem, baseline: Array) -> Problem:
         share = empty * 0.5 / (0.5 + dimension.total(baseline))
         extra = np.maximum(extra, baseline * share[dimension.of_cell])
         warn(
-            DataWarning,
+            "zero-deaths",
             f"{{count}} {dimension.name}(s) have no deaths at all, and are fitted with up to half "
             f"a death each: {spans(dimension.labels[empty])}.",
             empty.sum(),
@@ -124,20 +124,20 @@ def _diagnose(climb: Climb, theta: Array) -> bool:
     on_ridge = size > _ON_RIDGE and (climb.singular or not climb.converged)
     if on_ridge:
         warn(
-            ConvergenceWarning,
+            "not-converged",
             "The fit has not converged: the optimum lies at infinity, where ever larger trends in "
             "the period and cohort indices offset each other (the usual limit is APCI). Do not "
             f"rely on its parameters or forecast. {remedy}",
         )
     elif not climb.converged:
         warn(
-            ConvergenceWarning,
+            "not-converged",
             f"The fit has not converged after {climb.iterations} steps (Newton decrement "
             f"{climb.decrement:.2g}). The data may be too thin: try fewer terms, or fewer ages.",
         )
     elif size > _OFFSETTING:
         warn(
-            ForecastWarning,
+            "offsetting-trends",
             f"The period and cohort indices carry opposite trends, {size:.0f} times the trend in "
             f"mortality, that offset each other. Such a fit forecasts badly. {remedy}",
         )

@@ -15,7 +15,8 @@ def test_a_program_written_for_the_first_release_gives_its_numbers(label):
     results = program.run(label)
     assert results.keys() == PINNED[label].keys()
     for name, values in PINNED[label].items():
-        assert results[name] == pytest.approx(values, rel=1e-6, abs=1e-9), name
+        # Where an ARIMA search stops differs between versions of SciPy, in the sixth digit.
+        assert results[name] == pytest.approx(values, rel=1e-5, abs=1e-9), name
 
 
 def test_every_case_of_the_program_is_pinned():

@@ -12,7 +12,7 @@ from gapc._checks import spans
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core import Fit, Predictor, Sample
-from gapc.errors import DataWarning, warn
+from gapc.errors import warn
 from gapc.families.auto.evidence import Evidence
 from gapc.families.auto.recipe import Recipe
 from gapc.families.auto.spread import Spread
@@ -53,7 +53,7 @@ class AutoFit(Fit):
         self._spread = Spread(evidence, self._trends, self._recipe)
         shocks = evidence.years[evidence.year_weights < 0.5]
         warn(
-            DataWarning,
+            "passing-shock",
             f"auto takes {{count}} year(s) for a passing shock, and gives them less than half "
             f"weight: {spans(shocks)}.",
             len(shocks),

@@ -15,7 +15,7 @@ from gapc.core.predictor import Predictor
 from gapc.core.sample import Sample
 from gapc.data import MortalityData, smoothing
 from gapc.data.mortality import check_data
-from gapc.errors import ConvergenceWarning, ForecastWarning, OptionError, warn
+from gapc.errors import OptionError, warn
 from gapc.families.bohk_rau import diagnostics, samplers
 from gapc.families.shared import require
 from gapc.projection import State
@@ -146,7 +146,7 @@ class BohkRauFit(Fit):
         self._trends = [_Trend(predictor, part, number) for number, part in enumerate(samples)]
         self._unmixed = sum(int((~(t.table["r_hat"] < _HIGHEST_R_HAT)).sum()) for t in self._trends)
         warn(
-            ConvergenceWarning,
+            "not-converged",
             f"The chains have not converged: {{count}} parameter(s) have an R-hat above "
             f"{_HIGHEST_R_HAT}. Raise n_draws. If that fails, the posterior has several modes: "
             "try core='linear'.",
@@ -167,7 +167,7 @@ class BohkRauFit(Fit):
 
     def draw(self, steps: int, noise: Noise) -> State:
         warn(
-            ForecastWarning,
+            "flat-fan",
             "Smoothing left these data almost no variation in the pace of improvement, so the "
             "intervals of bohk-rau are far too narrow. Use 'auto' for intervals.",
             noise.generator is not None and self._trends[0].sigma.mean() < _SMALL_SIGMA,

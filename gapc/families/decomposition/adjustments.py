@@ -8,7 +8,7 @@ import numpy as np
 
 from gapc._types import Array
 from gapc.core.sample import Sample
-from gapc.errors import ConvergenceWarning, ModelError, warn
+from gapc.errors import ModelError, warn
 from gapc.lifetable import AgeLayout, Request, compute
 
 ADJUSTMENTS = ("deaths", "age-deaths", "e0", "none")
@@ -38,7 +38,7 @@ def adjust(method: str, sample: Sample, alpha: Array, beta: Array, kappa: Array)
     adjusted = kappa.copy()
     adjusted[kept], unsolved = solve(miss, kappa[kept], 1 / np.abs(beta).max())
     warn(
-        ConvergenceWarning,
+        "unsolved-adjustment",
         f"In {{count}} year(s) no kappa satisfies adjust={method!r}, and the nearest is used.",
         unsolved,
     )

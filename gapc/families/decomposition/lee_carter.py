@@ -9,7 +9,7 @@ import numpy as np
 from gapc._checks import choice, whole
 from gapc._types import Array
 from gapc.core.sample import Sample
-from gapc.errors import DataWarning, warn
+from gapc.errors import warn
 from gapc.families.decomposition import adjustments
 from gapc.families.decomposition.model import Decomposition, DecompositionFit, decompose
 
@@ -75,7 +75,7 @@ class BoothMaindonaldSmith(LeeCarter):
         left = np.arange(len(years), 0, -1)
         candidates = np.flatnonzero((left * sample._step > self.min_years) & (left > 2))
         if not len(candidates):
-            warn(DataWarning, f"bms needs over {self.min_years} years to choose from, so uses all.")
+            warn("few-years", f"bms needs over {self.min_years} years to choose from, so uses all.")
             return sample
         log_m = np.log(sample.rates[:, sample._kept])
         ratios = [

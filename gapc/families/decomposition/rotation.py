@@ -11,7 +11,7 @@ from gapc._checks import number, whole
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.sample import Sample
-from gapc.errors import ForecastWarning, ModelError, OptionError, warn
+from gapc.errors import ModelError, OptionError, warn
 from gapc.families.decomposition.adjustments import expectancy, solve
 from gapc.families.decomposition.lee_carter import LeeCarter
 from gapc.families.decomposition.model import DecompositionFit
@@ -91,7 +91,7 @@ class RotatedFit(DecompositionFit):
             moves,
             1 / np.abs(self._beta).max(),
         )
-        warn(ForecastWarning, "In {count} year(s) the rotated rates cannot keep e0.", unsolved)
+        warn("held-forecast", "In {count} year(s) the rotated rates cannot keep e0.", unsolved)
         return np.array([share, turned])
 
     def _rates(self, share: Array, move: Array, rows: slice = slice(None)) -> Array:

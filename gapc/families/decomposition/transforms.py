@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gapc._types import Array
-from gapc.errors import ForecastWarning, warn
+from gapc.errors import warn
 from gapc.lifetable import AgeLayout, d_to_q, m_to_q, with_open_ratio
 
 _HIGHEST_Q = 0.999
@@ -76,7 +76,7 @@ class LogitOfL(Transform):
         spare = np.log1p(np.exp(-np.maximum(values, -500))) - floor
         held = np.maximum.accumulate(np.maximum(spare, 0), axis=-2)
         warn(
-            ForecastWarning,
+            "held-forecast",
             "Survivors would rise with age in {count} cell(s), where the death rate is held at 1% "
             "of its last observed value.",
             (held > spare).sum(),

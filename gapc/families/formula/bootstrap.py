@@ -13,7 +13,7 @@ from gapc._noise import Noise, entropy
 from gapc._parallel import check_n_jobs, one_thread, run
 from gapc._types import Array, Seed
 from gapc.core.fit import Fit
-from gapc.errors import ConvergenceWarning, ModelError, OptionError, warn
+from gapc.errors import ModelError, OptionError, warn
 from gapc.families.formula.future import Future, rates
 from gapc.families.formula.parameters import NAMES, Parameters
 from gapc.projection import Simulation, State, shared
@@ -64,7 +64,7 @@ class Bootstrap:
         self._fit, self._method = fit, method
         self._n_samples, self._n_failed = len(thetas), wanted - len(thetas)
         warn(
-            ConvergenceWarning,
+            "failed-refits",
             f"{{count}} of {wanted:,} refits did not converge and are left out, so the intervals "
             "may be too narrow.",
             self._n_failed,

@@ -9,7 +9,7 @@ import numpy as np
 from gapc._checks import spans
 from gapc._types import Array
 from gapc.core.sample import Sample
-from gapc.errors import DataError, DataWarning, ModelError, warn
+from gapc.errors import DataError, ModelError, warn
 from gapc.families.formula import offsets
 from gapc.solver.likelihood import LIKELIHOODS, Likelihood
 from gapc.solver.newton import Problem
@@ -50,7 +50,7 @@ def build(predictor: GapcPredictor, sample: Sample) -> Problem:
         ages = structure.age.labels
         thin = (ages >= _VERY_OLD) & (structure.age.total(likelihood.deaths) < _DEATHS_FOR_A_SHAPE)
         warn(
-            DataWarning,
+            "thin-old-ages",
             f"{{count}} old age(s) have too few deaths for a trend of their own: "
             f"{spans(ages[thin])}. Their forecasts are noise. Pool them, as with close_at(100).",
             thin.sum(),
@@ -80,7 +80,7 @@ def _warn_of_open_group(sample: Sample, used: Array) -> None:
     """Without an age term, nothing lets the open group's rate lie off the curve."""
     deaths = np.where(used, sample.deaths, 0).sum(axis=1)
     warn(
-        DataWarning,
+        "open-group-without-age-term",
         f"The open group {sample.ages[-1]}+ holds {deaths[-1] / max(deaths.sum(), 1):.0%} of the "
         "deaths, but a formula with no age term places them all at its first ages. That bends "
         f"the fit and the forecast. Leave it out, with select(ages=(None, {sample.ages[-1] - 1})).",
@@ -114,7 +114,7 @@ def _likelihood(link: str, sample: Sample, used: Array) -> Likelihood:
             few = above & (deaths <= _FEW_LIVES) & (sample.ages[used.nonzero()[0]] >= _VERY_OLD)
             exposures, above = np.where(few, deaths, exposures), above & ~few
             warn(
-                DataWarning,
+                "exposure-below-deaths",
                 "In {count} cell(s) at the oldest ages E + D/2 is below the deaths, so the initial "
                 "exposure is taken to be the deaths.",
                 few.sum(),

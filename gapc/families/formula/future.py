@@ -15,7 +15,7 @@ from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.sample import Sample
 from gapc.dynamics import FittedDynamics
-from gapc.errors import ForecastWarning, ModelError, warn
+from gapc.errors import ModelError, warn
 from gapc.families.formula import offsets
 from gapc.families.formula.design import elapsed
 from gapc.families.formula.parameters import Parameters
@@ -114,13 +114,13 @@ class Future:
             )
         holes = np.isnan(parameters.gamma[len(sample.years) : self._known]).any(axis=1)
         warn(
-            ForecastWarning,
+            "cohorts-interpolated",
             "{count} living cohort(s) have no estimate, and take one from their neighbours.",
             holes.sum(),
         )
         if self._predictor.jump_off == "observed":
             warn(
-                ForecastWarning,
+                "jump-off-fitted",
                 "{count} age(s) have no deaths, or no weight, in the last year, and start from the "
                 "fitted rate.",
                 (~(sample.rates[:, -1] > 0)).sum(),

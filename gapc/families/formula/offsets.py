@@ -10,7 +10,7 @@ import pandas as pd
 from gapc._checks import spans
 from gapc._types import Array
 from gapc.data import MortalityData, axes
-from gapc.errors import DataError, DataWarning, OptionError, warn
+from gapc.errors import DataError, OptionError, warn
 
 
 def own_copy(offset: Any) -> Any:
@@ -66,7 +66,7 @@ def check_groups(offset: Any, data: MortalityData) -> None:
                 "exposure."
             )
     warn(
-        DataWarning,
+        "offset-in-open-group",
         f"The offset varies over the open group {data.ages[-1]}+, which takes its first value.",
         layout.open_age and bool(_varying(table, data.ages[-1:])),
     )

@@ -14,7 +14,7 @@ from gapc.core.fit import Fit
 from gapc.core.predictor import Predictor
 from gapc.core.sample import Sample
 from gapc.dynamics import Dynamics, RandomWalk, check_dynamics
-from gapc.errors import ForecastWarning, ModelError, warn
+from gapc.errors import ModelError, warn
 from gapc.families.maxent.density import Rebuilder, moments_of
 from gapc.families.shared import check_jump_off, require
 from gapc.lifetable import d_to_q, m_to_q, q_to_d, with_open_ratio
@@ -127,7 +127,7 @@ class MaxEntFit(Fit):
             paths = self._dynamics.project(steps, noise)
             coefficients, index, moved = self._rebuild(paths, index, coefficients)
         warn(
-            ForecastWarning,
+            "held-forecast",
             "{count} set(s) of projected moments belong to no distribution, and are pulled back "
             "until they do. Fewer moments or a shorter horizon would avoid this.",
             moved,
@@ -162,7 +162,7 @@ class MaxEntFit(Fit):
     def _before_projecting(self) -> None:
         super()._before_projecting()
         warn(
-            ForecastWarning,
+            "too-many-moments",
             f"On data that start at age {self._sample.ages[0]}, more than {_MOMENTS_IF_CUT} "
             "moments can distort the age pattern within a few years. Use fewer, or all ages.",
             _is_cut(self._sample) and len(self._names) > _MOMENTS_IF_CUT,

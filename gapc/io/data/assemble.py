@@ -195,6 +195,7 @@ def _check_absent(
     age = "the open age" if is_open[row] else f"age {ages[row].first}"
     thin = [year.first for year, n in zip(years, given.mean(axis=0), strict=True) if n < 0.1]
     log.warn(
+        "missing-cells",
         f"{{count}} cell(s) have no row in the file and are missing, first {age} "
         f"in {years[column].first}. If rows of 0 deaths were left out, put them back: rates are "
         "too high without them." + f" Is the year {spans(thin)} a typo?" * bool(thin),
@@ -208,6 +209,7 @@ def _report_unknown(
     if counts and len(unknown.value):
         found = values.numbers(unknown, whole, False, options, log)
         log.warn(
+            "numbers-left-out",
             f"{np.nansum(found):,.0f} of unknown age, in {{count}} cell(s), were left out.",
             (found > 0).sum(),
         )

@@ -97,7 +97,7 @@ def age_groups(
             absent.append(stop)
         groups.append(found[place])
         rows.append(grid[closed[place]])
-    log.warn(_ABSENT + f"{spans(absent)}.", len(absent))
+    log.warn("missing-cells", _ABSENT + f"{spans(absent)}.", len(absent))
     if not groups:
         raise log.error("Every value in the table is missing.")
     opens = [(label, grid[place]) for place, label in enumerate(labels) if label.last == OPEN_END]
@@ -142,17 +142,22 @@ def _with_open_group(
         complete = (start < 0) & (ends == stops[-1]) & (ends > top)
         value = np.where(complete, parts, value + parts)
         log.warn(
+            "groups-pooled",
             f"The top age varies, so ages {top} and over were pooled in {{count}} year(s).",
             pooled.any(axis=0).sum(),
         )
     else:
         lower = (start >= 0) & (start < top)
         value[lower] = np.nan
-        log.warn(f"{{count}} rate(s) for an open group below {top}+ were left out.", lower.sum())
+        log.warn(
+            "numbers-left-out",
+            f"{{count}} rate(s) for an open group below {top}+ were left out.",
+            lower.sum(),
+        )
     groups, grid = [group for group in groups if group[0] < top], grid[firsts < top]
     stop, width = groups[-1][1], groups[-1][1] - groups[-1][0]
     gap = [(age, min(age + width, top)) for age in range(stop, top, width)]
-    log.warn(_ABSENT + f"{_text((stop, top))}.", len(gap))
+    log.warn("missing-cells", _ABSENT + f"{_text((stop, top))}.", len(gap))
     grid = np.vstack([grid, np.full((len(gap), len(ends)), np.nan), value])
     return [*groups, *gap, (top, top + width)], grid, True
 
@@ -175,7 +180,9 @@ def year_groups(
     widths = {stop - first for first, stop in found}
     if len(widths) == 1 and max(widths) > 1 and 1 in np.diff(firsts):
         middle = (max(widths) - 1) // 2
-        log.warn("The periods overlap, so each is labelled by its middle year.")
+        log.warn(
+            "overlapping-periods", "The periods overlap, so each is labelled by its middle year."
+        )
         found = [(first + middle, first + middle + 1) for first, _ in found]
     elif exclusive:
         log.note("The periods share their end years, so each ends where the next begins.")

@@ -91,7 +91,9 @@ def on_one_grid(first: Table, second: Table, log: Log) -> tuple[Table, Table]:
         covered = {value for span in shared for value in range(*span)}
         lost = {a for a in starts - covered if not (name == "age" and is_open and a >= top)}
         log.warn(
-            f"{{count}} {name}(s) are in one table only, and left out: {spans(lost)}.", len(lost)
+            "numbers-left-out",
+            f"{{count}} {name}(s) are in one table only, and left out: {spans(lost)}.",
+            len(lost),
         )
     first, second = (_regrouped(table, ages, years, is_open) for table in tables)
     return first, second
@@ -112,7 +114,9 @@ def _pooled(table: Table, top: int, log: Log) -> Table:
     if len(above) > 1:
         _need_counts(table)
         table.log.warn(
-            f"{{count}} ages were pooled into {top}+, the other table's open group.", len(above)
+            "groups-pooled",
+            f"{{count}} ages were pooled into {top}+, the other table's open group.",
+            len(above),
         )
     # Blank cells above the oldest person are nobody; a blank below a count is a real gap.
     beyond = np.logical_and.accumulate(np.isnan(above[::-1]))[::-1] & ~np.isnan(above[0])
@@ -141,7 +145,10 @@ def _shared(both: list[list[Span]], name: str, log: Log) -> list[Span]:
         ranges = " and ".join(spans(values) for values in covered)
         raise log.error(f"The two tables have no {name}s in common: they cover {ranges}.")
     if any(span not in own for own in map(set, both) for span in found):
-        log.warn(f"The tables group their {name}s differently, so the finer groups were added up.")
+        log.warn(
+            "groups-pooled",
+            f"The tables group their {name}s differently, so the finer groups were added up.",
+        )
     return found
 
 

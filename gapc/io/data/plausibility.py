@@ -18,6 +18,7 @@ def check_rates(table: Table) -> None:
     """Refuse or warn of rates in another unit, or over another span, than was understood."""
     if table.quantity == "q" and table.ages[0] != (0, 1):  # a whole abridged table is in no doubt
         table.log.warn(
+            "grouped-probabilities",
             "The probabilities at {count} age(s) are taken to cover a whole group of several "
             "years. If they are for one year, these rates are too low: give every single age.",
             sum(stop - first > 1 for first, stop in table.ages),
@@ -43,7 +44,8 @@ def _old(table: Table) -> Array:
 def _check_level(rate: float, advice: str, log: Log) -> None:
     if not _HUMAN_RATES[0] < rate < _HUMAN_RATES[1]:
         log.warn(
-            f"The death rate at ages 70-84 is {rate:.2g}, which no human population has. {advice}"
+            "implausible-rates",
+            f"The death rate at ages 70-84 is {rate:.2g}, which no human population has. {advice}",
         )
 
 
@@ -53,6 +55,7 @@ def _check_blanks(deaths: Array, exposures: Array, log: Log) -> None:
     few = np.nansum(deaths, axis=1) < _FEW_DEATHS * np.maximum((~blank).sum(axis=1), 1)
     if not (deaths == 0).any():
         log.warn(
+            "blank-counts",
             "{count} cell(s) with an exposure have no count of deaths, where deaths are few and "
             "none is given as 0. They are read as missing. If they stand for 0, the rates are too "
             "high: fill them in, or pass read_table(...).fillna(0) as the deaths.",
@@ -66,9 +69,10 @@ def check_deaths(table: Table) -> None:
     for radix in (10_000, 100_000, 1_000_000):
         if (np.abs(totals / radix - 1) < 5e-4).all():
             table.log.warn(
+                "life-table-deaths",
                 f"The deaths add up to {radix:,} in every year, as a life table's do. If they are "
                 "no real counts, likelihoods and intervals mean nothing: read the rates alone, "
-                "with quantity='m' or 'q'."
+                "with quantity='m' or 'q'.",
             )
 
 
@@ -104,8 +108,9 @@ def check_counts(deaths: Table, exposures: Table, log: Log) -> None:
         slope, error = _cohort_slope(dead[adult], exposed[adult])
         if slope + 4 * error < 0.5:
             log.warn(
+                "cohort-mismatch",
                 "The deaths do not follow the large and small cohorts in the exposures. Check that "
-                "the tables are of one population, and stock_date=."
+                "the tables are of one population, and stock_date=.",
             )
 
 

@@ -82,7 +82,10 @@ def _warn_if_expected(table: Table) -> None:
     block = table.records.used()[0].block
     for text in [*block.title[-1:], block.sheet.name]:
         if words.EXPECTED.search(" ".join(labels.tokens(text))):
-            table.log.warn(f"The values under {quoted(text)} were taken as the actual deaths.")
+            table.log.warn(
+                "assumed-quantity",
+                f"The values under {quoted(text)} were taken as the actual deaths.",
+            )
 
 
 def refuse_rivals(table: Table, options: Options, wanted: str) -> None:
@@ -188,7 +191,10 @@ def as_exposures(table: Table, date: str | None, beside_deaths: bool, initial: b
             "stocks after all, pass quantity='population' too."
         )
     if date and stated and date != stated:
-        table.log.warn(f"The file dates its stocks at the {stated} of the year, not the {date}.")
+        table.log.warn(
+            "label-conflict",
+            f"The file dates its stocks at the {stated} of the year, not the {date}.",
+        )
     if table.quantity == "exposures":
         return table
     if initial and (date or stated):
@@ -210,5 +216,6 @@ def as_exposures(table: Table, date: str | None, beside_deaths: bool, initial: b
             "December) or 'middle' (a mid-year or average population)."
         )
     sentence = "The values were taken as exposures; for 1 January or 31 December stocks, pass "
-    (table.log.warn if hinted else table.log.note)(sentence + "stock_date=.")
+    table.log.warn("assumed-quantity", sentence + "stock_date=.", bool(hinted))
+    table.log.note(sentence + "stock_date=.")
     return replace(table, quantity="exposures")

@@ -117,7 +117,10 @@ def as_quantity(records: Records, wanted: str, log: Log) -> Records:
             f"There is no {wanted!r} here, only {listed(map(str, found))}. If a column does hold "
             f"it, name it with columns={{{wanted!r}: ...}}."
         )
-    log.warn(f"The file says that it holds {found[0]!r}; it was read as {wanted!r}, as asked.")
+    log.warn(
+        "label-conflict",
+        f"The file says that it holds {found[0]!r}; it was read as {wanted!r}, as asked.",
+    )
     return records
 
 
@@ -176,7 +179,10 @@ def of_sex(
 def _unstated_sex(records: Records, sex: str | None, log: Log) -> str | None:
     hint = records.hint.sex
     if sex and hint and sex != hint:
-        log.warn(f"The file's name says {hint!r}, but it was read as {sex!r}, as asked.")
+        log.warn(
+            "label-conflict",
+            f"The file's name says {hint!r}, but it was read as {sex!r}, as asked.",
+        )
     elif hint:
         log.note(f"The sex is {hint}, by the file's name.")
     return sex or hint

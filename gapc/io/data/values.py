@@ -83,6 +83,7 @@ def settle_dashes(grid: Array, dashed: Array, log: Log) -> Array:
     if nil.any():
         log.note(f"{nil.sum():,} dash(es) among small counts were read as 0.")
     log.warn(
+        "blank-counts",
         "{count} dash(es) stand where a count of 0 is unlikely, and were read as missing.",
         (dashed & ~nil).sum(),
     )

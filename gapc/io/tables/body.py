@@ -199,6 +199,7 @@ def _check_strays(
         if numbers >= 0.5:
             dropped.append(sheet.line(row)[:30])
     log.warn(
+        "numbers-left-out",
         f"{{count}} row(s) of numbers around the table have no age or year, and were left out: "
         f"{listed(dropped, 3)}.",
         len(dropped),

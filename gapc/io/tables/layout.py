@@ -132,7 +132,10 @@ def _across(block: Block, columns: list[Column], across: set[str], log: Log) -> 
                 names & words.CODE or phrases.role_named(column.name)[0] or column.index == 0
             )
             if not labelling and not words.TOTAL.search(words.fold(column.name)):
-                log.warn(f"{quoted(column.name)} is no {role}, and its numbers were left out.")
+                log.warn(
+                    "numbers-left-out",
+                    f"{quoted(column.name)} is no {role}, and its numbers were left out.",
+                )
     return plainest(in_life_table(values))
 
 

@@ -173,7 +173,11 @@ def _sheet_parts(sheet: Sheet, known: Meaning, options: Options, log: Log) -> li
     if not parts:
         raise failure or NoTable("no row looks like a header above rows of numbers")
     if skipped:
-        log.warn(f"{{count}} other table(s) were not understood, from {skipped[0]}.", len(skipped))
+        log.warn(
+            "numbers-left-out",
+            f"{{count}} other table(s) were not understood, from {skipped[0]}.",
+            len(skipped),
+        )
     if sheet.separator:
         kind = "position" if sheet.separator == ALIGNED else SEPARATORS.get(sheet.separator)
         log.note(f"Cells are separated by {kind or repr(sheet.separator)}.")

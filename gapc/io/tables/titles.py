@@ -40,6 +40,7 @@ class Titles:
         """For a table that has no year of its own."""
         if self._named.year not in (None, self._context.year):
             log.warn(
+                "label-conflict",
                 f"The title says {self._context.year} and the sheet is called "
-                f"{quoted(self._sheet)}. The year was taken from the title."
+                f"{quoted(self._sheet)}. The year was taken from the title.",
             )
