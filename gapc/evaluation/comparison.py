@@ -106,7 +106,7 @@ def _with_likelihood(label: Any, predictor: Any) -> GapcPredictor:
 
 
 def _common_link(predictors: Mapping[Any, GapcPredictor], link: str | None) -> str:
-    stated = {repr(label): p._stated_link for label, p in predictors.items() if p._stated_link}
+    stated = {repr(k): own for k, p in predictors.items() if (own := p.resolved.stated_link)}
     if link is not None:
         stated["link="] = choice("link", link, ("log", "logit"))
     if len(set(stated.values())) > 1:
@@ -125,4 +125,4 @@ def _common_clip(predictors: Mapping[Any, GapcPredictor], clip: int | None) -> i
     if len(set(stated.values())) > 1:
         who = "; ".join(f"{label} is {value}" for label, value in stated.items())
         raise OptionError(f"The clips differ ({who}), and BIC needs the same cells in every model.")
-    return next(iter(stated.values()), max(p._clip for p in predictors.values()))
+    return next(iter(stated.values()), max(p.resolved.clip for p in predictors.values()))

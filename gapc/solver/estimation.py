@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,8 +10,10 @@ from gapc._checks import spans
 from gapc._types import Array
 from gapc.errors import ModelError, warn
 from gapc.solver.identify import Gauge, identify
-from gapc.solver.newton import Climb, Problem
+from gapc.solver.newton import Climb
+from gapc.solver.problem import Problem
 from gapc.solver.starts import maximise
+from gapc.solver.structure import Structure
 
 _VANISHING = 1e-4
 _PSEUDO_SHARE = 0.25
@@ -29,6 +31,11 @@ class Estimate:
     converged: bool
     iterations: int
 
+    @classmethod
+    def given(cls, problem: Problem, theta: Array) -> Estimate:
+        """Parameters from elsewhere, identified but not solved for."""
+        return cls(problem, *identify(problem, theta), converged=True, iterations=0)
+
 
 def estimate(problem: Problem, start: Array | None = None) -> Estimate:
     """Maximise the likelihood, from the deterministic starts or from a given one."""
@@ -43,7 +50,8 @@ def estimate(problem: Problem, start: Array | None = None) -> Estimate:
     vanishing = (solved.deaths == 0) & (solved.expected(climb.eta) < _VANISHING * baseline)
     if vanishing.any():
         # No finite optimum. A few deaths in every empty cell act as a barrier against rates of 0.
-        climb = solve(_with_deaths(problem, zero * _PSEUDO_SHARE * baseline / (1 + baseline)))
+        extra = zero * _PSEUDO_SHARE * baseline / (1 + baseline)
+        climb = solve(problem.with_deaths(problem.likelihood.deaths + extra))
         warn(
             "not-converged",
             "The fit has not converged: the likelihood rises as the rate in {count} cell(s) with "
@@ -58,26 +66,12 @@ def estimate(problem: Problem, start: Array | None = None) -> Estimate:
     return Estimate(climb.problem, theta, gauge, converged, climb.iterations)
 
 
-def count_parameters(problem: Problem) -> int:
-    """The rank of the Jacobian. Warns if holes in the data leave some rates undetermined."""
-    structure = problem.structure
+def undetermined(problem: Problem, wider: Structure) -> int:
+    """How many cells of a wider structure, with the same parameters, the data leave open."""
     theta, factor = problem.generic
-    ages, years = structure.age.labels, structure.year.labels
-    estimable = np.ones((len(ages), len(years)), dtype=bool)
-    if structure.of_kind("cohort"):
-        estimable = np.isin(years - ages[:, None], structure.cohort.labels)
-    if estimable.sum() > len(structure.rows) and factor.rank < factor.size:
-        whole = structure.on_cells(estimable)
-        null = factor.null_space()
-        moved = np.abs(whole.change(theta, null / np.abs(null).max(axis=1, keepdims=True)))
-        warn(
-            "undetermined-rates",
-            "The cells with weight do not determine the fitted rate in {count} other cell(s), nor "
-            "the parameters behind them: some age, year or cohort has too few cells for this "
-            "model. Select or exclude it, or use fewer terms.",
-            (moved.max(axis=0) > 1e-5).sum(),
-        )
-    return factor.rank - len(problem.restrictions)
+    null = factor.null_space()
+    moved = np.abs(wider.change(theta, null / np.abs(null).max(axis=1, keepdims=True)))
+    return int((moved.max(axis=0) > 1e-5).sum())
 
 
 def _baseline(problem: Problem) -> Array:
@@ -97,8 +91,8 @@ def _baseline(problem: Problem) -> Array:
 
 def _with_empty_lines_filled(problem: Problem, baseline: Array) -> Problem:
     """An age, year or cohort with a parameter and no deaths would send it to minus infinity."""
-    extra = np.zeros(len(baseline))
-    for dimension in dict.fromkeys(own.dimension for own, _ in problem.structure.blocks):
+    extra, blocks = np.zeros(len(baseline)), problem.structure.blocks
+    for dimension in dict.fromkeys(own.dimension for own, _ in blocks if own.penalty is None):
         empty = dimension.total(problem.likelihood.deaths) == 0
         share = empty * 0.5 / (0.5 + dimension.total(baseline))
         extra = np.maximum(extra, baseline * share[dimension.of_cell])
@@ -108,12 +102,7 @@ def _with_empty_lines_filled(problem: Problem, baseline: Array) -> Problem:
             f"a death each: {spans(dimension.labels[empty])}.",
             empty.sum(),
         )
-    return _with_deaths(problem, extra)
-
-
-def _with_deaths(problem: Problem, extra: Array) -> Problem:
-    likelihood = problem.likelihood
-    return replace(problem, likelihood=replace(likelihood, deaths=likelihood.deaths + extra))
+    return problem.with_deaths(problem.likelihood.deaths + extra)
 
 
 def _diagnose(climb: Climb, theta: Array) -> bool:
@@ -150,7 +139,7 @@ def _offsetting_trends(problem: Problem, theta: Array) -> float:
     if not structure.bilinear or not structure.of_kind("cohort"):
         return 0.0
     age, elapsed = structure.age, structure.elapsed[structure.year.of_cell]
-    elapsed = elapsed - (age.total(elapsed) / age.total(np.ones(len(elapsed))))[age.of_cell]
+    elapsed = elapsed - age.mean(elapsed, np.ones(len(elapsed)))[age.of_cell]
     period, cohort, net = (
         age.total(elapsed * structure.predictor(theta, products))
         for products in (structure.of_kind("period"), structure.of_kind("cohort"), None)

@@ -14,7 +14,7 @@ import numpy as np
 
 from gapc._types import Array
 from gapc.solver.linear import Factorisation
-from gapc.solver.newton import Problem
+from gapc.solver.problem import Problem
 from gapc.solver.structure import Product, Structure
 
 _NEGLIGIBLE = 1e-6
@@ -51,9 +51,9 @@ def tidy_shapes(structure: Structure, theta: Array, like: Array | None = None) -
     A replicate follows the scaling rule and the signs of the fit that it is `like`.
     """
     theta = theta.copy()
-    for kind in SYMBOLS:
-        free = [product for product in structure.of_kind(kind) if product.bilinear]
-        fixed = [product for product in structure.of_kind(kind) if not product.bilinear]
+    for products in structure.alike("period") + structure.alike("cohort"):
+        free = [product for product in products if product.bilinear]
+        fixed = [product for product in products if not product.bilinear]
         if not free:
             continue
         shapes = np.column_stack([product.shape.values(theta) for product in free])
@@ -113,7 +113,7 @@ def _linear_null_space(problem: Problem, theta: Array) -> Array:
     for product in structure.bilinear:
         place = product.shape.place
         matrix[place], matrix[:, place] = 0, 0
-        matrix[place, place] = np.eye(len(structure.age))
+        matrix[place, place] = np.eye(len(product.shape.dimension))
     null = _orthonormal(Factorisation(matrix, problem.diagonal, 1e-10).null_space())
     if len(null):
         # Near a ridge a direction can be almost null. Only the Jacobian itself can tell.
@@ -136,7 +136,7 @@ def in_words(problem: Problem, theta: Array, gauge: Gauge) -> list[str]:
     for kind, symbol in SYMBOLS.items():
         products = structure.of_kind(kind)
         for product in products:
-            label = product.column.label
+            label = product.label
             absent = _absent_powers(product, rows)
             named += len(absent)
             if absent:

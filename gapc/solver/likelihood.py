@@ -1,4 +1,4 @@
-"""The two random components, each with its canonical link.
+"""Random components: how deaths are distributed about their mean, under any link.
 
 Arrays hold the fitted cells along their last axis, with any replicates before it.
 """
@@ -12,38 +12,28 @@ from typing import ClassVar
 import numpy as np
 
 from gapc._types import Array
-
-# Wide enough never to bind at a real optimum, and narrow enough that nothing overflows.
-_WIDEST_PREDICTOR = 60.0
+from gapc.solver.links import WIDEST_PREDICTOR, Link, Log, Logit
 
 
 @dataclass(frozen=True, eq=False)
 class Likelihood(ABC):
-    """Deaths, the exposures that the link needs, and weights."""
+    """Deaths whose mean is the exposure times the link's rate. The solver needs only `kernel`,
+    `score` and `information`."""
 
     deaths: Array
     exposures: Array
     weights: Array
+    link: Link
     name: ClassVar[str]
-
-    @staticmethod
-    @abstractmethod
-    def rate(eta: Array, out: Array | None = None) -> Array:
-        """The model's own rate, m or q, from its predictor."""
-
-    @staticmethod
-    @abstractmethod
-    def link(rate: Array) -> Array:
-        """The predictor from the model's own rate."""
-
-    @staticmethod
-    @abstractmethod
-    def central(rate: Array) -> Array:
-        """The central rate m from the model's own."""
+    canonical: ClassVar[Link | None] = None
 
     @abstractmethod
     def variance(self, expected: Array) -> Array:
         """The variance of deaths with this mean."""
+
+    @abstractmethod
+    def natural(self, expected: Array) -> Array:
+        """The natural parameter of deaths with this mean."""
 
     @abstractmethod
     def unit_deviance(self, expected: Array) -> Array:
@@ -54,62 +44,61 @@ class Likelihood(ABC):
         """Replicates of the deaths around a mean."""
 
     @abstractmethod
-    def _cumulant(self, eta: Array) -> Array: ...
+    def _kernels(self, eta: Array) -> Array: ...
 
     @abstractmethod
-    def _constant(self) -> Array: ...
+    def _constants(self) -> Array: ...
 
     @property
     def most_deaths(self) -> Array | float:
         return np.inf
 
     def expected(self, eta: Array) -> Array:
-        return self.exposures * self.rate(eta)
+        return self.exposures * self.link.rate(eta)
+
+    def score(self, expected: Array) -> Array:
+        """The derivative of each cell's log-likelihood in its predictor."""
+        score = self.weights * (self.deaths - expected)
+        return score if self.link == self.canonical else score * self._gain(expected)
+
+    def information(self, expected: Array) -> Array:
+        """Fisher's information about each cell's predictor."""
+        plain = self.weights * self.variance(expected)
+        return plain if self.link == self.canonical else plain * self._gain(expected) ** 2
 
     def crude(self) -> Array:
         """The observed rates on the scale of the predictor, pulled off 0 and 1."""
         overall = (self.deaths.sum() + 0.1) / (self.exposures.sum() + 0.2)
         prior = np.minimum(0.2, 10 * overall * self.exposures)
-        return self.link((self.deaths + prior) / (self.exposures + 2 * prior))
+        return self.link.predictor((self.deaths + prior) / (self.exposures + 2 * prior))
 
     def kernel(self, eta: Array) -> float:
         """The log-likelihood without its constant. Minus infinity where a step has overshot."""
-        if not eta.max() < _WIDEST_PREDICTOR:
-            return -np.inf
-        return float(self.weights @ (self.deaths * eta - self.exposures * self._cumulant(eta)))
+        return float(self.weights @ self._kernels(eta)) if eta.max() < WIDEST_PREDICTOR else -np.inf
 
     def loglik(self, eta: Array) -> float:
-        return self.kernel(eta) + float(self.weights @ self._constant())
+        return self.kernel(eta) + float(self.weights @ self._constants())
 
-    def residuals(self, eta: Array, kind: str) -> Array:
-        expected = self.expected(eta)
+    def residuals(self, expected: Array, kind: str) -> Array:
+        excess = self.deaths - expected
         if kind == "pearson":
-            return (self.deaths - expected) * np.sqrt(self.weights / self.variance(expected))
-        return np.sign(self.deaths - expected) * np.sqrt(
-            self.weights * self.unit_deviance(expected)
-        )
+            return excess * np.sqrt(self.weights / self.variance(expected))
+        return np.sign(excess) * np.sqrt(self.weights * self.unit_deviance(expected))
+
+    def _gain(self, expected: Array) -> Array:
+        """The derivative of the natural parameter in the predictor."""
+        return self.exposures * self.link.slope(expected / self.exposures) / self.variance(expected)
 
 
 class Poisson(Likelihood):
-    """Log link, on central exposure."""
-
     name = "Poisson deaths on central exposure"
-
-    @staticmethod
-    def rate(eta: Array, out: Array | None = None) -> Array:
-        limited = eta.clip(-_WIDEST_PREDICTOR, _WIDEST_PREDICTOR, out=out)
-        return np.exp(limited, out=limited)
-
-    @staticmethod
-    def link(rate: Array) -> Array:
-        return np.log(rate)
-
-    @staticmethod
-    def central(rate: Array) -> Array:
-        return rate
+    canonical = Log()
 
     def variance(self, expected: Array) -> Array:
         return expected
+
+    def natural(self, expected: Array) -> Array:
+        return np.log(expected / self.exposures)
 
     def unit_deviance(self, expected: Array) -> Array:
         return np.maximum(2 * (_log_ratio(self.deaths, expected) - self.deaths + expected), 0.0)
@@ -117,33 +106,19 @@ class Poisson(Likelihood):
     def redraw(self, mean: Array, count: int, generator: np.random.Generator) -> Array:
         return generator.poisson(mean, (count, len(mean))).astype(float)
 
-    def _cumulant(self, eta: Array) -> Array:
-        return np.exp(eta)
+    def _kernels(self, eta: Array) -> Array:
+        log_rate = self.link.on_scale(self.canonical, eta)
+        return self.deaths * log_rate - self.exposures * np.exp(log_rate)
 
-    def _constant(self) -> Array:
+    def _constants(self) -> Array:
         from scipy.special import gammaln
 
         return self.deaths * np.log(self.exposures) - gammaln(self.deaths + 1)
 
 
 class Binomial(Likelihood):
-    """Logit link, on initial exposure."""
-
     name = "binomial deaths on initial exposure"
-
-    @staticmethod
-    def rate(eta: Array, out: Array | None = None) -> Array:
-        odds = np.exp(eta.clip(-_WIDEST_PREDICTOR, 30.0, out=out), out=out)
-        return np.divide(odds, 1 + odds, out=odds)
-
-    @staticmethod
-    def link(rate: Array) -> Array:
-        return np.log(rate / (1 - rate))
-
-    @staticmethod
-    def central(rate: Array) -> Array:
-        q = np.minimum(rate, 1.0)  # the observed jump-off can lift q past 1
-        return q / (1 - q / 2)
+    canonical = Logit()
 
     @property
     def most_deaths(self) -> Array:
@@ -151,6 +126,9 @@ class Binomial(Likelihood):
 
     def variance(self, expected: Array) -> Array:
         return expected * (1 - expected / self.exposures)
+
+    def natural(self, expected: Array) -> Array:
+        return self.canonical.predictor(expected / self.exposures)
 
     def unit_deviance(self, expected: Array) -> Array:
         survivors = _log_ratio(self.exposures - self.deaths, self.exposures - expected)
@@ -161,17 +139,15 @@ class Binomial(Likelihood):
         drawn = generator.binomial(lives, mean / self.exposures, (count, len(mean)))
         return drawn / lives * self.exposures
 
-    def _cumulant(self, eta: Array) -> Array:
-        return np.log1p(np.exp(eta))
+    def _kernels(self, eta: Array) -> Array:
+        log_odds = self.link.on_scale(self.canonical, eta)
+        return self.deaths * log_odds - self.exposures * np.log1p(np.exp(log_odds))
 
-    def _constant(self) -> Array:
+    def _constants(self) -> Array:
         from scipy.special import gammaln
 
         lives, deaths = np.round(self.exposures), np.round(self.deaths)
         return gammaln(lives + 1) - gammaln(deaths + 1) - gammaln(lives - deaths + 1)
-
-
-LIKELIHOODS: dict[str, type[Likelihood]] = {"log": Poisson, "logit": Binomial}
 
 
 def _log_ratio(count: Array, expected: Array) -> Array:

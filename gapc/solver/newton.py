@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-
 import numpy as np
 
 from gapc._types import Array
-from gapc.solver.likelihood import Likelihood
 from gapc.solver.linear import Factorisation
-from gapc.solver.structure import Structure
+from gapc.solver.problem import Problem
 
 MOST_ITERATIONS = 400
 _DECREMENT = 1e-7
@@ -18,61 +14,8 @@ _NEAR = 50.0
 _TINY = 0.1
 _SURE = 0.1
 _REPIVOT_EVERY = 5
-_RANK_TOLERANCE = 1e-10
 _SHORTEST_STEP = 1e-3
 _LEAST_DAMPING = 1e-9
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """What is maximised. Parameters must be orthogonal to each row of `restrictions`."""
-
-    structure: Structure
-    likelihood: Likelihood
-    offset: Array
-    restrictions: Array
-
-    @cached_property
-    def diagonal(self) -> slice:
-        """The largest block that the restrictions leave diagonal."""
-        places = [own.place for own, _ in self.structure.blocks if own.place]
-        free = [place for place in places if not self.restrictions[:, place].any()]
-        return max(free, key=lambda place: place.stop - place.start)
-
-    def predictor(self, theta: Array) -> Array:
-        return self.offset + self.structure.predictor(theta)
-
-    def information(self, theta: Array, weights: Array) -> Array:
-        """J'WJ, stiffened across the restrictions so that it is definite if it is so along them."""
-        matrix = self.structure.information(theta, weights)
-        for row in self.restrictions:
-            matrix += np.outer(row, row) * (matrix.diagonal() @ row**2 / (row @ row) ** 2)
-        return matrix
-
-    def step(self, factor: Factorisation, gradient: Array) -> Array:
-        """The Newton step along the restrictions, for one gradient or each row of a batch."""
-        step = factor.solve(gradient)
-        if len(self.restrictions):
-            pull = factor.solve(self.restrictions)
-            step -= step @ self.restrictions.T @ np.linalg.solve(pull @ self.restrictions.T, pull)
-        return step
-
-    @cached_property
-    def generic(self) -> tuple[Array, Factorisation]:
-        """Parameters with nothing special about them, and the unweighted factorisation there.
-
-        Its rank is the model's, whereas at an estimate near a ridge it may seem lower.
-        """
-        theta = _arbitrary(self.structure.size).copy()
-        for row in self.restrictions:
-            theta -= row * (row @ theta) / (row @ row)
-        matrix = self.information(theta, np.ones(len(self.offset)))
-        return theta, Factorisation(matrix, self.diagonal, _RANK_TOLERANCE)
-
-
-@lru_cache(maxsize=32)
-def _arbitrary(size: int) -> Array:
-    return np.random.default_rng(0).normal(size=size)
 
 
 class Climb:
@@ -81,7 +24,7 @@ class Climb:
     def __init__(self, problem: Problem, theta: Array) -> None:
         self.problem, self.theta = problem, theta
         self.eta = problem.predictor(theta)
-        self.value = problem.likelihood.kernel(self.eta)
+        self.value = problem.objective(theta, self.eta)
         self.decrement = np.inf
         self.iterations = 0
         self.converged = self.stopped = self.singular = False
@@ -99,7 +42,7 @@ class Climb:
         """Take one step. Stop on a small Newton decrement, or when no step helps."""
         problem = self.problem
         residuals, weights = self._working()
-        gradient = problem.structure.gradient(self.theta, residuals)
+        gradient = problem.gradient(self.theta, residuals)
         factor, step = self._newton_step(residuals, weights, gradient)
         self.decrement = float(gradient @ step)
         self.singular = factor.rank < problem.generic[1].rank
@@ -175,10 +118,7 @@ class Climb:
     def _working(self) -> tuple[Array, Array]:
         likelihood = self.problem.likelihood
         expected = likelihood.expected(self.eta)
-        return (
-            likelihood.weights * (likelihood.deaths - expected),
-            likelihood.weights * likelihood.variance(expected),
-        )
+        return likelihood.score(expected), likelihood.information(expected)
 
     def _search(self, step: Array, bend: Array) -> float:
         """Move, and return the share of the step that was taken."""
@@ -187,7 +127,7 @@ class Climb:
         while length > (_SHORTEST_STEP if self.problem.structure.bilinear else 1e-12):
             theta = self.theta + length * step + length**2 * bend
             eta = self.problem.predictor(theta)
-            value = self.problem.likelihood.kernel(eta)
+            value = self.problem.objective(theta, eta)
             if value >= self.value + 0.05 * length * self.decrement - rounding > -np.inf:
                 self.theta, self.eta, self.value = theta, eta, value
                 return length

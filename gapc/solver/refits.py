@@ -17,7 +17,8 @@ from gapc.errors import GapcError, collected
 from gapc.solver.estimation import Estimate, estimate
 from gapc.solver.identify import tidy_shapes
 from gapc.solver.likelihood import Likelihood
-from gapc.solver.newton import Climb, Problem
+from gapc.solver.newton import Climb
+from gapc.solver.problem import Problem
 
 BATCH = 50  # part of what a seed means: changing it changes every bootstrap
 _MOST_STEPS = 25
@@ -61,7 +62,7 @@ class Refitter:
         if self.method == "semiparametric":
             mean = likelihood.deaths if self.around == "observed" else expected
             return likelihood.redraw(mean, count, generator)
-        residuals = generator.choice(likelihood.residuals(eta, "deviance"), (count, len(eta)))
+        residuals = generator.choice(likelihood.residuals(expected, "deviance"), (count, len(eta)))
         return with_residuals(likelihood, expected, residuals / np.sqrt(likelihood.weights))
 
     def _together(self, deaths: Array) -> tuple[Array, Array]:
@@ -71,8 +72,9 @@ class Refitter:
         active, before = np.arange(len(deaths)), np.full(len(deaths), np.inf)
         for _ in range(_MOST_STEPS):
             theta = thetas[active]
-            residuals = deaths[active] - likelihood.expected(problem.predictor(theta))
-            gradient = problem.structure.gradient(theta, residuals * likelihood.weights)
+            expected = likelihood.expected(problem.predictor(theta))
+            scores = replace(likelihood, deaths=deaths[active]).score(expected)
+            gradient = problem.gradient(theta, scores)
             step = gradient @ self.inverse
             decrement = np.abs((gradient * step).sum(axis=1))
             thetas[active] += step
@@ -84,7 +86,7 @@ class Refitter:
         return thetas, settled
 
     def _alone(self, deaths: Array) -> tuple[Array, bool]:
-        problem = replace(self.problem, likelihood=replace(self.problem.likelihood, deaths=deaths))
+        problem = self.problem.with_deaths(deaths)
         with collected():  # failures are counted once, by the caller
             try:
                 result = estimate(problem, self.theta)
@@ -101,10 +103,10 @@ def with_residuals(likelihood: Likelihood, expected: Array, residuals: Array) ->
     lowest, highest = 1e-12 * expected, most * (1 - 1e-12)
     deaths = expected + residuals * np.sqrt(variance) + residuals**2 / 6 * (residuals > 0)
     deaths = np.clip(deaths, lowest, highest)
-    centre = likelihood.link(expected / likelihood.exposures)
+    centre = likelihood.natural(expected)
     # The deviance is convex in the deaths, so Newton's method closes in from one side.
     for _ in range(50):
-        slope = 2 * (likelihood.link(deaths / likelihood.exposures) - centre)
+        slope = 2 * (likelihood.natural(deaths) - centre)
         excess = replace(likelihood, deaths=deaths).unit_deviance(expected) - residuals**2
         step = np.divide(excess, slope, out=np.zeros(deaths.shape), where=np.abs(residuals) > 1e-4)
         deaths, before = np.clip(deaths - step, lowest, highest), deaths

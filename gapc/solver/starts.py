@@ -10,8 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 from gapc._types import Array
-from gapc.solver.newton import Climb, Problem
-from gapc.solver.structure import Product, Structure
+from gapc.solver.linear import Factorisation
+from gapc.solver.newton import Climb
+from gapc.solver.problem import Problem
+from gapc.solver.structure import Product
 
 _SHARES = (0.0, 1.5)
 _FURTHER_SHARES = (-1.0, 0.6, 3.0)
@@ -57,8 +59,11 @@ def _linear_start(problem: Problem) -> Array:
     """Weighted least squares on the crude rates."""
     likelihood, zero = problem.likelihood, np.zeros(problem.structure.size)
     crude = likelihood.crude()
-    weights = likelihood.weights * likelihood.variance(likelihood.expected(crude))
-    factor = Climb(problem, zero).factorise(weights, weights, curved=False)
+    weights = likelihood.information(likelihood.expected(crude))
+    information = problem.information(zero, weights)
+    factor = Factorisation(information, problem.diagonal, like=problem.generic[1])
+    if not factor.definite:
+        factor = Factorisation(information, problem.diagonal)
     return problem.step(
         factor, problem.structure.gradient(zero, weights * (crude - problem.offset))
     )
@@ -69,21 +74,21 @@ def _start(problem: Problem, share: float) -> Array:
     structure, likelihood = problem.structure, problem.likelihood
     theta = np.zeros(structure.size)
     crude = likelihood.crude()
-    weights = likelihood.weights * likelihood.variance(likelihood.expected(crude))
+    weights = likelihood.information(likelihood.expected(crude))
     left = crude - problem.offset
     elapsed = structure.elapsed[structure.year.of_cell]
     # The square root keeps sparse ages from deciding the trend without handing it to the largest.
     mild = np.sqrt(weights)
-    trend = (mild * elapsed) @ (left - _means(structure, left, weights)[structure.age.of_cell])
+    trend = (mild * elapsed) @ (left - structure.age.mean(left, weights)[structure.age.of_cell])
     trend /= max((mild * elapsed) @ elapsed, 1e-300)
 
-    births = structure.cohort.labels - structure.cohort.labels.mean()
     for number, product in enumerate(structure.of_kind("cohort")):
         if product.bilinear:
-            ages = np.linspace(0, np.pi, len(structure.age))
+            ages = np.linspace(0, np.pi, len(product.shape.dimension))
             theta[product.shape.place] = np.cos(number * ages)
         size = product.shape.values(theta)
         if number == 0:
+            births = product.index.dimension.labels - product.index.dimension.labels.mean()
             theta[product.index.place] = share * trend * births * size.mean() / (size**2).mean()
     left = left - structure.predictor(theta)
     for product in structure.of_kind("age") + structure.of_kind("trend"):
@@ -93,25 +98,25 @@ def _start(problem: Problem, share: float) -> Array:
             along.total(weights * known**2), 1e-300
         )
         left = left - structure.predictor(theta, [product])
-    _decompose(structure, structure.of_kind("period"), left, weights, theta)
+    for products in structure.alike("period"):
+        _decompose(products, left, weights, theta, centred=bool(structure.of_kind("age")))
+        left = left - structure.predictor(theta, products)
     return theta
 
 
-def _means(structure: Structure, values: Array, weights: Array) -> Array:
-    return structure.age.total(weights * values) / structure.age.total(weights)
-
-
 def _decompose(
-    structure: Structure, products: list[Product], left: Array, weights: Array, theta: Array
+    products: list[Product], left: Array, weights: Array, theta: Array, *, centred: bool
 ) -> None:
     """Fill in the period terms: fixed shapes by regression, and free ones by SVD of the rest."""
-    importance = np.sqrt(structure.age.total(weights) / len(structure.year))[:, None]
-    table = np.zeros((len(structure.age), len(structure.year)))
-    table[structure.age.of_cell, structure.year.of_cell] = left
-    if not structure.of_kind("age"):  # a hole would otherwise read as a rate of 1
-        holes = np.ones(table.shape, dtype=bool)
-        holes[structure.age.of_cell, structure.year.of_cell] = False
-        table += holes * _means(structure, left, weights)[:, None]
+    down, across = products[0].shape.dimension, products[0].index.dimension
+    importance = np.sqrt(down.total(weights) / len(across))[:, None]
+    sums, counts = (
+        np.bincount(down.pairs(across), values, len(down) * len(across)).reshape(len(down), -1)
+        for values in (left, None)
+    )
+    table = sums / np.maximum(counts, 1)
+    if not centred:  # a hole would otherwise read as a rate of 1
+        table += (counts == 0) * down.mean(left, weights)[:, None]
     table *= importance
     fixed = [product for product in products if not product.bilinear]
     if fixed:

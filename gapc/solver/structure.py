@@ -1,9 +1,9 @@
 """A model's parameters laid over the fitted cells, with no design matrix.
 
-Each term is a product of two factors, and each factor runs along one axis: age, year or cohort.
+Each term is a product of two factors, and each factor runs along any one dimension of the cells.
 A block of parameters is a factor that is estimated, and its derivative is its partner. Two blocks
-on one axis meet in a diagonal of the information matrix, and two on different axes in one entry
-for each cell, so the gradient and the matrix are a few sums over the cells.
+on one dimension meet in a diagonal of the information matrix, and two on different ones in one
+entry for each cell, so the gradient and the matrix are a few sums over the cells.
 """
 
 from __future__ import annotations
@@ -18,15 +18,6 @@ from gapc._types import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
-    """One product of an age shape and an index. `shape` is None if it is estimated."""
-
-    kind: str
-    label: str
-    shape: Array | None
-
-
-@dataclass(frozen=True, eq=False)
 class Dimension:
     """The labels along one axis that have any fitted cell, and each cell's place among them."""
 
@@ -34,14 +25,31 @@ class Dimension:
     labels: Array
     of_cell: Array
 
+    @classmethod
+    def of(cls, name: str, values: Array) -> Dimension:
+        """The dimension of a whole number that each cell has."""
+        lowest = values.min()
+        above = values - lowest
+        present = np.bincount(above) > 0
+        places = above if present.all() else (present.cumsum() - 1)[above]
+        return cls(name, lowest + np.flatnonzero(present), places)
+
     def __len__(self) -> int:
         return self.labels.size
+
+    def pairs(self, other: Dimension) -> Array:
+        """Each cell's place in a flat table of these labels by the other's."""
+        return self.of_cell * len(other) + other.of_cell
 
     def total(self, values: Array) -> Array:
         """Sums over the cells at each label, for one set of values or a batch."""
         if values.ndim == 1:
             return np.bincount(self.of_cell, values, self.labels.size)
         return (self._indicator @ values.T).T
+
+    def mean(self, values: Array, weights: Array) -> Array:
+        """The weighted mean of the cells at each label."""
+        return self.total(weights * values) / self.total(weights)
 
     @cached_property
     def _indicator(self) -> Any:
@@ -53,10 +61,14 @@ class Dimension:
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """Values along one axis: `fixed`, or estimated and found at `place` in the parameters."""
+    """Values along one dimension: `fixed`, or a block that `Structure` gives its `place`.
+
+    With a `penalty` P, a block b costs b'Pb of deviance.
+    """
 
     dimension: Dimension
     fixed: Array | None = None
+    penalty: Array | None = None
     place: slice | None = None
 
     def values(self, theta: Array) -> Array:
@@ -74,9 +86,10 @@ class Factor:
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """One term: an age shape times an index, and for a fixed trend a single coefficient too."""
+    """One term: a shape times an index. Its `kind` is age, trend, period or cohort."""
 
-    column: Column
+    kind: str
+    label: str
     shape: Factor
     index: Factor
 
@@ -89,17 +102,15 @@ class Structure:
     """The map from a vector of parameters to the predictor in each fitted cell."""
 
     def __init__(
-        self, columns: list[Column], used: Array, ages: Array, years: Array, elapsed: Array
+        self, products: list[Product], age: Dimension, year: Dimension, elapsed: Array
     ) -> None:
-        """`used` marks the cells, ages by years; `elapsed` is t less its mean in each year."""
-        self.rows, self.columns = rows, across = np.nonzero(used)
-        self.age = _dimension("age", ages[rows])
-        self.year = _dimension("year", years[across])
+        """Every cell has an age and a year. `elapsed` is t less its mean, in each of the years."""
+        self.age, self.year, self.elapsed, self.n_cells = age, year, elapsed, len(age.of_cell)
         self._pairs: dict[tuple[Dimension, Dimension], Array] = {}
         self.size = 0
-        self._arguments = columns, used, ages, years, elapsed
-        self._seen_ages, self.elapsed = used.any(axis=1), elapsed[used.any(axis=0)]
-        self.products = [self._product(column) for column in columns]
+        self.products = [
+            Product(p.kind, p.label, self._placed(p.shape), self._placed(p.index)) for p in products
+        ]
         self.blocks = [
             (own, partner)
             for product in self.products
@@ -107,33 +118,30 @@ class Structure:
             if own.fixed is None
         ]
         self.bilinear = [product for product in self.products if product.bilinear]
-
-    @cached_property
-    def cohort(self) -> Dimension:
-        age, year = self.age, self.year
-        return _dimension("cohort", year.labels[year.of_cell] - age.labels[age.of_cell])
-
-    def on_cells(self, cells: Array) -> Structure:
-        """The same parameters over other cells, marked among the ages and years that have any."""
-        columns, used, *labels = self._arguments
-        wider = np.zeros(used.shape, dtype=bool)
-        wider[np.ix_(used.any(axis=1), used.any(axis=0))] = cells
-        return Structure(columns, wider, *labels)
+        self.penalised = [own for own, _ in self.blocks if own.penalty is not None]
 
     def of_kind(self, kind: str) -> list[Product]:
-        return [product for product in self.products if product.column.kind == kind]
+        return [product for product in self.products if product.kind == kind]
+
+    def alike(self, kind: str) -> list[list[Product]]:
+        """The terms of one kind, in groups that run along the same two dimensions."""
+        groups: dict[tuple[Dimension, Dimension], list[Product]] = {}
+        for product in self.of_kind(kind):
+            groups.setdefault((product.shape.dimension, product.index.dimension), []).append(
+                product
+            )
+        return list(groups.values())
 
     def predictor(self, theta: Array, products: list[Product] | None = None) -> Array:
         """The sum of the terms in each cell, without the offset."""
-        total = np.zeros((*theta.shape[:-1], len(self.rows)))
+        total = np.zeros((*theta.shape[:-1], self.n_cells))
         for product in self.products if products is None else products:
-            term = product.shape.at_cells(theta)
-            total += term if product.column.kind == "age" else term * product.index.at_cells(theta)
+            total += product.shape.at_cells(theta) * product.index.at_cells(theta)
         return total
 
     def change(self, theta: Array, directions: Array) -> Array:
         """The Jacobian times each row of `directions`."""
-        total = np.zeros((*directions.shape[:-1], len(self.rows)))
+        total = np.zeros((*directions.shape[:-1], self.n_cells))
         for own, partner in self.blocks:
             total += own.at_cells(directions) * partner.at_cells(theta)
         return total
@@ -169,38 +177,13 @@ class Structure:
             np.einsum("ii->i", block)[:] += one.total(values)
         else:
             if (one, other) not in self._pairs:
-                self._pairs[one, other] = one.of_cell * len(other) + other.of_cell
+                self._pairs[one, other] = one.pairs(other)
             block += np.bincount(self._pairs[one, other], values, block.size).reshape(block.shape)
         if first is not second:
             matrix[second.place, first.place] = block.T
 
-    def _product(self, column: Column) -> Product:
-        if column.kind == "trend" and column.shape is not None:
-            # Both f(x) and t are known, so they make one fixed factor with a single coefficient.
-            cells = Dimension("cell", self.rows, np.arange(len(self.rows)))
-            known = column.shape[self.rows] * self.elapsed[self.year.of_cell]
-            single = Dimension("coefficient", np.zeros(1), np.zeros(len(self.rows), dtype=int))
-            return Product(column, self._block(single), Factor(cells, known))
-        if column.shape is None:
-            shape = self._block(self.age)
-        else:
-            shape = Factor(self.age, column.shape[self._seen_ages])
-        if column.kind in ("age", "trend"):
-            known = self.elapsed if column.kind == "trend" else np.ones(len(self.year))
-            return Product(column, shape, Factor(self.year, known))
-        return Product(column, shape, self._block(getattr(self, _AXES[column.kind])))
-
-    def _block(self, dimension: Dimension) -> Factor:
-        self.size += len(dimension)
-        return Factor(dimension, place=slice(self.size - len(dimension), self.size))
-
-
-_AXES = {"period": "year", "cohort": "cohort"}
-
-
-def _dimension(name: str, values: Array) -> Dimension:
-    lowest = values.min()
-    above = values - lowest
-    present = np.bincount(above) > 0
-    places = above if present.all() else (present.cumsum() - 1)[above]
-    return Dimension(name, lowest + np.flatnonzero(present), places)
+    def _placed(self, factor: Factor) -> Factor:
+        if factor.fixed is not None:
+            return factor
+        start, self.size = self.size, self.size + len(factor.dimension)
+        return Factor(factor.dimension, None, factor.penalty, slice(start, self.size))

@@ -52,7 +52,9 @@ class Bootstrap:
             raise OptionError("around applies to the semiparametric method only.")
         check_n_jobs(n_jobs)
         with one_thread():
-            refitter = Refitter.of(fit._problem, fit._estimate, method, around, entropy(seed))
+            refitter = Refitter.of(
+                fit._design.problem, fit._estimate, method, around, entropy(seed)
+            )
         tasks = [(i, min(BATCH, wanted - start)) for i, start in enumerate(range(0, wanted, BATCH))]
         batches = run(refitter, tasks, total=len(tasks), n_jobs=n_jobs, label="Bootstrap")
         thetas = np.vstack(list(batches))
@@ -70,8 +72,8 @@ class Bootstrap:
             self._n_failed,
         )
         self._parameters = fit._labels.parameters(thetas)
-        if fit._predictor.constraints is not None:
-            each = [fit._constrained(self._replicate(i)) for i in range(len(thetas))]
+        if fit._design.model.constraints is not None:
+            each = [fit._design.constrained(self._replicate(i)) for i in range(len(thetas))]
             self._parameters = Parameters(*(np.stack([getattr(p, n) for p in each]) for n in NAMES))
         self._mixture = _Mixture(self)
 
@@ -112,7 +114,7 @@ class Bootstrap:
         """The fit's parameters with their intervals."""
         fit = self._fit
         lower, upper = (
-            fit._panels(self._parameters.map(lambda v, p=p: _quantile(v, p)))  # type: ignore[misc]
+            fit._labels.panels(self._parameters.map(lambda v, p=p: _quantile(v, p)))  # type: ignore[misc]
             for p in tails(level)[::2]
         )
         title = f"{fit._heading()} ({100 * level:g}% bootstrap intervals)"
@@ -174,7 +176,7 @@ class _Mixture(Fit):
     def _future(self, replicate: int) -> Future:
         if replicate not in self._futures:
             parameters = self._bootstrap._replicate(replicate)
-            self._futures[replicate] = Future(self._fit._predictor, self._sample, parameters)
+            self._futures[replicate] = Future(self._fit._design.model, self._sample, parameters)
         return self._futures[replicate]
 
     def _before_projecting(self) -> None:

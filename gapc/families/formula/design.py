@@ -1,8 +1,6 @@
-"""From a predictor and a sample to the problem that the solver maximises."""
+"""A formula laid over a sample: the problem that the solver maximises, and its labels."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +9,14 @@ from gapc._types import Array
 from gapc.core.sample import Sample
 from gapc.errors import DataError, ModelError, warn
 from gapc.families.formula import offsets
-from gapc.solver.likelihood import LIKELIHOODS, Likelihood
-from gapc.solver.newton import Problem
-from gapc.solver.structure import Structure
-
-if TYPE_CHECKING:
-    from gapc.families.formula.predictor import GapcPredictor
+from gapc.families.formula.parameters import Labels, Parameters, elapsed
+from gapc.families.formula.parser import Column
+from gapc.families.formula.specification import Specification
+from gapc.solver.estimation import undetermined
+from gapc.solver.likelihood import Binomial, Likelihood, Poisson
+from gapc.solver.links import LINKS
+from gapc.solver.problem import Problem
+from gapc.solver.structure import Dimension, Factor, Product, Structure
 
 _MOST_PARAMETERS = 6000
 _VERY_OLD = 90
@@ -25,45 +25,89 @@ _DEATHS_FOR_A_SHAPE = 30
 _SMALL_OPEN_GROUP = 0.03
 
 
-def build(predictor: GapcPredictor, sample: Sample) -> Problem:
-    """The cells, the likelihood and the parameters."""
-    formula, layout = predictor._formula, sample._layout
-    if formula.has("cohort"):
-        _check_cohorts(sample)
-    used = (sample.weights > 0) & _unclipped(sample, predictor._clip)
-    if not used.any():
-        raise ModelError(f"clip={predictor._clip} leaves no cell to fit. Use a smaller clip.")
-    xc = predictor._xc
-    columns = formula.columns(layout.midpoints - 0.5, xc, predictor.functions or {})
-    structure = Structure(columns, used, sample.ages, sample.years, elapsed(sample))
-    if structure.size > _MOST_PARAMETERS:
-        raise ModelError(
-            f"The model has {structure.size:,} parameters on these data, and the limit is "
-            f"{_MOST_PARAMETERS:,}. Use fewer terms, ages or years."
-        )
-    offsets.check_groups(predictor.offset, sample._data)
-    if layout.open_age and not formula.has("age") and predictor.offset is None:
-        _warn_of_open_group(sample, used)
-    offset = offsets.on_grid(predictor.offset, sample._data, sample.years, used)[used]
-    likelihood = _likelihood(predictor._link, sample, used)
-    if structure.bilinear or formula.has("trend", free=True):
-        ages = structure.age.labels
-        thin = (ages >= _VERY_OLD) & (structure.age.total(likelihood.deaths) < _DEATHS_FOR_A_SHAPE)
-        warn(
-            "thin-old-ages",
-            f"{{count}} old age(s) have too few deaths for a trend of their own: "
-            f"{spans(ages[thin])}. Their forecasts are noise. Pool them, as with close_at(100).",
-            thin.sum(),
-        )
-    return Problem(structure, likelihood, offset, _restrictions(structure, predictor))
+class Design:
+    """The cells that are `used`, ages by years, with their likelihood and their parameters."""
+
+    def __init__(self, model: Specification, sample: Sample) -> None:
+        self.model, self.sample = model, sample
+        formula, link, _, clip, xc = model.resolved
+        if formula.has("cohort"):
+            _check_cohorts(sample)
+        self.used = used = (sample.weights > 0) & _unclipped(sample, clip)
+        if not used.any():
+            raise ModelError(f"clip={clip} leaves no cell to fit. Use a smaller clip.")
+        self._columns = formula.columns(sample._layout.midpoints - 0.5, xc, model.functions or {})
+        structure = _structure(self._columns, used, sample)
+        if structure.size > _MOST_PARAMETERS:
+            raise ModelError(
+                f"The model has {structure.size:,} parameters on these data, and the limit is "
+                f"{_MOST_PARAMETERS:,}. Use fewer terms, ages or years."
+            )
+        offsets.check_groups(model.offset, sample._data)
+        if sample._layout.open_age and not formula.has("age") and model.offset is None:
+            _warn_of_open_group(sample, used)
+        offset = offsets.on_grid(model.offset, sample._data, sample.years, used)[used]
+        likelihood = _likelihood(link, sample, used)
+        if structure.bilinear or formula.has("trend", free=True):
+            _warn_of_thin_ages(structure.age, likelihood.deaths)
+        self.problem = Problem(structure, likelihood, offset, _restrictions(structure, model))
+        self.labels = Labels(self._columns, structure, sample)
+        self._warn_of_undetermined_rates()
+
+    def constrained(self, parameters: Parameters) -> Parameters:
+        """The parameters under the user's own constraints, if there are any."""
+        function = self.model.constraints
+        return parameters if function is None else self.labels.constrained(function, parameters)
+
+    def _warn_of_undetermined_rates(self) -> None:
+        used, factor = self.used, self.problem.generic[1]
+        estimable = np.outer(used.any(axis=1), used.any(axis=0))
+        if self.problem.structure.of_kind("cohort"):
+            cohort = self.labels.cohort_of_cell
+            estimable &= np.isin(cohort, cohort[used])
+        if estimable.sum() > used.sum() and factor.rank < factor.size:
+            warn(
+                "undetermined-rates",
+                "The cells with weight do not determine the fitted rate in {count} other cell(s), "
+                "nor the parameters behind them: some age, year or cohort has too few cells for "
+                "this model. Select or exclude it, or use fewer terms.",
+                undetermined(self.problem, _structure(self._columns, estimable, self.sample)),
+            )
 
 
-def elapsed(sample: Sample, steps: int = 0) -> Array:
-    """t less its mean, at the middle of the sample's periods and then of `steps` more."""
-    periods = sample._grid.periods
-    middles = periods.midpoints
-    later = periods.starts[-1] + sample._step * (np.arange(1, steps + 1) + 0.5)
-    return np.r_[middles, later] - middles[sample._kept].mean()
+def _structure(columns: list[Column], used: Array, sample: Sample) -> Structure:
+    rows, across = np.nonzero(used)
+    ages, years = sample.ages[rows], sample.years[across]
+    age, year = Dimension.of("age", ages), Dimension.of("year", years)
+    times = elapsed(sample)[used.any(axis=0)]
+    indices = {
+        "age": Factor(year, np.ones(len(year))),
+        "trend": Factor(year, times),
+        "period": Factor(year),
+    }
+    if any(column.kind == "cohort" for column in columns):
+        indices["cohort"] = Factor(Dimension.of("cohort", years - ages))
+
+    def factors(kind: str, shape: Array | None) -> tuple[Factor, Factor]:
+        if kind != "trend" or shape is None:
+            return Factor(age, None if shape is None else shape[used.any(axis=1)]), indices[kind]
+        # Both f(x) and t are known, so they make one fixed factor with a single coefficient.
+        cells = Dimension("cell", rows, np.arange(len(rows)))
+        single = Dimension.of("coefficient", np.zeros_like(rows))
+        return Factor(single), Factor(cells, shape[rows] * times[year.of_cell])
+
+    products = [Product(c.kind, c.label, *factors(c.kind, c.shape)) for c in columns]
+    return Structure(products, age, year, times)
+
+
+def _warn_of_thin_ages(age: Dimension, deaths: Array) -> None:
+    thin = (age.labels >= _VERY_OLD) & (age.total(deaths) < _DEATHS_FOR_A_SHAPE)
+    warn(
+        "thin-old-ages",
+        f"{{count}} old age(s) have too few deaths for a trend of their own: "
+        f"{spans(age.labels[thin])}. Their forecasts are noise. Pool them, as with close_at(100).",
+        thin.sum(),
+    )
 
 
 def _check_cohorts(sample: Sample) -> None:
@@ -127,15 +171,17 @@ def _likelihood(link: str, sample: Sample, used: Array) -> Likelihood:
                 "describe. Pool the top ages with close_at, select fewer, or use the log link."
             )
         deaths = np.minimum(deaths, exposures)
-    return LIKELIHOODS[link](deaths, exposures, sample.weights[used])
+    kind = Binomial if link == "logit" else Poisson
+    return kind(deaths, exposures, sample.weights[used], LINKS[link])
 
 
-def _restrictions(structure: Structure, predictor: GapcPredictor) -> Array:
+def _restrictions(structure: Structure, model: Specification) -> Array:
     """Hunt and Villegas's constraint, that a cohort index has no linear trend."""
-    products = structure.of_kind("cohort") if predictor.approx_constraint else []
-    if products and len(structure.cohort) < 2:
-        raise ModelError("approx_constraint needs at least two cohorts.")
+    products = structure.of_kind("cohort") if model.approx_constraint else []
     rows = np.zeros((len(products), structure.size))
     for row, product in zip(rows, products, strict=True):
-        row[product.index.place] = structure.cohort.labels - structure.cohort.labels.mean()
+        births = product.index.dimension.labels
+        if len(births) < 2:
+            raise ModelError("approx_constraint needs at least two cohorts.")
+        row[product.index.place] = births - births.mean()
     return rows

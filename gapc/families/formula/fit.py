@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,19 +11,15 @@ import pandas as pd
 from gapc._noise import Noise
 from gapc._types import Array, Seed
 from gapc.core.fit import Fit
-from gapc.core.sample import Sample
 from gapc.errors import GapcError
-from gapc.families.formula import design, offsets
+from gapc.families.formula import offsets
 from gapc.families.formula.bootstrap import Bootstrap
+from gapc.families.formula.design import Design
 from gapc.families.formula.future import Future, rates
-from gapc.families.formula.parameters import NAMES, Labels, Parameters
 from gapc.lifetable import Request
 from gapc.projection import State, shared
 from gapc.solver import identify
-from gapc.solver.estimation import count_parameters, estimate
-
-if TYPE_CHECKING:
-    from gapc.families.formula.predictor import GapcPredictor
+from gapc.solver.estimation import Estimate
 
 
 class GapcFit(Fit):
@@ -37,18 +33,14 @@ class GapcFit(Fit):
     (138, 13777)
     """
 
-    _predictor: GapcPredictor
-
-    def __init__(self, predictor: GapcPredictor, sample: Sample) -> None:
-        super().__init__(predictor, sample)
-        self._problem = design.build(predictor, sample)
-        self._n_params = count_parameters(self._problem)
-        self._estimate = estimate(self._problem)
-        self._eta = self._problem.predictor(self._estimate.theta)
-        self._labels = Labels(self._problem.structure, sample)
-        self._parameters = self._constrained(self._labels.parameters(self._estimate.theta))
-        self._future = Future(predictor, sample, self._parameters)
-        self._loglik = self._problem.likelihood.loglik(self._eta)
+    def __init__(self, design: Design, estimate: Estimate) -> None:
+        super().__init__(design.model, design.sample)
+        self._design, self._estimate = design, estimate
+        self._labels, self._likelihood = design.labels, design.problem.likelihood
+        self._eta = design.problem.predictor(estimate.theta)
+        self._parameters = design.constrained(design.labels.parameters(estimate.theta))
+        self._future = Future(design.model, design.sample, self._parameters)
+        self._loglik = self._likelihood.loglik(self._eta)
 
     @property
     def converged(self) -> bool:
@@ -62,13 +54,13 @@ class GapcFit(Fit):
     @property
     def deviance(self) -> float:
         """The deviance. A cell with no deaths counts."""
-        likelihood = self._problem.likelihood
+        likelihood = self._likelihood
         return float(likelihood.weights @ likelihood.unit_deviance(likelihood.expected(self._eta)))
 
     @property
     def n_params(self) -> int:
         """The number of free parameters: the rank of the Jacobian."""
-        return self._n_params
+        return self._design.problem.n_params
 
     @property
     def n_obs(self) -> int:
@@ -140,10 +132,9 @@ class GapcFit(Fit):
         return Bootstrap(self, n_samples, method, around, seed, n_jobs)
 
     def fitted(self) -> Array:
-        sample, likelihood = self._sample, self._problem.likelihood
-        eta = self._parameters.predictor(design.elapsed(sample), self._labels.cohort_of_cell)
-        eta += offsets.on_grid(self._predictor.offset, self.data, sample.years, False)
-        return likelihood.central(likelihood.rate(eta))
+        link, eta = self._likelihood.link, self._labels.predictor(self._parameters)
+        eta += offsets.on_grid(self._design.model.offset, self.data, self._sample.years, False)
+        return link.central(link.rate(eta))
 
     def draw(self, steps: int, noise: Noise) -> State:
         return self._future.draw(steps, noise) | {
@@ -160,22 +151,22 @@ class GapcFit(Fit):
         return {name: table for name, table in tables.items() if table.shape[1]}
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
-        return dict(self._panels(self._parameters))
+        return dict(self._labels.panels(self._parameters))
 
     def details(self) -> dict[str, str]:
         result, steps = self._estimate, f"after {self._estimate.iterations} steps"
         constraints = ["the user's function"]
-        if self._predictor.constraints is None:
+        if self._design.model.constraints is None:
             constraints = identify.in_words(result.problem, result.theta, result.gauge)
         details = {
-            "Likelihood": self._problem.likelihood.name,
+            "Likelihood": self._likelihood.name,
             "Converged": f"yes, {steps}" if self.converged else f"NO, {steps}",
             "Statistics": f"log-likelihood {self.loglik:.2f}, deviance {self.deviance:.2f}\n"
             f"{self.n_params} parameters, {self.n_obs} cells\n"
             f"AIC {self.aic:.1f}, BIC {self.bic:.1f}",
             "Constraints": "\n".join(constraints),
         }
-        for kind in filter(self._predictor._formula.has, ("period", "cohort")):
+        for kind in filter(self._design.model.resolved.formula.has, ("period", "cohort")):
             try:
                 details[f"{kind.title()} index"] = getattr(self._future, kind).describe()
             except GapcError as error:  # too short a series should not hide the rest
@@ -197,30 +188,10 @@ class GapcFit(Fit):
         super()._before_projecting()
 
     def _residuals(self, kind: str) -> Array:
-        structure, table = self._problem.structure, np.full(self._sample.rates.shape, np.nan)
-        table[structure.rows, structure.columns] = self._problem.likelihood.residuals(
-            self._eta, kind
-        )
+        table = np.full(self._sample.rates.shape, np.nan)
+        expected = self._likelihood.expected(self._eta)
+        table[self._design.used] = self._likelihood.residuals(expected, kind)
         return table
 
     def _labelled(self, name: str) -> Any:
         return self._labels.labelled(name, getattr(self._parameters, name))
-
-    def _constrained(self, parameters: Parameters) -> Parameters:
-        function = self._predictor.constraints
-        if function is None:
-            return parameters
-        return self._labels.constrained(function, parameters, design.elapsed(self._sample))
-
-    def _panels(self, parameters: Parameters) -> dict[str, pd.Series]:
-        """Each estimated series by title. Shapes that the formula fixes need no plot."""
-        fixed = {p.column.label for p in self._problem.structure.products if not p.bilinear}
-        panels = {}
-        for name in NAMES:
-            for label, values in self._labels.table(name, getattr(parameters, name)).items():
-                if not (name.endswith("beta") and label in fixed):
-                    panels[f"{_SYMBOLS[name]}: {label}"] = values
-        return panels
-
-
-_SYMBOLS = dict(zip(NAMES, ("α(x)", "slope(x)", "β(x)", "κ(t)", "β(x)", "γ(t − x)"), strict=True))

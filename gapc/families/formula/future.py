@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,13 +16,10 @@ from gapc.core.sample import Sample
 from gapc.dynamics import FittedDynamics
 from gapc.errors import ModelError, warn
 from gapc.families.formula import offsets
-from gapc.families.formula.design import elapsed
-from gapc.families.formula.parameters import Parameters
+from gapc.families.formula.parameters import Parameters, elapsed
+from gapc.families.formula.specification import Specification
 from gapc.projection import State
-from gapc.solver.likelihood import LIKELIHOODS
-
-if TYPE_CHECKING:
-    from gapc.families.formula.predictor import GapcPredictor
+from gapc.solver.links import LINKS
 
 _CACHED_CELLS = 2**16
 
@@ -31,21 +27,21 @@ _CACHED_CELLS = 2**16
 class Future:
     """Dynamics are fitted on first use, so that a fit and `compare` need no length of series."""
 
-    def __init__(self, predictor: GapcPredictor, sample: Sample, parameters: Parameters) -> None:
-        self._predictor, self._sample, self._parameters = predictor, sample, parameters
-        self._likelihood = LIKELIHOODS[predictor._link]
+    def __init__(self, model: Specification, sample: Sample, parameters: Parameters) -> None:
+        self.model, self.sample, self.parameters = model, sample, parameters
+        self.link = LINKS[model.resolved.link]
         estimated = np.flatnonzero(~np.isnan(parameters.gamma).any(axis=1))
         self._known = int(estimated[-1]) + 1
         self._clipped = len(parameters.gamma) - self._known
 
     @cached_property
     def period(self) -> FittedDynamics:
-        return self._sample.fit_index(self._predictor.period, self._parameters.kappa)
+        return self.sample.fit_index(self.model.period, self.parameters.kappa)
 
     @cached_property
     def cohort(self) -> FittedDynamics:
-        gamma = self._parameters.gamma[: self._known]
-        return self._predictor.cohort._fit(gamma, self._sample._step)
+        gamma = self.parameters.gamma[: self._known]
+        return self.model.cohort._fit(gamma, self.sample._step)
 
     def draw(self, steps: int, noise: Noise) -> State:
         """Paths of the indices. Clipped young cohorts are forecast like unborn ones."""
@@ -56,53 +52,50 @@ class Future:
 
     def offset(self, steps: int) -> Array:
         """The offset, ages by steps. Excluded final years need none."""
-        sample = self._sample
+        sample = self.sample
         years = sample.years[-1] + sample._step * np.arange(1, steps + 1)
         needed = years > sample._data.years[-1]
-        return offsets.on_grid(self._predictor.offset, sample._data, years, needed)
+        return offsets.on_grid(self.model.offset, sample._data, years, needed)
 
     @cached_property
     def shapes(self) -> Array:
         """By age, what multiplies 1, the time, and each period index."""
-        own = self._parameters
+        own = self.parameters
         return np.column_stack([own.alpha.sum(axis=1), own.trend.sum(axis=1), own.beta])
 
     @cached_property
     def first_time(self) -> float:
         """t less its mean in the first period to come."""
-        return float(elapsed(self._sample, 1)[-1])
+        return float(elapsed(self.sample, 1)[-1])
 
     @cached_property
     def living(self) -> Array:
         """The estimated part of gamma that the last year and the future need, with no holes."""
-        gamma = self._parameters.gamma[: self._known].copy()
+        gamma = self.parameters.gamma[: self._known].copy()
         places = np.arange(len(gamma))
         for column in gamma.T:
             seen = ~np.isnan(column)
             column[:] = np.interp(places, places[seen], column[seen])
-        return gamma[len(self._sample.years) - 1 :]
+        return gamma[len(self.sample.years) - 1 :]
 
     @cached_property
     def jump(self) -> Array:
         """Observed over fitted in the last year, on the model's own rate; 1 if lacking."""
-        sample, parameters = self._sample, self._parameters
-        if self._predictor.jump_off == "fitted":
+        sample, parameters = self.sample, self.parameters
+        if self.model.jump_off == "fitted":
             return np.ones(len(sample.ages))
         eta = parameters.static(elapsed(sample)[-1:])[:, 0] + parameters.beta @ parameters.kappa[-1]
-        eta += offsets.on_grid(self._predictor.offset, sample._data, sample.years[-1:], False)[:, 0]
+        eta += offsets.on_grid(self.model.offset, sample._data, sample.years[-1:], False)[:, 0]
         if parameters.gamma.size:
             young = self.cohort.project(max(self._clipped, 1), Noise())[0, : self._clipped]
             gamma = np.vstack([self.living, young])[::-1][: len(eta)]
             eta += (parameters.cohort_beta * gamma).sum(axis=1)
-        observed = sample.rates[:, -1]
-        if self._predictor._link == "logit":
-            observed = observed / (1 + observed / 2)
-        ratio = observed / self._likelihood.rate(eta)
+        ratio = self.link.own(sample.rates[:, -1]) / self.link.rate(eta)
         return np.where(ratio > 0, ratio, 1.0)
 
     def check(self) -> None:
         """Say what a forecast must do without."""
-        sample, parameters = self._sample, self._parameters
+        sample, parameters = self.sample, self.parameters
         shapes = np.hstack(
             [parameters.alpha, parameters.trend, parameters.beta, parameters.cohort_beta]
         )
@@ -118,7 +111,7 @@ class Future:
             "{count} living cohort(s) have no estimate, and take one from their neighbours.",
             holes.sum(),
         )
-        if self._predictor.jump_off == "observed":
+        if self.model.jump_off == "observed":
             warn(
                 "jump-off-fitted",
                 "{count} age(s) have no deaths, or no weight, in the last year, and start from the "
@@ -141,21 +134,21 @@ def rates(futures: Sequence[Future], state: State, rows: slice, out: Array | Non
         return np.broadcast_to(values, (n_paths, *values.shape[1:]))
 
     courses = np.empty((n_paths, kappa.shape[2] + 2, steps))
-    courses[:, 0], courses[:, 1] = 1, first.first_time + first._sample._step * np.arange(steps)
+    courses[:, 0], courses[:, 1] = 1, first.first_time + first.sample._step * np.arange(steps)
     courses[:, 2:] = kappa.transpose(0, 2, 1)
     shapes = stacked(lambda future: future.shapes[rows])
     added: list[tuple[Array, Array | None]] = []  # tables, each with its factors by age
-    if first._predictor.offset is not None:
+    if first.model.offset is not None:
         added.append((state["offset"][:, rows], None))
     if gamma.shape[2]:
         series = np.hstack([stacked(lambda future: future.living), gamma])
-        factors = stacked(lambda future: future._parameters.cohort_beta[rows])
+        factors = stacked(lambda future: future.parameters.cohort_beta[rows])
         for term, factor in enumerate(factors.transpose(2, 0, 1)):
             # Each age meets consecutive cohorts, so the table is a window sliding over the series.
             table = sliding_window_view(series[:, :, term], steps, axis=1)[:, ::-1][:, :n_ages]
             plain = (factor[: len(futures)] == 1).all()
             added.append((table[:, rows], None if plain else factor[:, :, None]))
-    observed = first._predictor.jump_off == "observed"
+    observed = first.model.jump_off == "observed"
     jump = stacked(lambda future: future.jump[rows, None]) if observed else None
 
     if out is None:
@@ -166,8 +159,8 @@ def rates(futures: Sequence[Future], state: State, rows: slice, out: Array | Non
         eta = np.matmul(shapes[paths], courses[paths], out=out[paths])
         for table, factor in added:
             eta += table[paths] if factor is None else table[paths] * factor[paths]
-        own = first._likelihood.rate(eta, out=eta)
+        own = first.link.rate(eta, out=eta)
         if jump is not None:
             own *= jump[paths]
-        out[paths] = first._likelihood.central(own)
+        out[paths] = first.link.central(own)
     return out

@@ -12,6 +12,7 @@ import pandas as pd
 from gapc._types import Array
 from gapc.core.sample import Sample
 from gapc.errors import OptionError
+from gapc.families.formula.parser import Column
 from gapc.solver.structure import Factor, Product, Structure
 
 _RATE_TOLERANCE = 1e-6
@@ -38,16 +39,20 @@ class Parameters:
         """The age and trend terms, ages by times."""
         return self.alpha.sum(axis=-1)[..., None] + self.trend.sum(axis=-1)[..., None] * elapsed
 
-    def predictor(self, elapsed: Array, cohort_of_cell: Array) -> Array:
-        """The sum of the terms, ages by years."""
-        total = self.static(elapsed) + self.beta @ self.kappa.T
-        return total + (self.cohort_beta[:, None] * self.gamma[cohort_of_cell]).sum(axis=-1)
+
+def elapsed(sample: Sample, steps: int = 0) -> Array:
+    """t less its mean, at the middle of the sample's periods and then of `steps` more."""
+    periods = sample._grid.periods
+    middles = periods.midpoints
+    later = periods.starts[-1] + sample._step * (np.arange(1, steps + 1) + 0.5)
+    return np.r_[middles, later] - middles[sample._kept].mean()
 
 
 class Labels:
     """Moves parameters between the solver's vector, `Parameters` and pandas."""
 
-    def __init__(self, structure: Structure, sample: Sample) -> None:
+    def __init__(self, columns: list[Column], structure: Structure, sample: Sample) -> None:
+        self._known = {column.label: column.shape for column in columns}
         self._structure, self._sample = structure, sample
         born = sample.years - sample.ages[:, None]
         self.cohorts = np.unique(born)
@@ -63,10 +68,10 @@ class Labels:
             return values
 
         def shape(product: Product) -> Array:
-            known = product.column.shape
+            known = self._known[product.label]
             if known is None:
                 return spread(product.shape, sample.ages)
-            size = product.shape.values(theta) if product.column.kind == "trend" else 1.0
+            size = product.shape.values(theta) if product.kind == "trend" else 1.0
             return np.ones((*theta.shape[:-1], 1)) * size * known
 
         def stack(parts: list[Array], length: int) -> Array:
@@ -89,7 +94,7 @@ class Labels:
 
     def table(self, name: str, values: Array) -> pd.DataFrame:
         """One field of the parameters, with a column for each term."""
-        terms = [product.column.label for product in self._structure.of_kind(_KINDS[name])]
+        terms = [product.label for product in self._structure.of_kind(_KINDS[name])]
         if name == "kappa":
             return self._sample.by_year(values, terms)
         index = self.cohorts if name == "gamma" else self._sample.ages
@@ -103,9 +108,39 @@ class Labels:
             return table
         return table.iloc[:, 0].rename(name) if table.shape[1] else None
 
-    def constrained(
-        self, function: Callable[..., Any], parameters: Parameters, elapsed: Array
-    ) -> Parameters:
+    def panels(self, parameters: Parameters) -> dict[str, pd.Series]:
+        """Each estimated series by title. Shapes that the formula fixes need no plot."""
+        return {
+            f"{_SYMBOLS[name]}: {label}": values
+            for name in NAMES
+            for label, values in self.table(name, getattr(parameters, name)).items()
+            if not name.endswith("beta") or self._known[label] is None
+        }
+
+    def predictor(self, parameters: Parameters) -> Array:
+        """The sum of the terms, ages by years."""
+        total = parameters.static(elapsed(self._sample)) + parameters.beta @ parameters.kappa.T
+        cohorts = parameters.cohort_beta[:, None] * parameters.gamma[self.cohort_of_cell]
+        return total + cohorts.sum(axis=-1)
+
+    def vector(self, given: Mapping[str, Any]) -> Array:
+        """The solver's vector from parameters as users see them."""
+        theta = np.empty(self._structure.size)
+        for name, kind in _KINDS.items():
+            for term, product in enumerate(self._structure.of_kind(kind)):
+                factor = product.index if name in ("kappa", "gamma") else product.shape
+                if factor.fixed is None:
+                    values, known = (
+                        pd.DataFrame(given[name]).iloc[:, term],
+                        self._known[product.label],
+                    )
+                    if kind == "trend" and known is not None:  # one coefficient times its shape
+                        theta[factor.place] = values @ known / (known @ known)
+                    else:
+                        theta[factor.place] = values.loc[factor.dimension.labels]
+        return theta
+
+    def constrained(self, function: Callable[..., Any], parameters: Parameters) -> Parameters:
         """The parameters after a user's constraints, which must leave every rate as it was."""
         given = {name: self.labelled(name, getattr(parameters, name)) for name in _KINDS}
         try:
@@ -124,7 +159,7 @@ class Labels:
             for name, value in (given | dict(result)).items()
         }
         moved = replace(parameters, **changed)
-        before, after = (p.predictor(elapsed, self.cohort_of_cell) for p in (parameters, moved))
+        before, after = self.predictor(parameters), self.predictor(moved)
         worst = np.nan_to_num(np.abs(after - before)[~np.isnan(before)], nan=np.inf).max()
         if worst > _RATE_TOLERANCE:
             raise OptionError(
@@ -157,3 +192,4 @@ _KINDS = {
     "gamma": "cohort",
 }
 NAMES = tuple(_KINDS)
+_SYMBOLS = dict(zip(NAMES, ("α(x)", "slope(x)", "β(x)", "κ(t)", "β(x)", "γ(t − x)"), strict=True))

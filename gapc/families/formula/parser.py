@@ -18,7 +18,6 @@ from gapc._types import Array
 from gapc.errors import FormulaError
 from gapc.families.formula import expressions
 from gapc.families.formula.expressions import Fault
-from gapc.solver.structure import Column
 
 LEFT_SIDES = {"log": "log(m)", "logit": "logit(q)"}
 _KINDS = ("age", "period", "cohort", "trend")
@@ -36,6 +35,15 @@ class Term:
     count: int
     start: int
     end: int
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One product of an age shape and an index. `shape` is None if it is estimated."""
+
+    kind: str
+    label: str
+    shape: Array | None
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,9 @@ def fit(pensioners):
 def test_a_batched_refit_is_the_full_fit_to_those_deaths(pensioners, name, options, method):
     fit = gapc.fit(name, pensioners, **options)
     boot = fit.bootstrap(3, method=method, seed=1)
-    refitter = refits.Refitter.of(fit._problem, fit._estimate, method, "observed", 1)
-    deaths, structure = pensioners.deaths.to_numpy(copy=True), fit._problem.structure
-    deaths[structure.rows, structure.columns] = refitter.deaths(3, stream(1, 0))[2]
+    refitter = refits.Refitter.of(fit._design.problem, fit._estimate, method, "observed", 1)
+    deaths = pensioners.deaths.to_numpy(copy=True)
+    deaths[fit._design.used] = refitter.deaths(3, stream(1, 0))[2]
     kind = "initial" if "logit" in fit.predictor.equation else "central"
     exposures = getattr(pensioners, f"to_{kind}")().exposures
     alone = fit.predictor.fit(gapc.MortalityData(deaths, exposures, exposure_type=kind))
@@ -38,9 +38,9 @@ def test_a_batched_refit_is_the_full_fit_to_those_deaths(pensioners, name, optio
 @pytest.mark.parametrize("link", ["log", "logit"])
 def test_deviance_residuals_are_inverted(pensioners, link):
     fit = gapc.fit("lc", pensioners, link=link)
-    likelihood = fit._problem.likelihood
+    likelihood = fit._design.problem.likelihood
     expected = likelihood.expected(fit._eta)
-    deaths = refits.with_residuals(likelihood, expected, likelihood.residuals(fit._eta, "deviance"))
+    deaths = refits.with_residuals(likelihood, expected, likelihood.residuals(expected, "deviance"))
     assert deaths == pytest.approx(likelihood.deaths, abs=1e-3)
     rare = replace(likelihood, exposures=np.full(3, 50.0))
     assert refits.with_residuals(rare, np.full(3, 0.5), np.array([-2, 0, 0.0])).tolist() == [

@@ -7,6 +7,9 @@ import statsmodels.api as sm
 from scipy import optimize
 
 import gapc
+from gapc.core.sample import sample_of
+from gapc.families.formula.parameters import NAMES
+from gapc.families.formula.predictor import from_parameters
 from gapc.solver import identify, newton, starts
 
 TERMS = [
@@ -74,7 +77,7 @@ def test_random_formulas(small, seed):
     terms = rng.choice(TERMS, rng.integers(1, 5), replace=False)
     left = rng.choice(["log(m)", "logit(q)"])
     fit = gapc.fit(f"{left} ~ {' + '.join(terms)}", small, clip=rng.integers(3))
-    problem = fit._problem
+    problem = fit._design.problem
     theta = rng.normal(size=problem.structure.size)
 
     # Central differences are exact, for the predictor is at most quadratic.
@@ -195,9 +198,9 @@ def test_rh_full_ends_no_lower_than_rh(pensioners):
 
 def test_the_race_keeps_a_start_that_trails_the_ridge(hmd):
     fit = gapc.fit("rh", hmd("FRATNP", "female").select(ages=(0, 100), years=(1960, None)))
-    alone = newton.Climb(fit._problem, starts._start(fit._problem, 4.0)).run()
+    alone = newton.Climb(fit._design.problem, starts._start(fit._design.problem, 4.0)).run()
     assert fit.converged
-    assert fit._problem.likelihood.kernel(fit._eta) >= alone.value - 1e-3
+    assert fit._design.problem.likelihood.kernel(fit._eta) >= alone.value - 1e-3
 
 
 @pytest.mark.parametrize("population", HMD)
@@ -205,3 +208,26 @@ def test_the_race_keeps_a_start_that_trails_the_ridge(hmd):
 def test_rh_ends_no_lower_than_the_models_inside_it(hmd, population, sex):
     data = hmd(population, sex).select(ages=(0, 100), years=(1960, None))
     assert gapc.compare(["lc", "apc", "rh"], data)["loglik"].idxmax() == "rh"
+
+
+@pytest.mark.parametrize(
+    "spec", ["lc", "m7", "apci", "rh-full", "log(m) ~ age + trend(x) + period(x**2)"]
+)
+def test_a_fit_is_built_from_given_parameters_without_solving(pensioners, monkeypatch, spec):
+    data = pensioners.exclude(years=[1990])
+    solved = gapc.fit(spec, data)
+    given = {name: getattr(solved, name) for name in NAMES}
+    monkeypatch.delattr(newton.Climb, "advance")
+    built = from_parameters(solved.predictor, sample_of(data), given)
+    assert (built.bic, built.n_params) == pytest.approx((solved.bic, solved.n_params))
+    for made in (lambda f: f.forecast(5).table("m"), lambda f: f.simulate(5, seed=1).to_numpy("m")):
+        np.testing.assert_allclose(made(built), made(solved), rtol=1e-5)
+
+
+def test_a_fit_from_chosen_parameters_has_their_rates(pensioners):
+    alpha = pd.Series(np.linspace(-5, -2, 35), pensioners.ages)
+    kappa = pd.Series(-0.02 * np.arange(39) + 0.01 * (-1) ** np.arange(39), pensioners.years)
+    model = gapc.model("log(m) ~ age + period(1)")
+    fit = from_parameters(model, sample_of(pensioners), {"alpha": alpha, "kappa": kappa})
+    ahead = np.log(fit.forecast(10).table("m")[2022])
+    np.testing.assert_allclose(ahead, alpha + kappa[2012] - 0.2)

@@ -1,0 +1,144 @@
+"""The options of a GAPC model, checked, and what they come to."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from gapc._checks import choice, flag, number, whole
+from gapc.core.predictor import Predictor
+from gapc.data import MortalityData
+from gapc.dynamics import ARIMA, Dynamics, RandomWalk, check_dynamics
+from gapc.errors import OptionError
+from gapc.families.formula import offsets
+from gapc.families.formula.parser import LEFT_SIDES, Formula, parse
+from gapc.families.shared import check_jump_off
+
+COHORT_CLIP = 3
+_DEFAULT_XC = 110.0
+
+
+class Resolved(NamedTuple):
+    """The options with their defaults filled in. `stated_link` is None unless the user chose it."""
+
+    formula: Formula
+    link: str
+    stated_link: str | None
+    clip: int
+    xc: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Specification(Predictor):
+    """The options of a generalised age-period-cohort model.
+
+    Parameters
+    ----------
+    link : {"log", "logit"}, optional
+        Changes a preset's left side, and with it the random component.
+    clip : int, optional
+        Weight 0 for this many of the oldest and of the youngest cohorts. By default 3 with a
+        cohort term, else 0.
+    constraints : callable, optional
+        Takes a dict of the parameters, named as on the fit, and returns those that it changes.
+    offset : number, Series by age, or DataFrame of ages by years, optional
+        Added to the predictor. A table must reach into any years that are forecast.
+    functions : mapping, optional
+        Functions that the formula may call, by name.
+    jump_off : {"fitted", "observed"}
+    period, cohort : dynamics
+        The time-series models of the indices.
+    approx_constraint : bool
+        Forbid a linear trend in the cohort index. Only with an estimated period shape.
+    xc : float, optional
+        The value of ``xc`` in the formula; 110 by default.
+    """
+
+    formula: str
+    link: str | None = None
+    clip: int | None = None
+    constraints: Callable[..., Any] | None = None
+    offset: Any = None
+    functions: Mapping[str, Callable[..., Any]] | None = None
+    jump_off: str = "fitted"
+    period: Dynamics = field(default_factory=RandomWalk)
+    cohort: Dynamics = field(default_factory=lambda: ARIMA(1, 1, 0))
+    approx_constraint: bool = False
+    xc: float | None = None
+    _preset_source: str = ""
+
+    def __post_init__(self) -> None:
+        if self.functions is not None:
+            if not isinstance(self.functions, Mapping) or not all(
+                isinstance(name, str) and callable(f) for name, f in self.functions.items()
+            ):
+                raise OptionError("functions must map names to functions, as in {'hump': f}.")
+            object.__setattr__(self, "functions", dict(self.functions))
+        written = self.resolved.formula.link
+        if self.link is not None:
+            choice("link", self.link, LEFT_SIDES)
+            if self.link != written and not self._preset_source:
+                raise OptionError(
+                    f"link={self.link!r} contradicts the formula's left side, "
+                    f"{LEFT_SIDES[written]}. Change the formula instead."
+                )
+        if self.clip is not None:
+            object.__setattr__(self, "clip", whole("clip", self.clip, minimum=0))
+        if self.constraints is not None and not callable(self.constraints):
+            raise OptionError("constraints must be a function from parameters to parameters.")
+        if self.offset is not None:
+            object.__setattr__(self, "offset", offsets.own_copy(self.offset))
+        if self.xc is not None:
+            number("xc", self.xc)
+        check_jump_off(self.jump_off)
+        flag("approx_constraint", self.approx_constraint)
+        check_dynamics("period", self.period)
+        check_dynamics("cohort", self.cohort)
+
+    @property
+    def equation(self) -> str:
+        resolved = self.resolved
+        return f"{LEFT_SIDES[resolved.link]} ~ {resolved.formula.right_side}"
+
+    @property
+    def source(self) -> str:
+        return self._preset_source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The user's functions are often lambdas, which only cloudpickle can carry.
+        import cloudpickle
+
+        return _unpickled, (type(self), cloudpickle.dumps(vars(self)))
+
+    @property
+    def resolved(self) -> Resolved:
+        formula = parse(self.formula, frozenset(self.functions or ()))
+        link = self.link or formula.link
+        clip = COHORT_CLIP * formula.has("cohort") if self.clip is None else self.clip
+        xc = _DEFAULT_XC if self.xc is None else self.xc
+        return Resolved(formula, link, self.link if self._preset_source else link, clip, xc)
+
+    def _for_windows(self, data: MortalityData) -> Specification:
+        return self._with(offset=offsets.labelled(self.offset, data))
+
+    def _option_names(self) -> list[str]:
+        formula = self.resolved.formula
+        applies = {
+            "formula": False,
+            "xc": formula.uses("xc"),
+            "approx_constraint": formula.has("cohort") and formula.has("period", free=True),
+        }
+        return [name for name in super()._option_names() if applies.get(name, True)]
+
+    def _shown_values(self) -> dict[str, Any]:
+        values = super()._shown_values() | {"link": None, "clip": self.resolved.clip}
+        values |= {"xc": self.resolved.xc} if "xc" in values else {}
+        return values | {
+            kind: None for kind in ("period", "cohort") if not self.resolved.formula.has(kind)
+        }
+
+
+def _unpickled(kind: type[Specification], options: bytes) -> Specification:
+    return kind(**pickle.loads(options))
