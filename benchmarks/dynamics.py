@@ -18,12 +18,12 @@ def main() -> None:
         _, sizes, courses = np.linalg.svd(log_m - log_m.mean(axis=1, keepdims=True))
         series += [*(sizes[:3, None] * courses[:3]), data.table("e").loc[0].to_numpy()]
     theirs = peer("Rscript", "auto_arima.R", "".join(" ".join(map(str, y)) + "\n" for y in series))
-    search = gapc.AutoARIMA()._fit
+    search = gapc.AutoARIMA().fit
     ours = np.array([seconds(partial(search, y), 3) for y in series])
     row = [f"{len(series)} searches", shown(ours.sum()), "-", "-", "-"]
     if theirs:
         times, aicc = np.array(list(theirs.values())).T
-        no_worse = np.array([search(y)._process.models[0].aicc for y in series]) < aicc + 0.01
+        no_worse = np.array([search(y).process.models[0].aicc for y in series]) < aicc + 0.01
         ratios = f"{times.sum() / ours.sum():.1f} (least {(times / ours).min():.1f})"
         row[2:] = shown(times.sum()), ratios, f"{no_worse.sum()} of {len(series)}"
     table(["Work", "gapc", "auto.arima", "Ratio (target 1)", "AICc no higher"], [row])

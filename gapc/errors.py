@@ -8,8 +8,8 @@ filters and is not safe in threads. So the library warns through `warn`, which `
 
 from __future__ import annotations
 
+import inspect
 import os
-import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -122,8 +122,8 @@ def warn(code: str, template: str, count: int = 1) -> None:
 
 
 def _user_level() -> int:
-    frame: FrameType | None = sys._getframe(1)
-    level = 1
+    frame: FrameType | None = inspect.currentframe()
+    level = 0
     while frame is not None:
         name = frame.f_code.co_filename
         if not name.startswith(_PACKAGE) and not name.endswith(("contextlib.py", "functools.py")):

@@ -14,7 +14,10 @@ import pandas as pd
 from gapc import datasets, ensemble  # noqa: F401 (importing ensemble registers its models)
 from gapc._noise import Noise, stream
 from gapc.core import Fit, Predictor
+from gapc.core.fit import source_of
+from gapc.core.options import options_of, title
 from gapc.data import MortalityData
+from gapc.data.mortality import data_of, population_of
 from gapc.errors import GapcError, collected
 from gapc.families.registry import Spec, model
 from gapc.lifetable import Request
@@ -49,7 +52,8 @@ def check_predictor(spec: Spec, data: MortalityData | None = None, **options: An
     predictor = model(spec, **options)
     if data is None:
         data = datasets.denmark("female").select(years=(1983, 2012)).close_at(95)
-        if getattr(predictor, "_needs_reference", False) and not getattr(predictor, "reference", 0):
+        needed = options_of(predictor).get("reference", {}).get("required")
+        if needed and not getattr(predictor, "reference", None):
             predictor = model(predictor, reference=datasets.denmark("total").close_at(95))
     case = _Case(predictor, data)
     broken = []
@@ -60,7 +64,7 @@ def check_predictor(spec: Spec, data: MortalityData | None = None, **options: An
             except Exception as error:
                 broken.append(f"- {check.__doc__} {type(error).__name__}: {error}")
     if broken:
-        raise AssertionError("\n".join([f"{predictor._title()} breaks the contract:", *broken]))
+        raise AssertionError("\n".join([f"{title(predictor)} breaks the contract:", *broken]))
 
 
 @dataclass
@@ -85,7 +89,7 @@ class _Case:
 
     @property
     def step(self) -> int:
-        return self.data._grid.periods.step
+        return population_of(self.data).grid.periods.step
 
 
 def _require(condition: Any, message: str) -> None:
@@ -151,15 +155,17 @@ def _tables(case: _Case) -> None:
 
 def _noiseless_path(case: _Case) -> None:
     """A path with no noise is the forecast, however the paths are sliced."""
-    fit, request = case.fit, Request(case.indicator)
-    forecast = case.forecast(fit).to_numpy()
+    source, request = source_of(case.fit), Request(case.indicator)
+    forecast = case.forecast(case.fit).to_numpy()
     rows = np.arange(len(forecast))
-    quiet = fit._evaluate(fit._draw(_HORIZON, Noise(3)), request, rows)
+    quiet = source.evaluate(source.draw(source.gap + _HORIZON, Noise(3)), request, rows)
     _same(quiet, np.stack([forecast] * 3), "noiseless paths differ from the forecast", 1e-8)
-    state = fit._draw(_HORIZON, Noise(8, stream(1)))
+    state = source.draw(source.gap + _HORIZON, Noise(8, stream(1)))
     _require(all(len(part) == 8 for part in state.values()), "the state is not by path")
-    piece = fit._evaluate({name: part[5:] for name, part in state.items()}, request, rows[-1:])
-    _same(piece, fit._evaluate(state, request, rows)[5:, -1:], "slices differ from the whole", 1e-6)
+    piece = source.evaluate({name: part[5:] for name, part in state.items()}, request, rows[-1:])
+    _same(
+        piece, source.evaluate(state, request, rows)[5:, -1:], "slices differ from the whole", 1e-6
+    )
 
 
 def _paths_surround_forecast(case: _Case) -> None:
@@ -179,11 +185,13 @@ def _excluded_cells(case: _Case) -> None:
     excluded = data.exclude(
         years=[years[len(years) // 2], years[-1]], cohorts=[years[-3] - ages[len(ages) // 2]]
     )
-    grid = excluded._grid
+    grid = population_of(excluded).grid
     factor = np.where(grid.weights == 0, 1.7, 1.0)
     deaths = None if grid.deaths is None else grid.deaths * factor
-    spoilt = excluded._with(replace(grid, rates=grid.rates * factor, deaths=deaths))
-    first, second = case.predictor.fit(excluded), case.predictor.fit(spoilt)
+    spoilt = replace(grid, rates=grid.rates * factor, deaths=deaths)
+    first, second = map(
+        case.predictor.fit, [excluded, data_of(population_of(excluded).changed(spoilt))]
+    )
     _require(np.isfinite(case.forecast(first)).all(axis=None), "the forecast is not finite")
     _same(case.forecast(first), case.forecast(second), "the forecast moved")
     _same(case.paths(first), case.paths(second), "the paths moved")

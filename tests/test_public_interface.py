@@ -10,6 +10,7 @@ import click
 
 import gapc
 from gapc.cli import main
+from gapc.core.options import options_of
 
 ROOT = Path(__file__).parents[1]
 
@@ -68,7 +69,7 @@ def python_names():
 def interface():
     yield from python_names()
     for name in gapc.models().index:
-        yield from (f"model[{name}] {option}" for option in gapc.model(name)._option_names())
+        yield from (f"model[{name}] {option}" for option in options_of(gapc.model(name)))
         yield f"model[{name}]"
     for name, command in main.commands.items():
         yield f"gapc {name}"

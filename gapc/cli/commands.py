@@ -141,11 +141,10 @@ def _start(
 
     output.check(options["output"], [options["deaths"], options["exposures"]], suffixes)
     data = loading.load(options, pension_window=pension_window)
-    if options["models"] == CLASSICS and not data._grid.has_cohorts:
+    if options["models"] == CLASSICS and not loading.has_cohorts(data):
         options["models"] = ("lc", "cbd")
         note = "The cohort models are left out: they need ages and years in groups of one width."
-        click.echo(note, err=True)
-        data = data._with(data._grid, note)
+        data = loading.noted(data, note)
     return data
 
 
@@ -157,7 +156,7 @@ def _save(table: pd.DataFrame, data: gapc.MortalityData, options: dict[str, Any]
     if options["output"] is not None:
         from gapc.cli import loading
 
-        about = {"Data": data._outline(), "Notes": " ".join(data.notes)}
+        about = {"Data": loading.outline(data), "Notes": " ".join(data.notes)}
         about["Warnings"] = "\n".join(messages.warnings_so_far()) or "None"
         about |= {"Version": gapc.__version__, "Command": shared.command_line(**options)}
         output.write_table(options["output"], table, about | loading.fingerprints(options))

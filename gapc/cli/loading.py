@@ -12,6 +12,7 @@ import click
 
 from gapc.cli.options import READER_OPTIONS
 from gapc.data import MortalityData
+from gapc.data.mortality import data_of, population_of
 
 PENSION_AGES = (55, 89)
 RECENT_YEARS = 50
@@ -34,8 +35,24 @@ def load(options: dict[str, Any], *, pension_window: bool = False) -> MortalityD
         for name in ("exclude_years", "exclude_cohorts")
     )
     chosen = chosen.exclude(years=years, cohorts=cohorts)
-    click.echo(f"Data: {chosen._outline()}", err=True)
+    click.echo(f"Data: {outline(chosen)}", err=True)
     return chosen
+
+
+def outline(data: MortalityData) -> str:
+    return population_of(data).outline
+
+
+def has_cohorts(data: MortalityData) -> bool:
+    return population_of(data).grid.has_cohorts
+
+
+def noted(data: MortalityData, *notes: str) -> MortalityData:
+    """The data with further notes, which are printed too."""
+    for note in notes:
+        click.echo(note, err=True)
+    population = population_of(data)
+    return data_of(population.changed(population.grid, *notes))
 
 
 def fingerprints(options: Mapping[str, Any]) -> dict[str, str]:
@@ -93,6 +110,4 @@ def _default_window(data: MortalityData, options: dict[str, Any]) -> MortalityDa
     if options["years"] is None and len(years) < len(data.years):
         options["years"] = int(years[0]), int(years[-1])
         notes.append(f"Years before {years[0]} are left out by default. --years chooses others.")
-    for note in notes:
-        click.echo(note, err=True)
-    return data._with(data._grid, *notes)
+    return noted(data, *notes)

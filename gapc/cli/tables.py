@@ -10,8 +10,10 @@ import pandas as pd
 
 import gapc
 from gapc._checks import spans, tails
+from gapc.core.options import options_of
 from gapc.errors import OptionError, warn
 from gapc.lifetable import Request
+from gapc.projection.simulation import paths_of
 
 _SETTINGS = ("link", "clip", "jump_off")
 
@@ -22,7 +24,7 @@ def predictors(options: Mapping[str, Any]) -> dict[str, gapc.Predictor]:
     models = {spec: gapc.model(spec) for spec in options["models"]}
     for name in _SETTINGS:
         if options[name] is not None:
-            takers = [label for label, model in models.items() if name in model._option_names()]
+            takers = [label for label, model in models.items() if name in options_of(model)]
             if not takers:
                 raise OptionError(f"None of the models has the option {name}=.")
             models |= {
@@ -47,7 +49,7 @@ def forecasts(
         columns = {"forecast": centre.to_numpy()}
         if options["paths"]:
             paths = fit.simulate(options["horizon"], n_paths=options["paths"], seed=options["seed"])
-            bounds = paths._quantiles(request, np.arange(len(centre)), probabilities)
+            bounds = paths_of(paths).quantiles(request, np.arange(len(centre)), probabilities)
             columns |= dict(zip(("lower", "median", "upper"), bounds, strict=True))
         cells = pd.MultiIndex.from_product(
             [[label], [request.indicator], centre.index, centre.columns],

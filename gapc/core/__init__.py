@@ -2,6 +2,6 @@
 
 from gapc.core.fit import Fit
 from gapc.core.predictor import Predictor
-from gapc.core.sample import Sample
+from gapc.core.sample import Sample, WorkingSample
 
-__all__ = ["Fit", "Predictor", "Sample"]
+__all__ = ["Fit", "Predictor", "Sample", "WorkingSample"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Generic, cast
 
 import numpy as np
 import pandas as pd
@@ -11,28 +11,17 @@ import pandas as pd
 from gapc import plots
 from gapc._checks import choice
 from gapc._noise import Noise
-from gapc._parallel import one_thread
 from gapc._types import Array, Seed
-from gapc.core.plausibility import (
-    warn_of_final_shock,
-    warn_of_flat_fan,
-    warn_of_long_lives,
-    warn_of_runaway_rates,
-)
-from gapc.core.sample import Sample
+from gapc.core.options import D, shown, title
+from gapc.core.sample import Sample, WorkingSample
 from gapc.data import MortalityData, tables
-from gapc.data.grid import frame
-from gapc.errors import ModelError, collected, warn
-from gapc.lifetable import AgeLayout, Request, compute, kannisto
-from gapc.projection import Forecast, Simulation, State
+from gapc.lifetable import Request
+from gapc.projection import Forecast, Simulation, Source, State
+from gapc.solver.likelihood import Poisson
+from gapc.solver.links import Log
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from gapc.core.predictor import Predictor
-
-_REVIEWED = 80  # paths that are checked for runaway rates
-_CHUNK_CELLS = 2**17  # rates made at a time, so that the arrays stay in the processor's cache
 
 
 class Summary(str):
@@ -42,7 +31,7 @@ class Summary(str):
         return str(self)
 
 
-class Fit(ABC):
+class Fit(ABC, Generic[D]):
     """A model fitted to data. Get one from `Predictor.fit` or `gapc.fit`.
 
     A new model implements `fitted`, `draw` and `project` on the ages and years of the `Sample`
@@ -57,9 +46,9 @@ class Fit(ABC):
     (35, 39)
     """
 
-    def __init__(self, predictor: Predictor, sample: Sample) -> None:
+    def __init__(self, predictor: D, sample: Sample) -> None:
         self._predictor = predictor
-        self._sample = sample
+        self._sample = cast(WorkingSample, sample)
         self._warnings: tuple[str, ...] = ()
 
     @abstractmethod
@@ -99,14 +88,14 @@ class Fit(ABC):
         return {"Fitted life expectancy": table.iloc[0], **self.indices()}
 
     @property
-    def predictor(self) -> Predictor:
+    def predictor(self) -> D:
         """The specification that was fitted."""
         return self._predictor
 
     @property
     def data(self) -> MortalityData:
         """The data that were fitted."""
-        return self._sample._data
+        return self._sample.data
 
     @property
     def converged(self) -> bool:
@@ -126,33 +115,26 @@ class Fit(ABC):
         The arguments are those of `MortalityData.table`. Where a life table crosses a cell with
         no fitted rate, such as that of a clipped cohort, it takes the observed one and warns.
         """
-        return self._fitted_table(Request(indicator, basis, interest))
+        return self._source().fitted_table(Request(indicator, basis, interest))
 
     def life_table(self, year: int) -> pd.DataFrame:
         """One year's fitted period table: m, q, a, l, d, L, T and e, down to an open group."""
-        self._ages_given(Request("m"))
-        column = self.data._grid.periods.position(year)
-        rates = tables.model_rates(self._patched(slice(column, column + 1)), self._sample._layout)
-        return tables.life_table(*kannisto.close(rates, self._sample._layout), year)
+        source = self._source()
+        source.ages_given(Request("m"))
+        column = source.grid.periods.position(year)
+        rates = source.patched(slice(column, column + 1))
+        return tables.model_life_table(rates, self._sample.layout, year)
 
     def forecast(self, horizon: int) -> Forecast:
         """The central forecast for this many years after the data end."""
-        self._before_projecting()
-        forecast = Forecast(self, horizon)
-        self._review(forecast.years, forecast._state)
-        return forecast
+        return Forecast(self._source(), horizon)
 
     def simulate(self, horizon: int, *, n_paths: int = 1000, seed: Seed = None) -> Simulation:
         """Random paths for this many years after the data end.
 
         `seed` is a whole number or a ``numpy.random.Generator``.
         """
-        self._before_projecting()
-        simulation = Simulation(self, horizon, n_paths, seed)
-        first = simulation._paths.state(0)
-        self._review(simulation.years, first, _REVIEWED)
-        self._review_spread(first)
-        return simulation
+        return Simulation(self._source(), horizon, n_paths, seed)
 
     def residuals(self, kind: str = "deviance") -> pd.DataFrame:
         """``"deviance"`` or ``"pearson"`` residuals of the deaths, ages by years.
@@ -161,20 +143,22 @@ class Fit(ABC):
         were not fitted are NaN.
         """
         choice("kind", kind, ("deviance", "pearson"))
-        self._ages_given(Request("m"))
-        self.data._counts()
-        return self.data._frame(self._padded(self._residuals(kind))[: len(self.data.ages)])
+        source = self._source()
+        n_ages = source.ages_given(Request("m"))
+        source.grid.counts()
+        return source.grid.frame(source.padded(self._residuals(kind))[:n_ages])
 
     def summary(self) -> str:
         """The model, the data, the estimates and any warnings, as text."""
-        predictor, years = self.predictor, self._sample._grid.periods.describe()
+        predictor, years = self.predictor, self._sample.periods.describe()
+        population = self._sample.population
         sections = {
             "Model": predictor.name,
             "Equation": predictor.equation,
             "Source": predictor.source,
-            "Options": predictor._shown_options(),
-            "Data": self.data._outline(),
-            "Years fitted": years if years != self.data._grid.periods.describe() else "",
+            "Options": shown(predictor),
+            "Data": population.outline,
+            "Years fitted": years if years != population.grid.periods.describe() else "",
             **self.details(),
             "Warnings": "\n".join(self.warnings),
         }
@@ -189,7 +173,7 @@ class Fit(ABC):
 
     def plot(self) -> Figure:
         """The model's components, one panel each."""
-        return plots.plot_components(self.components(), title=self._heading())
+        return plots.plot_components(self.components(), title=self._source().heading())
 
     def plot_residuals(self, kind: str = "heatmap") -> Figure:
         """Deviance residuals.
@@ -198,170 +182,38 @@ class Fit(ABC):
         last three side by side.
         """
         return plots.plot_residuals(
-            self.residuals(), kind, title=self._heading(), label="Deviance residual"
+            self.residuals(), kind, title=self._source().heading(), label="Deviance residual"
         )
 
-    def _before_projecting(self) -> None:
-        """Warn of what would make a forecast misleading."""
-        if not self.converged:
-            warn("unconverged-forecast", "This forecast comes from a fit that did not converge.")
-        warn_of_final_shock(self._sample)
-
-    def _review(self, years: Array, state: State, most: int | None = None) -> None:
-        """Check the first `most` paths at every age, and all of them where the table is closed."""
-        if "m" not in self.predictor.gives:
-            return
-        layout, rows = self._sample._layout, np.arange(len(self.data.ages))
-        with one_thread(), collected():
-            some = {name: part[:most] for name, part in state.items()}
-            rates = self._evaluate(some, Request("m"), rows)
-        warn_of_runaway_rates(self._sample, years, rates)
-        if not layout.open_age and kannisto.can_fit(layout):
-            rows = rows[layout.ages >= kannisto.FIRST_AGE]
-            rates = np.empty((max(map(len, state.values()), default=1), len(rows), len(years)))
-            with one_thread(), collected():
-                self._fill(rates, state, Request("m"), rows)
-            warn_of_long_lives(layout.take(slice(rows[0], None)), years, rates)
-
-    def _review_spread(self, state: State) -> None:
-        if "kappa" in state and state["kappa"].ndim == 3 and state["kappa"].size:
-            warn_of_flat_fan(
-                state["kappa"][:, :, 0],
-                "The dynamics of the leading period index came out as a fixed course plus passing "
-                "noise.",
-                "period=gapc.RandomWalk()",
-            )
-
-    def _residuals(self, kind: str) -> Array:
-        """Residuals on the sample's grid."""
-        sample = self._sample
-        deaths, expected = sample.deaths, sample.exposures * self.fitted()
-        if kind == "pearson":
-            return (deaths - expected) * np.sqrt(sample.weights / expected)
-        ratio = np.where(deaths > 0, deaths / expected, 1.0)
-        deviance = 2 * sample.weights * (deaths * np.log(ratio) - deaths + expected)
-        return np.sign(deaths - expected) * np.sqrt(np.maximum(deviance, 0.0))
+    def _source(self) -> Source:
+        """What forecasts are made from. A model with checks or shortcuts of its own adds them."""
+        return Source(
+            title=title(self.predictor),
+            population=self._sample.population,
+            seen=self._sample.grid,
+            fitted=self.fitted,
+            draw=self.draw,
+            project=self._project_rows,
+            gives=self.predictor.gives,
+            indices=self.indices,
+            converged=self.converged,
+        )
 
     def _project_rows(self, state: State, rows: slice) -> Array:
         """`project` at some ages. A model overrides it where fewer ages cost less."""
         return self.project(state)[:, rows]
 
-    def _title(self) -> str:
-        return self.predictor._title()
-
-    def _heading(self) -> str:
-        return ": ".join(filter(None, [self.data._name(), self._title()]))
-
-    @property
-    def _gap(self) -> int:
-        """The excluded periods at the end of the data, which every path must cross."""
-        return (
-            int(self.data._grid.periods.starts[-1] - self._sample.years[-1]) // self._sample._step
-        )
-
-    def _padded(self, values: Array) -> Array:
-        """Values on the sample's years, placed among all the data's years."""
-        before = len(self.data.years) - len(self._sample.years) - self._gap
-        values = np.where(self._sample._kept, values, np.nan)
-        return np.pad(values, ((0, 0), (before, self._gap)), constant_values=np.nan)
-
-    def _patched(self, columns: slice = slice(None)) -> Array:
-        """Fitted rates by the data's years, with observed ones where a fitted year has holes."""
-        rates = self._padded(self.fitted())[:, columns]
-        holes = np.isnan(rates) & ~np.isnan(rates).all(axis=0)
-        if not holes.any():
-            return rates
-        observed = self._past()[:, columns]
-        holes &= ~np.isnan(observed)
-        warn(
-            "unfitted-cells",
-            "{count} cell(s) have no fitted rate, so the life table takes the observed one "
-            "(interpolated, if the cell is excluded).",
-            holes.sum(),
-        )
-        return np.where(holes, observed, rates)
-
-    def _fitted_table(self, request: Request) -> pd.DataFrame:
-        n_ages, periods = self._ages_given(request), self.data._grid.periods
-        if "m" not in self.predictor.gives:
-            values = self._padded(self.fitted())[:n_ages]
-            return frame(values, self.data.ages[:n_ages], periods.starts)
-        whole_table = request.looks_up or request.looks_down
-        rates = self._patched() if whole_table else self._padded(self.fitted())
-        if request.looks_up:
-            rates = tables.model_rates(rates, self._sample._layout)
-        return tables.past_table(rates, self._sample._layout, periods, request, n_ages)
-
-    def _past(self) -> Array:
-        """What a path joins on to: fitted values, or observed rates where there are none.
-
-        Excluded years come back here, for a cohort did live through them. Other excluded cells
-        do not, since they may be errors.
-        """
-        if "_joined_past" not in self.__dict__:
-            past = self._padded(self.fitted())
-            if "m" in self.predictor.gives and np.isnan(past).any():
-                with collected():
-                    grid = self.data._grid.bridged().repaired()
-                    observed = grid.closed()[0] if len(past) > len(grid.rates) else grid.rates
-                past = np.where(np.isnan(past), observed[: len(past)], past)
-            self._joined_past = past
-        return self._joined_past
-
-    def _draw(self, steps: int, noise: Noise) -> State:
-        return self.draw(self._gap + steps, noise)
-
-    def _ages_given(self, request: Request) -> int:
-        gives = self.predictor.gives
-        if "m" in gives:
-            return len(self.data.ages)
-        if request.indicator not in gives or request.diagonal:
-            raise ModelError(
-                f"{self._title()} gives only period life expectancy ('e'), and has no death rates "
-                f"to make {request.title.lower()} from. Use a model of rates, such as 'lc'."
-            )
-        return min(len(self.fitted()), len(self.data.ages))
-
-    def _years_spanned(self, request: Request, rows: Array) -> int:
-        return request.years_spanned(self._sample._layout, rows)
-
-    def _evaluate(self, state: State, request: Request, rows: Array) -> Array:
-        layout, from_rates = self._sample._layout, "m" in self.predictor.gives
-        part = (request if from_rates else Request("m")).rows_needed(layout, rows)
-        values = self._project_rows(state, part)[..., self._gap :]
-        first = 0
-        if request.history or (request.diagonal and request.looks_down):
-            past = self._past()[part]
-            first = 0 if request.history else past.shape[1]
-            past = np.broadcast_to(past, (len(values), *past.shape))
-            values = np.concatenate([past, values], axis=-1)
-        if from_rates:
-            if request.looks_up:
-                values = tables.model_rates(values, layout.take(part))
-            values = compute(values, layout.take(part), request, self._sample._step)
-            if request.history and request.indicator == "improvement":
-                tables.retime(values, self.data._grid.periods)
-        wanted = rows - part.start
-        if len(wanted) == values.shape[1] and (wanted == np.arange(len(wanted))).all():
-            return values[..., first:]  # no copy in the commonest case
-        return values[:, wanted, first:]
-
-    def _fill(self, out: Array, state: State, request: Request, rows: Array) -> None:
-        length = max(_CHUNK_CELLS // (len(self.data.ages) * out.shape[2]), 8)
-        for start in range(0, len(out), length):
-            chunk = slice(start, start + length)
-            part = {name: values[chunk] for name, values in state.items()}
-            out[chunk] = self._evaluate(part, request, rows)
-
-    def _surfaces(self, state: State) -> list[tuple[float, Array, AgeLayout | None]]:
-        """The first path in little space, as weighted parts: rates with a layout, or bare e."""
-        layout = self._sample._layout if "m" in self.predictor.gives else None
-        return [(1.0, np.array(self.project(state)[0, :, self._gap :]), layout)]
-
-    def _full_rates(self, state: State) -> tuple[Array, AgeLayout]:
-        self._ages_given(Request("m"))
-        return self.project(state)[0, :, self._gap :], self._sample._layout
+    def _residuals(self, kind: str) -> Array:
+        """Residuals on the sample's grid."""
+        sample = self._sample
+        poisson = Poisson(sample.deaths, sample.exposures, sample.weights, Log())
+        return poisson.residuals(sample.exposures * self.fitted(), kind)
 
     def __repr__(self) -> str:
         trouble = "" if self.converged else ", NOT CONVERGED"
-        return f"<Fit: {self._title()}, {self.data._outline()}{trouble}>"
+        return f"<Fit: {title(self.predictor)}, {self._sample.population.outline}{trouble}>"
+
+
+def source_of(fit: Fit) -> Source:
+    """What a fit's forecasts are made from."""
+    return fit._source()  # noqa: SLF001

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from gapc._checks import spans
 from gapc._types import Array
-from gapc.data import MortalityData
+from gapc.data import MortalityData, top_ages
+from gapc.data.axes import Axis
 from gapc.data.counts import working_counts
-from gapc.data.grid import Grid, interpolated
+from gapc.data.grid import Grid
+from gapc.data.mortality import population_of
+from gapc.data.population import Population
+from gapc.data.repairs import filled
+from gapc.dynamics import Dynamics, FittedDynamics
 from gapc.errors import DataError, warn
 from gapc.lifetable import AgeLayout, kannisto
-
-if TYPE_CHECKING:
-    from gapc.dynamics import Dynamics, FittedDynamics
 
 _COMPLETED_TO = 105
 _SURELY_SOME_DEATHS = 20
@@ -32,7 +35,7 @@ class Sample:
     is a column of NaN.
     """
 
-    _data: MortalityData  # for labels only: it still holds the excluded cells
+    _data: MortalityData
     _grid: Grid
 
     def __post_init__(self) -> None:
@@ -71,46 +74,14 @@ class Sample:
         """Central exposures. An error if the data are bare rates."""
         return self._counts(self._grid.exposures)
 
-    def positive(self) -> Sample:
+    def positive(self) -> Self:
         """The sample with a rate above 0 in every cell of each year that has any weight.
 
         From age 80 an unusable rate takes Kannisto's value. Elsewhere no deaths become half a
         death (for bare rates, half of that age's lowest rate), and a missing rate is
         interpolated over the years. Each repair warns. Counts and weights stay as they are.
         """
-        return self._filled(zeros=True)
-
-    def _filled(self, *, zeros: bool) -> Sample:
-        grid = self._grid.repaired()
-        rates = grid.rates.copy()
-        sizes = self.weights[self.weights > 0]
-        warn(
-            "weights-ignored",
-            "This model has no use for the size of a weight: every cell above 0 counts alike.",
-            np.ptp(sizes) > 0,
-        )
-        zero = rates == 0
-        if zeros and zero.any():
-            if grid.exposures is not None:
-                rates[zero] = 0.5 / grid.exposures[zero]
-            else:
-                lowest = np.where(rates > 0, rates, np.inf).min(axis=1, keepdims=True)
-                rates = np.where(zero, np.where(lowest < np.inf, lowest / 2, np.nan), rates)
-            warn("zero-deaths", "{count} cell(s) with no deaths count as half a death.", zero.sum())
-        holes = np.isnan(rates) & self._kept
-        rates = interpolated(rates, holes)
-        empty = np.isnan(rates[:, self._kept]).any(axis=1)
-        if empty.any():
-            raise DataError(
-                f"Ages {spans(self.ages[empty])} have no usable rate in any year, and this model "
-                "needs one at every age. Select other ages, or pool the top ones with close_at."
-            )
-        warn(
-            "interpolated-cells",
-            "{count} missing or excluded cell(s) are interpolated from the years around them.",
-            holes.sum(),
-        )
-        return Sample(self._data, replace(grid, rates=rates))
+        return replace(self, _grid=filled(self._grid, zeros=True))
 
     def fit_index(self, dynamics: Dynamics, values: Array) -> FittedDynamics:
         """Fit dynamics to indices of shape (years, k), with NaN in the years without weight."""
@@ -124,51 +95,83 @@ class Sample:
             slope = (values[-1] - values[0]) / (middles[-1] - middles[0])
             values[0] -= slope * short[0] / 2
             values[-1] += slope * short[-1] / 2
-        return dynamics._fit(values, periods.step)
+        return dynamics.fit(values, periods.step)
 
     def by_year(self, values: Array, columns: list[str] | None = None) -> pd.DataFrame:
         """Label values of shape (years, k), with a row of NaN for each data year without any."""
         table = pd.DataFrame(self._indices(values), index=self.years, columns=columns)
         return table.reindex(pd.Index(self._data.years, name="year"))
 
+    def _indices(self, values: Array) -> Array:
+        values = np.array(values, dtype=float)
+        values[~self._grid.kept] = np.nan
+        return values[:, None] if values.ndim == 1 else values
+
+    def _counts(self, values: Array | None) -> Array:
+        if values is None:
+            raise DataError(
+                "This model needs deaths and exposures, and the data are rates. Pass exposures= "
+                "to from_rates, or choose a model that works on rates, such as 'rwd'."
+            )
+        return values
+
+    def __repr__(self) -> str:
+        return f"<Sample: {self._grid.describe()}>"
+
+
+class WorkingSample(Sample):
+    """Every sample is one of these. It adds what the library's own models need."""
+
     @property
-    def _layout(self) -> AgeLayout:
+    def data(self) -> MortalityData:
+        return self._data
+
+    @property
+    def population(self) -> Population:
+        """The data, for their labels: they still hold the excluded cells."""
+        return population_of(self._data)
+
+    @property
+    def grid(self) -> Grid:
+        return self._grid
+
+    @property
+    def layout(self) -> AgeLayout:
         return self._grid.layout
 
     @property
-    def _step(self) -> int:
-        """The years from one column to the next."""
-        return self._data._grid.periods.step
+    def periods(self) -> Axis:
+        return self._grid.periods
 
     @property
-    def _kept(self) -> Array:
+    def step(self) -> int:
+        """The years from one column to the next."""
+        return self.population.grid.periods.step
+
+    @cached_property
+    def kept(self) -> Array:
         """True for each year that has any weight."""
-        return self._grid.weights.sum(axis=0) > 0
+        return self._grid.kept
 
-    def _indices(self, values: Array) -> Array:
-        values = np.array(values, dtype=float)
-        values[~self._kept] = np.nan
-        return values[:, None] if values.ndim == 1 else values
-
-    def _since(self, year: int) -> Sample:
+    def since(self, year: int) -> WorkingSample:
         """The years from this one on."""
-        columns = np.flatnonzero(self._kept & (self.years >= year))
+        columns = np.flatnonzero(self.kept & (self.years >= year))
         if not len(columns):
             raise DataError(
                 f"This model uses the years from {year} on, but the data end in {self.years[-1]}."
             )
-        return Sample(self._data, self._grid.take(slice(None), slice(columns[0], None)))
+        return WorkingSample(self._data, self._grid.take(slice(None), slice(columns[0], None)))
 
-    def _completed(self) -> Sample:
+    def completed(self) -> WorkingSample:
         """A `positive` sample that ends in an open group, by Kannisto's law if need be.
 
         The added ages have rates but no weight. A fit may keep them: its tables show the data's
         ages, and its life tables use them all. They stop at 105, because further on the
         law's own error is most of what a model would see.
         """
-        grid = self.positive()._grid
+        grid = self.positive().grid
         rates, layout = grid.closed(None if grid.layout.open_age else _COMPLETED_TO)
-        unclosed = np.isnan(rates[-1]) & self._kept
+        unclosed = np.isnan(rates[-1]) & self.kept
         if unclosed.any():
             raise DataError(
                 f"The years {spans(self.years[unclosed])} have too few deaths from age 80 to close "
@@ -180,60 +183,51 @@ class Sample:
             for counts in (grid.deaths, grid.exposures)
         )
         weights = np.pad(grid.weights, added)
-        return Sample(
+        return WorkingSample(
             self._data, Grid(layout, grid.periods, rates, weights, deaths, exposures, grid.trusted)
         )
 
-    def _matching(self, other: MortalityData, name: str = "reference") -> Sample:
+    def matching(self, other: MortalityData, name: str = "reference") -> WorkingSample:
         """Another population on these ages and years. Nothing later can reach the fit."""
-        grid, ours = other._grid, self._data._grid
+        grid, ours = population_of(other).grid, self.population.grid
         rows = np.flatnonzero(np.isin(grid.layout.ages, ours.layout.ages))
         columns = np.flatnonzero(np.isin(grid.periods.starts, self.years))
         if len(rows) and ours.layout.open_age and rows[-1] < len(grid.layout) - 1:
-            grid = other.close_at(grid.layout.ages[rows[-1]])._grid
+            grid = top_ages.pool(grid, grid.layout.ages[rows[-1]])
         if (
             len(rows) < len(ours.layout)
             or len(columns) < len(self.years)
             or (grid.layout.widths[rows] != ours.layout.widths).any()
             or grid.layout.take(slice(rows[-1] + 1)).open_age != ours.layout.open_age
-            or grid.periods.step != self._step
+            or grid.periods.step != self.step
         ):
             raise DataError(
-                f"The {name} ({other._outline()}) must cover the ages and years that are fitted, "
-                f"{ours.layout.describe()} and {self._grid.periods.describe()}, in the same groups."
+                f"The {name} ({population_of(other).outline}) must cover the ages and years that "
+                f"are fitted, {ours.layout.describe()} and {self.periods.describe()}, in the same "
+                "groups."
             )
         grid = grid.take(slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1))
-        grid = _masked(replace(grid, weights=grid.weights * self._kept))
-        lacking = self._kept & ~grid.weights.any(axis=0)
+        grid = _masked(replace(grid, weights=grid.weights * self.kept))
+        lacking = self.kept & ~grid.weights.any(axis=0)
         if lacking.any():
             raise DataError(
                 f"The {name} has no data in {spans(self.years[lacking])}. Exclude those years "
                 "from the fitted population too."
             )
-        return Sample(self._data, grid)
-
-    def _counts(self, values: Array | None) -> Array:
-        if values is None:
-            raise DataError(
-                "This model needs deaths and exposures, and the data are rates. Pass exposures= "
-                "to from_rates, or choose a model that works on rates, such as 'rwd'."
-            )
-        return values
-
-    def __repr__(self) -> str:
-        return f"<Sample: ages {self._layout.describe()}, years {self._grid.periods.describe()}>"
+        return WorkingSample(self._data, grid)
 
 
-def sample_of(data: MortalityData) -> Sample:
+def sample_of(data: MortalityData) -> WorkingSample:
     """What a model may see of the data. Warns of the cells that are missing."""
-    grid = _masked(data._grid)
+    given = population_of(data).grid
+    grid = _masked(given)
     kept = np.flatnonzero(grid.weights.any(axis=0))
     if not len(kept):
         raise DataError("Every cell is missing, without exposure or excluded: nothing to fit.")
     warn(
         "missing-cells",
         "{count} cell(s) are missing or have no exposure, and get weight 0.",
-        ((data._grid.weights > 0) & (grid.weights == 0)).sum(),
+        ((given.weights > 0) & (grid.weights == 0)).sum(),
     )
     _refuse_blank_years(grid)
     warn(
@@ -242,7 +236,7 @@ def sample_of(data: MortalityData) -> Sample:
         "and there are too few old ages to estimate it. Any life expectancy will be far too high.",
         grid.layout.open_age and not grid.weights[-1].any() and not kannisto.can_fit(grid.layout),
     )
-    return Sample(data, grid.take(slice(None), slice(kept[0], kept[-1] + 1)))
+    return WorkingSample(data, grid.take(slice(None), slice(kept[0], kept[-1] + 1)))
 
 
 def _refuse_blank_years(grid: Grid) -> None:

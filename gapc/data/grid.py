@@ -10,7 +10,7 @@ import pandas as pd
 
 from gapc._types import Array
 from gapc.data.axes import Axis
-from gapc.errors import warn
+from gapc.errors import DataError, warn
 from gapc.lifetable import AgeLayout, kannisto
 
 
@@ -39,6 +39,27 @@ class Grid:
     def effective_weights(self) -> Array:
         """The weights, with 0 in missing cells."""
         return np.where(np.isnan(self.rates), 0.0, self.weights)
+
+    @property
+    def kept(self) -> Array:
+        """True for each year that has any weight."""
+        return self.weights.sum(axis=0) > 0
+
+    def describe(self) -> str:
+        return f"ages {self.layout.describe()}, years {self.periods.describe()}"
+
+    def counts(self) -> tuple[Array, Array]:
+        """Deaths and central exposures, or an error."""
+        if self.deaths is None or self.exposures is None:
+            raise DataError(
+                "These data are rates, with no deaths or exposures. Use table('m'), or pass "
+                "exposures= to from_rates."
+            )
+        return self.deaths, self.exposures
+
+    def frame(self, values: Array) -> pd.DataFrame:
+        """Values at the first ages, or all, and in every year, as users see them."""
+        return frame(values, self.layout.ages[: len(values)], self.periods.starts)
 
     def take(self, rows: slice, columns: slice) -> Grid:
         """A rectangle of the grid."""

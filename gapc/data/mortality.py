@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -14,7 +13,8 @@ from gapc._checks import choice, spans, whole
 from gapc._types import Array
 from gapc.data import smoothing, tables, top_ages
 from gapc.data.entry import Aligned, align
-from gapc.data.grid import Grid, frame, rates_from
+from gapc.data.grid import Grid, rates_from
+from gapc.data.population import Population
 from gapc.errors import DataError, OptionError, warn
 from gapc.lifetable import AgeLayout, Request, q_to_m
 
@@ -53,9 +53,6 @@ class MortalityData:
     0.02
     """
 
-    # Initial exposure as given: it cannot be recovered where deaths are missing.
-    _initial: Array | None = None
-
     def __init__(
         self,
         deaths: Any,
@@ -72,19 +69,20 @@ class MortalityData:
     ) -> None:
         given = {"deaths": deaths, "exposures": exposures}
         aligned = align(given | _optional(weights=weights), ages, years, open_age)
-        self._describe(exposure_type, label, notes)
+        described, initial = _described(exposure_type, label, notes), None
         deaths, exposures = aligned.values["deaths"], aligned.values["exposures"]
-        if self._exposure_type == "initial":
+        if exposure_type == "initial":
             aligned.refuse(
                 (deaths >= 2 * exposures) & (exposures > 0),
                 "Deaths are far above the initial exposure",
                 "Are deaths and exposures swapped?",
             )
-            self._initial = exposures
+            initial = exposures
             exposures = np.where(exposures == 0, 0.0, exposures - deaths / 2)
         grid = _bare_grid(aligned, rates_from(deaths, exposures), sex)
-        self._grid = replace(grid, deaths=deaths, exposures=exposures)
-        _warn_of_impossible_rates(self._grid)
+        grid = replace(grid, deaths=deaths, exposures=exposures)
+        _warn_of_impossible_rates(grid)
+        self._population = replace(Population(grid, *described), initial=initial)
 
     @classmethod
     def from_rates(
@@ -111,8 +109,7 @@ class MortalityData:
         choice("quantity", quantity, ("m", "q"))
         given = {"rates": rates} | _optional(exposures=exposures, weights=weights)
         aligned = align(given, ages, years, open_age)
-        data = cls.__new__(cls)
-        data._describe(exposure_type, label, notes)
+        described, initial = _described(exposure_type, label, notes), None
         grid = _bare_grid(aligned, aligned.values["rates"], sex)
         if quantity == "q":
             q = grid.rates
@@ -123,35 +120,31 @@ class MortalityData:
             grid = replace(grid, rates=m)
         if exposures is not None:
             central = aligned.values["exposures"]
-            if data._exposure_type == "initial":
-                data._initial, central = central, central / (1 + grid.rates / 2)
+            if exposure_type == "initial":
+                initial, central = central, central / (1 + grid.rates / 2)
             grid = replace(grid, deaths=grid.rates * central, exposures=central)
-        data._grid = replace(grid, trusted=True)
-        _warn_of_impossible_rates(data._grid)
-        return data
-
-    def _describe(self, exposure_type: str, label: str | None, notes: Iterable[str]) -> None:
-        self._exposure_type = choice("exposure_type", exposure_type, ("central", "initial"))
-        self._label = None if label is None else str(label)
-        self._notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
+        _warn_of_impossible_rates(grid)
+        population = Population(replace(grid, trusted=True), *described)
+        return data_of(replace(population, initial=initial), cls)
 
     @property
     def deaths(self) -> pd.DataFrame:
         """Deaths, ages by years."""
-        return self._frame(self._counts()[0])
+        return self._grid.frame(self._grid.counts()[0])
 
     @property
     def exposures(self) -> pd.DataFrame:
         """Exposures of the type in `exposure_type`, ages by years."""
-        deaths, central = self._counts()
-        if self._exposure_type == "central":
-            return self._frame(central)
-        return self._frame(central + deaths / 2 if self._initial is None else self._initial)
+        deaths, central = self._grid.counts()
+        if self.exposure_type == "central":
+            return self._grid.frame(central)
+        initial = self._population.initial
+        return self._grid.frame(central + deaths / 2 if initial is None else initial)
 
     @property
     def weights(self) -> pd.DataFrame:
         """Weights, ages by years: 0 where a cell is excluded, missing or without exposure."""
-        return self._frame(self._grid.effective_weights)
+        return self._grid.frame(self._grid.effective_weights)
 
     @property
     def ages(self) -> Array:
@@ -166,7 +159,7 @@ class MortalityData:
     @property
     def exposure_type(self) -> str:
         """``"central"`` or ``"initial"``."""
-        return self._exposure_type
+        return self._population.exposure_type
 
     @property
     def open_age(self) -> bool:
@@ -181,12 +174,12 @@ class MortalityData:
     @property
     def label(self) -> str | None:
         """The population's name."""
-        return self._label
+        return self._population.label
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was inferred, pooled, extended or excluded on the way to these data."""
-        return self._notes
+        return self._population.notes
 
     @property
     def has_counts(self) -> bool:
@@ -196,9 +189,7 @@ class MortalityData:
     def select(self, *, ages: Any = None, years: Any = None) -> MortalityData:
         """Some ages and years, each an inclusive pair such as ``(55, 89)``, or a range."""
         part = self._grid.age_axis.between(ages), self._grid.periods.between(years)
-        data = self._with(self._grid.take(*part))
-        data._initial = None if self._initial is None else self._initial[part]
-        return data
+        return data_of(self._population.take(*part), type(self))
 
     def close_at(self, age: int) -> MortalityData:
         """Pool this age and over into an open group. Bare rates are pooled by the life table."""
@@ -249,9 +240,8 @@ class MortalityData:
         notes = [
             f"{name} {spans(values)} are excluded." for name, values in named.items() if values
         ]
-        data = self._with(replace(grid, weights=weights), *notes)
-        data._initial = self._initial
-        return data
+        changed = self._population.changed(replace(grid, weights=weights), *notes)
+        return data_of(replace(changed, initial=self._population.initial), type(self))
 
     def to_initial(self) -> MortalityData:
         """The same data with initial exposure, E + D/2."""
@@ -276,10 +266,7 @@ class MortalityData:
         interest : float
             The yearly rate for an annuity: 0.03 is 3%.
         """
-        request = Request(indicator, basis, interest)
-        grid = self._grid if indicator in ("m", "improvement") else self._grid.repaired()
-        rates, layout = grid.closed() if request.looks_up else (grid.rates, grid.layout)
-        return tables.past_table(rates, layout, grid.periods, request, len(grid.layout))
+        return tables.observed(self._grid, Request(indicator, basis, interest))
 
     def life_table(self, year: int) -> pd.DataFrame:
         """One year's period table: m, q, a, l, d, L, T and e, down to an open group."""
@@ -287,55 +274,47 @@ class MortalityData:
         grid = self._grid.take(slice(None), slice(column, column + 1))
         return tables.life_table(*grid.repaired().closed(), year)
 
-    def _counts(self) -> tuple[Array, Array]:
-        if self._grid.deaths is None or self._grid.exposures is None:
-            raise DataError(
-                "These data are rates, with no deaths or exposures. Use table('m'), or pass "
-                "exposures= to from_rates."
-            )
-        return self._grid.deaths, self._grid.exposures
-
-    def _frame(self, values: Array) -> pd.DataFrame:
-        return frame(values, self._grid.layout.ages, self._grid.periods.starts)
+    @property
+    def _grid(self) -> Grid:
+        return self._population.grid
 
     def _with(self, grid: Grid, *notes: str) -> MortalityData:
-        data = copy.copy(self)
-        data._grid, data._initial, data._notes = grid, None, self._notes + notes
-        return data
+        return data_of(self._population.changed(grid, *notes), type(self))
 
     def _as(self, exposure_type: str) -> MortalityData:
-        self._counts()
-        data = copy.copy(self)
-        data._exposure_type = exposure_type
-        return data
-
-    def _name(self) -> str:
-        """The population in a few words, or nothing."""
-        sex = (
-            None if self.sex in (self._label or "").lower().replace(",", " ").split() else self.sex
-        )
-        return ", ".join(part for part in (self._label, sex) if part)
-
-    def _outline(self) -> str:
-        grid = self._grid
-        parts = self._name(), f"ages {grid.layout.describe()}", f"years {grid.periods.describe()}"
-        return ", ".join(part for part in parts if part)
+        self._grid.counts()
+        return data_of(replace(self._population, exposure_type=exposure_type), type(self))
 
     def __repr__(self) -> str:
-        kind = f"{self._exposure_type} exposure" if self.has_counts else "rates only"
+        kind = f"{self._population.exposure_type} exposure" if self.has_counts else "rates only"
         unused = int((self._grid.effective_weights == 0).sum())
         left_out = f", {unused:,} cells of weight 0" if unused else ""
-        return f"<MortalityData: {self._outline()}, {kind}{left_out}>"
+        return f"<MortalityData: {self._population.outline}, {kind}{left_out}>"
 
 
-def check_data(data: Any, name: str = "data") -> MortalityData:
-    """The value, if it is `MortalityData`."""
+def population_of(data: Any, name: str = "data") -> Population:
+    """What stands behind a user's data, once it is checked to be `MortalityData`."""
     if not isinstance(data, MortalityData):
         raise DataError(
             f"{name} must be a gapc.MortalityData, not {type(data).__name__}. Build one with "
             "gapc.MortalityData(deaths, exposures) or gapc.read."
         )
+    return data._population  # noqa: SLF001
+
+
+def data_of(population: Population, kind: type[MortalityData] = MortalityData) -> MortalityData:
+    """A population as users see it."""
+    data = kind.__new__(kind)
+    data._population = population  # noqa: SLF001
     return data
+
+
+def _described(exposure_type: str, label: str | None, notes: Iterable[str]) -> tuple[Any, ...]:
+    return (
+        choice("exposure_type", exposure_type, ("central", "initial")),
+        None if label is None else str(label),
+        (notes,) if isinstance(notes, str) else tuple(map(str, notes)),
+    )
 
 
 def _optional(**tables: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gapc._types import Array
 from gapc.data.axes import Axis
-from gapc.data.grid import frame
+from gapc.data.grid import Grid, frame
 from gapc.errors import DataError, warn
 from gapc.lifetable import AgeLayout, Request, compute, full_table, kannisto
 
@@ -22,6 +22,13 @@ def model_rates(rates: Array, layout: AgeLayout) -> Array:
         raised,
     )
     return rates
+
+
+def observed(grid: Grid, request: Request) -> pd.DataFrame:
+    """The indicator of the data themselves."""
+    grid = grid if request.indicator in ("m", "improvement") else grid.repaired()
+    rates, layout = grid.closed() if request.looks_up else (grid.rates, grid.layout)
+    return past_table(rates, layout, grid.periods, request, len(grid.layout))
 
 
 def past_table(
@@ -47,6 +54,11 @@ def retime(improvement: Array, periods: Axis) -> None:
     for column in np.flatnonzero(np.diff(middles) != step):
         power = step / (middles[column + 1] - middles[column])
         improvement[..., column] = 1 - (1 - improvement[..., column]) ** power
+
+
+def model_life_table(rates: Array, layout: AgeLayout, year: int) -> pd.DataFrame:
+    """The full period table from one column of a model's rates."""
+    return life_table(*kannisto.close(model_rates(rates, layout), layout), year)
 
 
 def life_table(rates: Array, layout: AgeLayout, year: int) -> pd.DataFrame:

@@ -28,7 +28,7 @@ class Dynamics(ABC):
         if self.lookback is not None:
             whole("lookback", self.lookback, minimum=2)
 
-    def _fit(self, values: Array, step: int = 1) -> FittedDynamics:
+    def fit(self, values: Array, step: int = 1) -> FittedDynamics:
         """Fit to rows that are `step` years apart. A row with a NaN is missing."""
         values = values[:, None] if values.ndim == 1 else values
         seen = np.flatnonzero(~np.isnan(values).any(axis=1))
@@ -69,16 +69,16 @@ class Process(Protocol):
 class FittedDynamics:
     """A process, and the missing rows at the end of the series that its paths must cross."""
 
-    _process: Any
-    _gap: int
+    process: Any
+    gap: int
 
     def project(self, steps: int, noise: Noise) -> Array:
         """Paths by steps by indices, after the last row. With no noise, the point forecast."""
-        return self._process.paths(self._gap + steps, noise)[:, self._gap :]
+        return self.process.paths(self.gap + steps, noise)[:, self.gap :]
 
     def describe(self) -> str:
         """The estimates in words."""
-        return self._process.describe()
+        return self.process.describe()
 
 
 class Univariate(Protocol):

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from gapc._types import Array
-from gapc.core import Fit, Sample
+from gapc.core import Fit, WorkingSample
+from gapc.core.options import for_windows
+from gapc.data.mortality import data_of
 from gapc.errors import ModelError, collected, warn
 from gapc.evaluation.backtesting import backtest
 from gapc.lifetable import kannisto
@@ -17,10 +19,10 @@ RULES = ("equal", "inverse-mae", "best-two", "aic", "bic")
 
 
 def from_validation(
-    rule: str, fits: Mapping[Any, Fit], sample: Sample, years: int, horizon: int
+    rule: str, fits: Mapping[Any, Fit], sample: WorkingSample, years: int, horizon: int
 ) -> Array:
     """Weights from the errors of forecasts into the last `years` of the sample."""
-    kept = sample.years[sample._kept]
+    kept = sample.years[sample.kept]
     origins = kept[
         (kept >= max(kept[-1] - years, kept[len(kept) // 2])) & (kept + horizon <= kept[-1])
     ]
@@ -30,12 +32,12 @@ def from_validation(
             f"of {horizon}. Use more years, or weights='equal'."
         )
     # Excluded cells are blanked, or they would reach the weights through the observed life tables.
-    data = sample._data._with(sample._grid)
-    layout = sample._layout
+    data = data_of(sample.population.changed(sample.grid))
+    layout = sample.layout
     indicator = "e" if layout.open_age or kannisto.can_fit(layout) else "m"
     with collected():
         predictors = {
-            label: fit.predictor._for_windows(sample._data) for label, fit in fits.items()
+            label: for_windows(fit.predictor, sample.population.grid) for label, fit in fits.items()
         }
         result = backtest(predictors, data, horizon=horizon, origins=origins, seed=0)
         scores = result.scores(indicator, by="origin", benchmark=None)

@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from gapc._checks import choice, whole
+from gapc.core.options import changed
 from gapc.data import MortalityData
-from gapc.data.mortality import check_data
+from gapc.data.mortality import population_of
 from gapc.errors import (
     CATEGORIES,
     DataWarning,
@@ -69,7 +70,7 @@ def fit_alike(
     clip: int | None = None,
 ) -> dict[Any, Any]:
     """The fits that `compare` ranks, by label."""
-    check_data(data)
+    population_of(data)
     predictors = {label: _with_likelihood(label, p) for label, p in labelled(specs).items()}
     link, clip = _common_link(predictors, link), _common_clip(predictors, clip)
     fits = {}
@@ -77,7 +78,7 @@ def fit_alike(
     for label, predictor in predictors.items():
         with collected() as raised:
             try:
-                fits[label] = predictor._with(link=link, clip=clip).fit(data)
+                fits[label] = changed(predictor, link=link, clip=clip).fit(data)
             except GapcError as error:
                 raise type(error)(f"{label}: {error}") from None
         for notice in raised:

@@ -13,8 +13,10 @@ import numpy as np
 from gapc._checks import spans, whole
 from gapc._noise import entropy, stream
 from gapc._types import Array
-from gapc.data import MortalityData
-from gapc.data.mortality import check_data
+from gapc.data import MortalityData, tables
+from gapc.data.grid import Grid
+from gapc.data.mortality import data_of, population_of
+from gapc.data.population import Population
 from gapc.errors import DataError, OptionError, warn
 from gapc.lifetable import Request
 
@@ -25,7 +27,7 @@ _SHORTEST_EXPANDING = 10
 class Plan:
     """`origins` holds each population's last fitted years."""
 
-    populations: dict[Any, MortalityData]
+    populations: dict[Any, Population]
     origins: dict[Any, list[int]]
     horizon: int
     train: int | None
@@ -38,11 +40,10 @@ class Plan:
 
     def training(self, population: Any, origin: int) -> MortalityData:
         """The only data that a fit is given."""
-        data = self.populations[population]
-        years = data.years[data.years <= origin]
-        if self.train is not None:
-            years = years[years > origin - self.train]
-        return data.select(years=(years[0], origin))
+        whole_span = self.populations[population]
+        years = whole_span.grid.periods.starts
+        first = 0 if self.train is None else (years <= origin - self.train).sum()
+        return data_of(whole_span.take(slice(None), slice(first, (years <= origin).sum())))
 
     def seed(self, population: Any, origin: int, model: Any) -> int:
         """A seed that adding a model or a population does not change."""
@@ -51,16 +52,12 @@ class Plan:
 
     def observed(self, population: Any, request: Request) -> dict[int, Array]:
         """What followed each origin, ages by steps: NaN where excluded, short or yet to come."""
-        data = self.populations[population]
-        data = data.select(years=(min(self.origins[population]), None))
-        grid = data._grid
-        table = (
-            data._with(grid.bridged())
-            .table(request.indicator, interest=request.interest)
-            .to_numpy()
-        )
+        grid = self.populations[population].grid
+        first = grid.periods.position(min(self.origins[population]))
+        grid = grid.take(slice(None), slice(first, None))
+        table = tables.observed(grid.bridged(), request).to_numpy()
         left_out = grid.weights == 0
-        left_out[:, -1] |= _ends_short(data)
+        left_out[:, -1] |= _ends_short(grid)
         if request.looks_up or request.looks_down:
             left_out = left_out.all(axis=0)
         elif request.indicator == "improvement":
@@ -76,10 +73,11 @@ class Plan:
 def make_plan(data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, seed: Any) -> Plan:
     """Check the arguments of `backtest`."""
     if not isinstance(data, Mapping):
-        data = {check_data(data)._name() or "data": data}
-    populations = {name: check_data(one, f"data[{name!r}]") for name, one in data.items()}
+        data = {population_of(data).name or "data": data}
+    populations = {name: population_of(one, f"data[{name!r}]") for name, one in data.items()}
     if not populations:
         raise OptionError("No populations were given.")
+    grids = {name: population.grid for name, population in populations.items()}
     horizon = whole("horizon", horizon, minimum=1, maximum=1000)
     train = None if train is None else whole("train", train, minimum=2)
     if whole("n_paths", n_paths, minimum=0) == 1:
@@ -88,33 +86,32 @@ def make_plan(data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, s
         "short-origins",
         "{count} population(s) end in a short period, which is not scored: forecasts are for full "
         "ones.",
-        sum(map(_ends_short, populations.values())),
+        sum(map(_ends_short, grids.values())),
     )
     if origins is None:
-        found = {name: _every_origin(one, horizon, train) for name, one in populations.items()}
+        found = {name: _every_origin(one, horizon, train) for name, one in grids.items()}
     else:
-        found = _given_origins(populations, origins)
-        _warn_of_short(populations, found, horizon, train)
+        found = _given_origins(grids, origins)
+        _warn_of_short(grids, found, horizon, train)
     lacking = [name for name, years in found.items() if not years]
     if lacking:
         raise DataError(
-            f"{lacking[0]!r}, with the years {populations[lacking[0]]._grid.periods.describe()}, "
+            f"{lacking[0]!r}, with the years {grids[lacking[0]].periods.describe()}, "
             f"has no origin with {train or _SHORTEST_EXPANDING} years to fit and {horizon} to "
             "score. Shorten horizon= or train=, or give other origins=."
         )
     return Plan(populations, found, horizon, train, int(n_paths), entropy(seed))
 
 
-def _ends_short(data: MortalityData) -> bool:
-    periods = data._grid.periods
-    return bool(periods.widths[-1] < periods.step)
+def _ends_short(grid: Grid) -> bool:
+    return bool(grid.periods.widths[-1] < grid.periods.step)
 
 
-def _every_origin(data: MortalityData, horizon: int, train: int | None) -> list[int]:
-    step, kept = data._grid.periods.step, data._grid.effective_weights.any(axis=0)
-    years = data.years[kept]
-    if _ends_short(data):
-        years = years[years < data.years[-1]]
+def _every_origin(grid: Grid, horizon: int, train: int | None) -> list[int]:
+    step, kept = grid.periods.step, grid.effective_weights.any(axis=0)
+    years = grid.periods.starts[kept]
+    if _ends_short(grid):
+        years = years[years < grid.periods.starts[-1]]
     if not len(years):
         return []
     first = years[0] + (train or max(_SHORTEST_EXPANDING, 3 * step)) - step
@@ -125,10 +122,10 @@ def _every_origin(data: MortalityData, horizon: int, train: int | None) -> list[
     ]
 
 
-def _given_origins(populations: dict[Any, MortalityData], origins: Any) -> dict[Any, list[int]]:
+def _given_origins(grids: dict[Any, Grid], origins: Any) -> dict[Any, list[int]]:
     several = isinstance(origins, Iterable) and not isinstance(origins, str)
     wanted = sorted({whole("origins", origin) for origin in (origins if several else [origins])})
-    labels = {name: _period_labels(data) for name, data in populations.items()}
+    labels = {name: _period_labels(grid) for name, grid in grids.items()}
     found = {
         name: sorted({own[origin] for origin in wanted if origin in own})
         for name, own in labels.items()
@@ -147,28 +144,29 @@ def _given_origins(populations: dict[Any, MortalityData], origins: Any) -> dict[
     return found
 
 
-def _period_labels(data: MortalityData) -> dict[int, int]:
+def _period_labels(grid: Grid) -> dict[int, int]:
     """The label of each period but the last, by its first year and by its last."""
-    starts, widths = data.years[:-1].tolist(), data._grid.periods.widths[:-1].tolist()
+    starts, widths = grid.periods.starts[:-1].tolist(), grid.periods.widths[:-1].tolist()
     return {year: a for a, n in zip(starts, widths, strict=True) for year in (a, a + n - 1)}
 
 
 def _warn_of_short(
-    populations: dict[Any, MortalityData],
+    grids: dict[Any, Grid],
     origins: dict[Any, list[int]],
     horizon: int,
     train: int | None,
 ) -> None:
-    ends = [(origin, populations[name]) for name in origins for origin in origins[name]]
+    ends = [(origin, grids[name]) for name in origins for origin in origins[name]]
     warn(
         "short-origins",
         f"{{count}} origin(s) have fewer than the {train} years of train=, and use those.",
         sum(
-            origin - data.years[0] + data._grid.periods.step < (train or 0) for origin, data in ends
+            origin - grid.periods.starts[0] + grid.periods.step < (train or 0)
+            for origin, grid in ends
         ),
     )
     warn(
         "short-origins",
         f"{{count}} origin(s) leave fewer than {horizon} years, and are scored on those there are.",
-        sum(origin + horizon > data.years[-1] for origin, data in ends),
+        sum(origin + horizon > grid.periods.starts[-1] for origin, grid in ends),
     )

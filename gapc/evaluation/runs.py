@@ -12,6 +12,7 @@ import numpy as np
 from gapc._parallel import run
 from gapc._types import Array
 from gapc.core import Predictor
+from gapc.core.options import for_windows
 from gapc.errors import (
     GapcError,
     ModelError,
@@ -64,7 +65,7 @@ class Runs:
         return (*case, label, "surfaces") in self._store
 
     def forecast(self, case: tuple[Any, int], label: Any, request: Request) -> Array:
-        grid = self.plan.populations[case[0]]._grid
+        grid = self.plan.populations[case[0]].grid
         surfaces = self._store[*case, label, "surfaces"]
         return point_forecast(surfaces, request, grid.periods.step, len(grid.layout))
 
@@ -100,7 +101,7 @@ class Runs:
         """The cases one at a time, so that memory does not grow with their number."""
         repairs: list[Notice] = []
         for case, observed in self._observations(request, cases, repairs):
-            grid = self.plan.populations[case[0]]._grid
+            grid = self.plan.populations[case[0]].grid
             forecasts = {label: self.forecast(case, label, request) for label in labels}
             rows = _rows(grid.age_axis, ages, {k: len(v) for k, v in forecasts.items()})
             forecasts = {label: values[rows] for label, values in forecasts.items()}
@@ -144,7 +145,7 @@ class Runs:
     def _trials(self) -> Iterator[Trial]:
         plan = self.plan
         for population, data in plan.populations.items():
-            predictors = {label: p._for_windows(data) for label, p in self.predictors.items()}
+            predictors = {label: for_windows(p, data.grid) for label, p in self.predictors.items()}
             later: dict[int, Array] = {}
             if plan.n_paths:
                 with collected(), suppress(GapcError):  # there may be too few old ages for e

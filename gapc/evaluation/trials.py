@@ -13,7 +13,10 @@ from gapc.core import Fit, Predictor
 from gapc.data import MortalityData
 from gapc.errors import GapcError, ModelError, collected, texts
 from gapc.evaluation.store import freeze
-from gapc.lifetable import AgeLayout, Request, compute, kannisto
+from gapc.lifetable import Request, compute, kannisto
+from gapc.projection.forecast import surfaces_of
+from gapc.projection.simulation import paths_of
+from gapc.projection.source import Surface
 
 _PROBABILITIES = (0.1, 0.9, 0.025, 0.975)
 _BATCH_BYTES = 2**27
@@ -58,7 +61,7 @@ def run_trial(trial: Trial) -> dict[Any, Outcome]:
 
 def _attempt(trial: Trial, predictor: Predictor, seed: int) -> Outcome:
     fit = predictor.fit(trial.data)
-    surfaces = fit._surfaces(fit.forecast(trial.horizon)._state)
+    surfaces = surfaces_of(fit.forecast(trial.horizon))
     if not all(np.isfinite(values).all() for _, values, _ in surfaces):
         raise ModelError("The forecast is not finite.")
     kept: dict[Any, bytes] = {"surfaces": pickle.dumps(surfaces)}
@@ -70,9 +73,7 @@ def _attempt(trial: Trial, predictor: Predictor, seed: int) -> Outcome:
     return Outcome(kept, converged=fit.converged)
 
 
-def point_forecast(
-    surfaces: list[tuple[float, Array, AgeLayout | None]], request: Request, step: int, n_ages: int
-) -> Array:
+def point_forecast(surfaces: list[Surface], request: Request, step: int, n_ages: int) -> Array:
     """The indicator at as many of the data's ages as the model gives, by steps."""
     parts = []
     for weight, values, layout in surfaces:
@@ -99,15 +100,13 @@ class PathTask:
 def summarise_paths(task: PathTask) -> bytes:
     """By age and step: the 80% and 95% bounds, the CRPS, and the share of paths below."""
     with collected():
-        simulation = task.fit.simulate(task.horizon, n_paths=task.n_paths, seed=task.seed)
-        rows, count = simulation._rows(task.request), task.n_paths
+        paths = paths_of(task.fit.simulate(task.horizon, n_paths=task.n_paths, seed=task.seed))
+        rows, count = paths.rows(task.request), task.n_paths
         batch = max(_BATCH_BYTES // (8 * count * task.observed.shape[1]), 1)
         parts = []
         for start in range(0, len(rows), batch):
             part = rows[start : start + batch]
-            values = np.ascontiguousarray(
-                np.moveaxis(simulation._values(task.request, part), 0, -1)
-            )
+            values = np.ascontiguousarray(np.moveaxis(paths.values(task.request, part), 0, -1))
             values.sort()
             observed = task.observed[part, :, None]
             # Half the mean distance between two paths, from their order alone.

@@ -12,8 +12,17 @@ from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.fit import Fit
 from gapc.core.predictor import Predictor
-from gapc.core.sample import Sample
-from gapc.dynamics import ETS, AutoARIMA, Dynamics, LinearTrend, RandomWalk, check_dynamics
+from gapc.core.sample import WorkingSample
+from gapc.data.repairs import filled
+from gapc.dynamics import (
+    ETS,
+    AutoARIMA,
+    Dynamics,
+    FittedDynamics,
+    LinearTrend,
+    RandomWalk,
+    check_dynamics,
+)
 from gapc.errors import warn
 from gapc.families.shared import check_jump_off
 from gapc.lifetable import Request, compute
@@ -38,8 +47,9 @@ class Expectancies(Predictor):
     def equation(self) -> str:
         return f"e(x, t) follows {type(self.period).__name__} at each age"
 
-    def estimate(self, sample: Sample) -> ExpectancyFit:
-        return ExpectancyFit(self, sample, _observed(sample), self.period)
+    def estimate(self, sample: WorkingSample) -> ExpectancyFit:
+        e = _observed(sample)
+        return ExpectancyFit(self, sample, sample.fit_index(self.period, e.T), e, e)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,27 +65,31 @@ class Line(Predictor):
     def __post_init__(self) -> None:
         check_jump_off(self.jump_off)
 
-    def estimate(self, sample: Sample) -> ExpectancyFit:
-        e = _observed(sample)
-        kept, periods = sample._kept, sample._grid.periods
-        middles = periods.midpoints
-        fit = ExpectancyFit(self, sample, e[:1], LinearTrend())
-        fit._fitted = np.polyval(np.polyfit(middles[kept], e[0, kept], 1), middles)[None]
-        if self.jump_off == "observed":
-            fit._shift = e[0, -1] - fit._fitted[0, -1]
-        return fit
+    def estimate(self, sample: WorkingSample) -> ExpectancyFit:
+        e, kept, middles = _observed(sample)[:1], sample.kept, sample.periods.midpoints
+        dynamics = sample.fit_index(LinearTrend(), e.T)
+        line = np.polyval(np.polyfit(middles[kept], e[0, kept], 1), middles)[None]
+        shift = e[0, -1] - line[0, -1] if self.jump_off == "observed" else 0.0
+        return ExpectancyFit(self, sample, dynamics, e, line, shift)
 
 
-def _observed(sample: Sample) -> Array:
-    return compute(*sample._filled(zeros=False)._grid.closed(), Request("e"))[: len(sample.ages)]
+def _observed(sample: WorkingSample) -> Array:
+    return compute(*filled(sample.grid, zeros=False).closed(), Request("e"))[: len(sample.ages)]
 
 
 class ExpectancyFit(Fit):
-    def __init__(self, predictor: Predictor, sample: Sample, e: Array, dynamics: Dynamics) -> None:
+    def __init__(
+        self,
+        predictor: Predictor,
+        sample: WorkingSample,
+        dynamics: FittedDynamics,
+        observed: Array,
+        fitted: Array,
+        shift: float = 0.0,
+    ) -> None:
         super().__init__(predictor, sample)
-        self._observed = self._fitted = e
-        self._shift = 0.0
-        self._dynamics = sample.fit_index(dynamics, e.T)
+        self._dynamics, self._shift = dynamics, shift
+        self._observed, self._fitted = observed, fitted
 
     def fitted(self) -> Array:
         return self._fitted

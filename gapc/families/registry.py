@@ -13,6 +13,7 @@ import pandas as pd
 
 from gapc._checks import suggest
 from gapc.core.fit import Fit
+from gapc.core.options import changed, check_options, title
 from gapc.core.predictor import Predictor
 from gapc.data import MortalityData
 from gapc.errors import ModelError, OptionError, warn
@@ -69,7 +70,7 @@ def model(spec: Spec, **options: Any) -> Predictor:
     'log(m) ~ period(1) + period(x - xbar)'
     """
     if isinstance(spec, Predictor):
-        return spec._with(**options)
+        return changed(spec, **options)
     if not isinstance(spec, str):
         raise OptionError(
             f"A model is a name, a formula or a predictor, not {type(spec).__name__}."
@@ -122,7 +123,7 @@ def labelled(specs: Iterable[Spec] | Mapping[Any, Spec] | Spec) -> dict[Any, Pre
         predictors = {}
         for spec in listed:
             predictor = model(spec)
-            label = spec if isinstance(spec, str) else predictor._title()
+            label = spec if isinstance(spec, str) else title(predictor)
             if label in predictors:
                 raise OptionError(
                     f"Two models have the label {label!r}. Pass a mapping from label to model."
@@ -146,8 +147,8 @@ def _build(
         )
     made, predictor = predictor, object.__new__(type(predictor))
     vars(predictor).update(vars(made), name=name)  # a copy, since a factory may reuse its own
-    predictor._check_options(key for key in direct if hasattr(predictor, key))
-    return predictor._with(**{key: value for key, value in options.items() if key not in direct})
+    check_options(predictor, (key for key in direct if hasattr(predictor, key)))
+    return changed(predictor, **{key: value for key, value in options.items() if key not in direct})
 
 
 def _parameters(factory: Factory) -> set[str]:

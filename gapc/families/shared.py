@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from gapc._checks import choice
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.fit import Fit
-from gapc.core.sample import Sample
+from gapc.core.sample import WorkingSample
 from gapc.errors import ModelError
+from gapc.projection import State
 
 _LARGEST_SAMPLING_VARIANCE = 0.7
 
@@ -22,9 +24,9 @@ def check_jump_off(value: Any) -> None:
     choice("jump_off", value, ("fitted", "observed"))
 
 
-def require(sample: Sample, *, years: int, ages: int = 1) -> None:
+def require(sample: WorkingSample, *, years: int, ages: int = 1) -> None:
     """Refuse a sample that is too small."""
-    kept = int(sample._kept.sum())
+    kept = int(sample.kept.sum())
     if kept < years:
         raise ModelError(f"There are too few years for this model: it needs {years}, not {kept}.")
     if len(sample.ages) < ages:
@@ -42,7 +44,17 @@ def sampling_error(deaths: Array, noise: Noise) -> Array:
     return np.sqrt(variance) * noise.normal(*deaths.shape) - variance / 2
 
 
-class ComponentFit(Fit):
+class RowwiseFit(Fit):
+    """A fit that can project some ages for less than all of them cost."""
+
+    @abstractmethod
+    def _project_rows(self, state: State, rows: slice) -> Array: ...
+
+    def project(self, state: State) -> Array:
+        return self._project_rows(state, slice(None))
+
+
+class ComponentFit(RowwiseFit):
     """A fit of the form alpha(x) + beta(x) kappa(t) on some scale, with one or more terms."""
 
     _alpha: Array

@@ -11,8 +11,9 @@ from gapc.data import tables
 from gapc.data.axes import Axis
 from gapc.data.grid import frame
 from gapc.errors import merged
-from gapc.lifetable import Request, kannisto
-from gapc.projection.source import Projection, Source
+from gapc.lifetable import Request
+from gapc.projection.horizon import Horizon, Projection
+from gapc.projection.source import Source, Surface
 
 
 class Forecast(Projection):
@@ -27,9 +28,10 @@ class Forecast(Projection):
     """
 
     def __init__(self, source: Source, horizon: int) -> None:
-        super().__init__(source, horizon)
+        self._source, self._horizon = source, Horizon(source, horizon)
         with one_thread(), merged():
-            self._state = source._draw(self._steps, Noise())
+            self._state = self._horizon.draw(Noise())
+        self._horizon.review(self._state)
 
     def table(
         self,
@@ -53,25 +55,25 @@ class Forecast(Projection):
             Put the data's years first, with fitted rates joined to the forecast ones.
         """
         request = Request(indicator, basis, interest, history)
-        rows = self._rows(request)
-        return frame(self._values(request, rows), self.ages[rows], self._columns(request))
+        rows = self._horizon.rows(request)
+        return frame(self._values(request, rows), self.ages[rows], self._horizon.columns(request))
 
     def cohort(
         self, born: int, indicator: str = "m", *, interest: float | None = None
     ) -> pd.Series:
         """One cohort's indicator by age, through the fitted and forecast years that it meets."""
         request = Request(indicator, "cohort", interest, history=True)
-        rows, columns = self._cohort_cells(request, born)
+        rows, columns = self._horizon.cohort_cells(request, born)
         values = self._values(request, rows)[range(len(rows)), columns]
         return pd.Series(values, index=pd.Index(self.ages[rows], name="age"), name=born)
 
     def life_table(self, year: int) -> pd.DataFrame:
         """One year's period table: m, q, a, l, d, L, T and e, down to an open group."""
-        widths = self.years * 0 + self._periods.step
+        widths = self.years * 0 + self._source.grid.periods.step
         column = Axis("year", self.years, widths).position(year)
-        rates, layout = self._source._full_rates(self._state)
-        rates = tables.model_rates(rates[:, column : column + 1], layout)
-        return tables.life_table(*kannisto.close(rates, layout), year)
+        self._source.ages_given(Request("m"))
+        rates = self._source.project(self._state, slice(None))[0, :, [self._source.gap + column]]
+        return tables.model_life_table(rates.T, self._source.seen.layout, year)
 
     @property
     def kappa(self) -> pd.DataFrame | None:
@@ -89,12 +91,19 @@ class Forecast(Projection):
         if name not in self._source.indices():
             return None
         values = self._state[name][0]
-        labels = self._index_labels(name, len(values))
-        return pd.DataFrame(values, index=labels, columns=self._index_past(name).columns, copy=True)
+        labels = self._horizon.index_labels(name, len(values))
+        return pd.DataFrame(
+            values, index=labels, columns=self._source.indices()[name].columns, copy=True
+        )
 
     def _values(self, request: Request, rows: Array) -> Array:
         with one_thread(), merged():
-            return self._source._evaluate(self._state, request, rows)[0]
+            return self._source.evaluate(self._state, request, rows)[0]
 
     def __repr__(self) -> str:
-        return f"<Forecast: {self._outline()}>"
+        return f"<Forecast: {self._horizon.outline()}>"
+
+
+def surfaces_of(forecast: Forecast) -> list[Surface]:
+    """A forecast in little space."""
+    return forecast._source.surfaces(forecast._state)  # noqa: SLF001

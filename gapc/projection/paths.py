@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,18 +19,22 @@ from gapc._parallel import one_thread, progress
 from gapc._types import Array
 from gapc.errors import OptionError, merged
 from gapc.lifetable import Request
-from gapc.projection.source import Source, State
+from gapc.projection.horizon import Horizon
+from gapc.projection.source import State
 
 BLOCK = 1000  # part of what a seed means: changing it changes every simulation
 _KEPT_BYTES = 2**28
+_QUANTILE_BYTES = 2**28
 _ASSUMED_MEMORY = 2**34
+_REVIEWED = 80  # paths that are checked for runaway rates
+_IN_CHUNKS = "Loop over simulation.chunks(indicator), or use quantile, interval or paths."
 
 
 class Paths:
     """The random states of a simulation, and the indicators that they lead to."""
 
-    def __init__(self, source: Source, steps: int, n_paths: int, root: int) -> None:
-        self._source, self._steps, self._root = source, steps, root
+    def __init__(self, horizon: Horizon, n_paths: int, root: int) -> None:
+        self._horizon, self._root = horizon, root
         self.n_paths = n_paths
         self.n_blocks = math.ceil(n_paths / BLOCK)
         self._kept: list[State] = []
@@ -40,6 +46,8 @@ class Paths:
                 size += sum(part.nbytes for part in own) + 8 * BLOCK
                 if size > _KEPT_BYTES:
                     break
+        self.review(_REVIEWED)
+        horizon.source.check_spread(self.state(0))
 
     def __getstate__(self) -> dict[str, object]:
         # Pickling would write out in full what the paths share. They can be drawn again instead.
@@ -50,20 +58,48 @@ class Paths:
         if number < len(self._kept):
             return self._kept[number]
         noise = Noise(min(BLOCK, self.n_paths - number * BLOCK), stream(self._root, number))
-        return self._source._draw(self._steps, noise)
+        return self._horizon.draw(noise)
 
-    def values(self, request: Request, rows: Array, n_years: int, blocks: range) -> Array:
-        """The indicator for some blocks: paths by rows by years."""
+    def review(self, most: int | None = None) -> None:
+        """Warn if the first paths run away."""
+        self._horizon.review(self.state(0), most)
+
+    def rows(self, request: Request, ages: Any = None) -> Array:
+        return self._horizon.rows(request, ages)
+
+    def values(self, request: Request, rows: Array, blocks: range | None = None) -> Array:
+        """The indicator for some blocks, or all: paths by rows by years."""
+        blocks = blocks or range(self.n_blocks)
         n_paths = min(self.n_paths, blocks.stop * BLOCK) - blocks.start * BLOCK
-        out = np.empty((n_paths, len(rows), n_years))
+        shape = n_paths, len(rows), len(self._horizon.columns(request))
+        check_size(shape)
+        out = np.empty(shape)
         with one_thread(), merged():
             for number in progress(blocks, total=len(blocks), label="Paths"):
                 block = out[(number - blocks.start) * BLOCK :][:BLOCK]
-                self._source._fill(block, self.state(number), request, rows)
+                self._horizon.source.fill(block, self.state(number), request, rows)
         return out
 
+    def blocks(self, request: Request, rows: Array) -> Iterator[Array]:
+        return (self.values(request, rows, range(n, n + 1)) for n in range(self.n_blocks))
 
-def check_size(shape: tuple[int, ...], alternative: str) -> None:
+    def quantiles(self, request: Request, rows: Array, probabilities: Sequence[float]) -> Array:
+        """Probabilities by rows by years, from as many rows at a time as the budget allows."""
+        batch = max(_QUANTILE_BYTES // (8 * self.n_paths * len(self._horizon.columns(request))), 1)
+        with merged():
+            parts = [
+                np.quantile(
+                    self.values(request, rows[start : start + batch]),
+                    probabilities,
+                    axis=0,
+                    overwrite_input=True,
+                )
+                for start in range(0, len(rows), batch)
+            ]
+        return np.concatenate(parts, axis=1)
+
+
+def check_size(shape: tuple[int, ...], alternative: str = _IN_CHUNKS) -> None:
     """Refuse an array of floats that would take over half of the memory."""
     size, limit = 8 * math.prod(shape), _memory() // 2
     if size > limit:

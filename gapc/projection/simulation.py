@@ -11,21 +11,21 @@ import pandas as pd
 from gapc._checks import number, tails, whole
 from gapc._noise import entropy
 from gapc._types import Array, Seed
+from gapc.data import tables
 from gapc.data.grid import frame
 from gapc.errors import GapcError, ModelError, collected, merged
 from gapc.lifetable import Request
 from gapc.plots import FAN_PROBABILITIES, Fan, plot_fans, style
+from gapc.projection.horizon import Horizon, Projection
 from gapc.projection.paths import Paths, check_size
-from gapc.projection.source import Projection, Source
+from gapc.projection.source import Source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_QUANTILE_BYTES = 2**28
 _OF_A_GROUP = ("m", "q", "d", "improvement")  # the others hold at an exact age
 _SYMBOLS = {"kappa": "κ(t)", "gamma": "γ(t − x)"}
-_IN_CHUNKS = "Loop over simulation.chunks(indicator), or use quantile, interval or paths."
 
 
 class Simulation(Projection):
@@ -44,9 +44,8 @@ class Simulation(Projection):
     """
 
     def __init__(self, source: Source, horizon: int, n_paths: int, seed: Seed) -> None:
-        super().__init__(source, horizon)
-        n_paths = whole("n_paths", n_paths, minimum=1)
-        self._paths = Paths(source, self._steps, n_paths, entropy(seed))
+        self._source, self._horizon = source, Horizon(source, horizon)
+        self._paths = Paths(self._horizon, whole("n_paths", n_paths, minimum=1), entropy(seed))
 
     @property
     def n_paths(self) -> int:
@@ -65,9 +64,9 @@ class Simulation(Projection):
         """One quantile over the paths in every cell, ages by years."""
         request = Request(indicator, basis, interest, history)
         probability = number("probability", probability, above=0, below=1)
-        rows = self._rows(request)
-        values = self._quantiles(request, rows, [probability])[0]
-        return frame(values, self.ages[rows], self._columns(request))
+        rows = self._horizon.rows(request)
+        values = self._paths.quantiles(request, rows, [probability])[0]
+        return frame(values, self.ages[rows], self._horizon.columns(request))
 
     def interval(
         self,
@@ -81,9 +80,11 @@ class Simulation(Projection):
     ) -> pd.DataFrame:
         """The central interval at one age: years by ``lower``, ``median`` and ``upper``."""
         request = Request(indicator, basis, interest, history)
-        values = self._quantiles(request, self._row(request, age), tails(level))
+        values = self._paths.quantiles(
+            request, self._horizon.rows(request, whole("age", age)), tails(level)
+        )
         names = ["lower", "median", "upper"]
-        return pd.DataFrame(values[:, 0].T, index=self._columns(request), columns=names)
+        return pd.DataFrame(values[:, 0].T, index=self._horizon.columns(request), columns=names)
 
     def paths(
         self,
@@ -96,19 +97,21 @@ class Simulation(Projection):
     ) -> pd.DataFrame:
         """Every path at one age, paths by years."""
         request = Request(indicator, basis, interest, history)
-        values = self._values(request, self._row(request, age))[:, 0]
+        values = self._paths.values(request, self._horizon.rows(request, whole("age", age)))[:, 0]
         index = pd.RangeIndex(self.n_paths, name="path")
-        return pd.DataFrame(values, index=index, columns=self._columns(request), copy=False)
+        return pd.DataFrame(values, index=index, columns=self._horizon.columns(request), copy=False)
 
     def cohort(
         self, born: int, indicator: str = "m", *, interest: float | None = None
     ) -> pd.DataFrame:
         """One cohort's indicator through the fitted and simulated years, paths by ages."""
         request = Request(indicator, "cohort", interest, history=True)
-        rows, columns = self._cohort_cells(request, born)
-        check_size((self.n_paths, len(rows)), _IN_CHUNKS)
+        rows, columns = self._horizon.cohort_cells(request, born)
+        check_size((self.n_paths, len(rows)))
         with merged():
-            parts = [block[:, range(len(rows)), columns] for block in self._blocks(request, rows)]
+            parts = [
+                block[:, range(len(rows)), columns] for block in self._paths.blocks(request, rows)
+            ]
         ages = pd.Index(self.ages[rows], name="age")
         return pd.DataFrame(np.concatenate(parts), columns=ages).rename_axis(index="path")
 
@@ -122,7 +125,7 @@ class Simulation(Projection):
     ) -> Array:
         """Everything, paths by ages by years. Refused if it needs over half of the memory."""
         request = Request(indicator, basis, interest, history)
-        return self._values(request, self._rows(request))
+        return self._paths.values(request, self._horizon.rows(request))
 
     def chunks(
         self,
@@ -134,7 +137,7 @@ class Simulation(Projection):
     ) -> Iterator[Array]:
         """The array of `to_numpy`, in order, up to 1,000 paths at a time."""
         request = Request(indicator, basis, interest, history)
-        return self._blocks(request, self._rows(request))
+        return self._paths.blocks(request, self._horizon.rows(request))
 
     def to_xarray(
         self,
@@ -150,9 +153,9 @@ class Simulation(Projection):
         except ImportError as error:
             raise ImportError("to_xarray needs xarray: install gapc's 'xarray' extra.") from error
         request = Request(indicator, basis, interest, history)
-        rows = self._rows(request)
-        values = self._values(request, rows)
-        years = self._columns(request).to_numpy()
+        rows = self._horizon.rows(request)
+        values = self._paths.values(request, rows)
+        years = self._horizon.columns(request).to_numpy()
         coords = {"path": np.arange(self.n_paths), "age": self.ages[rows], "year": years}
         return xarray.DataArray(
             values, coords, dims=list(coords), name=indicator, attrs={"long_name": request.title}
@@ -172,21 +175,23 @@ class Simulation(Projection):
         On the cohort basis the fan opens in the past, for cohorts that are still alive.
         """
         request = Request(indicator, basis, interest)
-        rows = self._rows(request, ages)
+        rows = self._horizon.rows(request, ages)
         observed, excluded, fitted = self._history(request)
         request = Request(indicator, basis, interest, history=request.diagonal)
-        quantiles = self._quantiles(request, rows, FAN_PROBABILITIES)
-        layout = self._source.data._grid.layout
+        quantiles = self._paths.quantiles(request, rows, FAN_PROBABILITIES)
+        layout = self._source.grid.layout
         fans = [
             Fan(
                 f"Age {layout.label(rows[place]) if indicator in _OF_A_GROUP else age}",
-                pd.DataFrame(quantiles[:, place].T, index=self._columns(request)),
+                pd.DataFrame(quantiles[:, place].T, index=self._horizon.columns(request)),
                 *(None if past is None else past.loc[age] for past in (observed, excluded, fitted)),
             )
             for place, age in enumerate(self.ages[rows])
         ]
         y = request.title + f", of those aged {self.ages[0]}" * request.looks_down
-        return plot_fans(fans, title=self._heading(), y=y, log=indicator in ("m", "q"), ax=ax)
+        return plot_fans(
+            fans, title=self._source.heading(), y=y, log=indicator in ("m", "q"), ax=ax
+        )
 
     def plot_indices(self) -> Figure:
         """A fan chart of each period and cohort index, after its estimated past."""
@@ -195,14 +200,14 @@ class Simulation(Projection):
             check_size((self.n_paths, *self._paths.state(0)[name].shape[1:]), "Use fewer paths.")
             blocks = [self._paths.state(block)[name] for block in range(self._paths.n_blocks)]
             quantiles = np.quantile(np.concatenate(blocks), FAN_PROBABILITIES, axis=0)
-            labels = self._index_labels(name, quantiles.shape[1])
+            labels = self._horizon.index_labels(name, quantiles.shape[1])
             for term, column in enumerate(past.columns):
                 future = pd.DataFrame(quantiles[:, :, term].T, index=labels)
                 title = _SYMBOLS.get(name, name) + f": {column}" * (past.shape[1] > 1)
                 fans[title] = Fan("Median", future, fitted=past.iloc[:, term])
         if not fans:
-            raise ModelError(f"{self._source._title()} has no time index to plot. Use plot_fan.")
-        figure, axes = style.panels(len(fans), f"{self._heading()} (50%, 80% and 95% bands)")
+            raise ModelError(f"{self._source.title} has no time index to plot. Use plot_fan.")
+        figure, axes = style.panels(len(fans), f"{self._source.heading()} (50%, 80% and 95% bands)")
         for ax, (title, fan) in zip(axes, fans.items(), strict=True):
             x = str(fan.quantiles.index.name).capitalize()
             plot_fans([fan], title=title, x=x, key=False, ax=ax)
@@ -210,53 +215,28 @@ class Simulation(Projection):
 
     def _history(self, request: Request) -> list[pd.DataFrame | None]:
         """The observed values that were kept, those excluded, and the fitted ones."""
-        data = self._source.data
-        tables: list[pd.DataFrame | None] = [None, None, None]
+        grid = self._source.grid
+        past: list[pd.DataFrame | None] = [None, None, None]
         # The history is a backdrop: neither its repairs nor its absence should stop the fan.
         with collected():
             try:
-                observed = data.table(
-                    request.indicator, basis=request.basis, interest=request.interest
-                )
+                observed = tables.observed(grid, request)
             except GapcError:
-                return tables
+                return past
             if request.indicator in ("m", "q"):
                 observed = observed.where(observed > 0)
-            kept = data._grid.weights > 0
+            kept = grid.weights > 0
             if request.indicator == "improvement":
                 kept[:, :-1] &= kept[:, 1:].copy()
-            tables[:2] = observed.where(kept), observed.where(~kept)
+            past[:2] = observed.where(kept), observed.where(~kept)
             if not request.diagonal:
-                tables[2] = self._source._fitted_table(request)
-        return tables
-
-    def _heading(self) -> str:
-        return ": ".join(filter(None, [self._source.data._name(), self._source._title()]))
-
-    def _values(self, request: Request, rows: Array) -> Array:
-        n_years = len(self._columns(request))
-        check_size((self.n_paths, len(rows), n_years), _IN_CHUNKS)
-        return self._paths.values(request, rows, n_years, range(self._paths.n_blocks))
-
-    def _blocks(self, request: Request, rows: Array) -> Iterator[Array]:
-        n_years = len(self._columns(request))
-        for block in range(self._paths.n_blocks):
-            yield self._paths.values(request, rows, n_years, range(block, block + 1))
-
-    def _quantiles(self, request: Request, rows: Array, probabilities: Sequence[float]) -> Array:
-        """Probabilities by rows by years, from as many rows at a time as the budget allows."""
-        batch = max(_QUANTILE_BYTES // (8 * self.n_paths * len(self._columns(request))), 1)
-        with merged():
-            parts = [
-                np.quantile(
-                    self._values(request, rows[start : start + batch]),
-                    probabilities,
-                    axis=0,
-                    overwrite_input=True,
-                )
-                for start in range(0, len(rows), batch)
-            ]
-        return np.concatenate(parts, axis=1)
+                past[2] = self._source.fitted_table(request)
+        return past
 
     def __repr__(self) -> str:
-        return f"<Simulation: {self._outline()}, {self.n_paths:,} paths>"
+        return f"<Simulation: {self._horizon.outline()}, {self.n_paths:,} paths>"
+
+
+def paths_of(simulation: Simulation) -> Paths:
+    """What stands behind a simulation, for work on many ages or quantiles at once."""
+    return simulation._paths  # noqa: SLF001

@@ -1,28 +1,34 @@
-"""What a projection needs of a model, and what forecasts and simulations have in common.
+"""What is projected, and the indicators that follow from it.
 
-A forecast is one path drawn with no noise, so the two cannot disagree on a jump-off.
+A forecast is one path drawn with no noise, so it cannot disagree with a simulation on a jump-off.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
-from typing import Any, Protocol, TypeAlias
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from gapc._checks import whole
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.data import MortalityData
-from gapc.errors import DataError, ModelError, OptionError
-from gapc.lifetable import AgeLayout, Request
+from gapc.data import tables
+from gapc.data.grid import Grid
+from gapc.data.population import Population
+from gapc.errors import ModelError, collected, warn
+from gapc.lifetable import INDICATORS, AgeLayout, Request, compute
+from gapc.projection import checks
 
 State: TypeAlias = dict[str, Array]
 """Everything random about some paths. The first axis of each array runs over the paths."""
 
-LONGEST_HORIZON = 1000
+Surface: TypeAlias = tuple[float, Array, AgeLayout | None]
+"""A weighted part of one path: rates with their layout, or bare life expectancies."""
+
+_CHUNK_CELLS = 2**17  # rates made at a time, so that the arrays stay in the processor's cache
 
 
 def shared(noise: Noise, values: Array) -> Array:
@@ -30,145 +36,147 @@ def shared(noise: Noise, values: Array) -> Array:
     return np.broadcast_to(values, (noise.n_paths, *values.shape))
 
 
-class Source(Protocol):
-    """A fitted model, as a projection sees it."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Source:
+    """A past and a way to carry it on: all that a forecast or a simulation is made from.
+
+    `population` has the data, and `seen` the ages and years of them that the model knows. On those,
+    `fitted` gives its rates. `draw` gives a state for some steps after them, and `project` a slice
+    of the ages of that state's rates, as `Fit` describes. The other fields are optional.
+    """
+
+    title: str
+    population: Population
+    seen: Grid
+    fitted: Callable[[], Array]
+    draw: Callable[[int, Noise], State]
+    project: Callable[[State, slice], Array]
+    project_into: Callable[[State, slice, Array], object] | None = None  # the same, in place
+    gives: tuple[str, ...] = INDICATORS
+    indices: Callable[[], dict[str, pd.DataFrame]] = dict
+    converged: bool = True
+    caution: Callable[[], None] | None = None  # warns of what this model's forecast must do without
+    check_spread: Callable[[State], None] = checks.warn_of_flat_index
 
     @property
-    def data(self) -> MortalityData:
-        """The data that were fitted."""
+    def grid(self) -> Grid:
+        return self.population.grid
 
-    def indices(self) -> dict[str, pd.DataFrame]:
-        """The past of each time index that the state carries on under the same name."""
+    @property
+    def has_rates(self) -> bool:
+        return "m" in self.gives
 
-    def _title(self) -> str:
-        """The model's name."""
+    @cached_property
+    def gap(self) -> int:
+        """The excluded periods at the end of the data, which every path must cross."""
+        periods = self.grid.periods
+        return int(periods.starts[-1] - self.seen.periods.starts[-1]) // periods.step
 
-    def _draw(self, steps: int, noise: Noise) -> State:
-        """Paths that reach this many periods past the end of the data."""
+    def heading(self) -> str:
+        return ": ".join(filter(None, [self.population.name, self.title]))
 
-    def _ages_given(self, request: Request) -> int:
+    def forewarn(self) -> None:
+        """Warn of what would make any projection misleading."""
+        if self.caution is not None:
+            self.caution()
+        if not self.converged:
+            warn("unconverged-forecast", "This forecast comes from a fit that did not converge.")
+        checks.warn_of_final_shock(self.seen)
+
+    def ages_given(self, request: Request) -> int:
         """How many of the data's ages, from the first, have this indicator. May refuse it."""
-
-    def _years_spanned(self, request: Request, rows: Array) -> int:
-        """The fewest years that a cohort at any of these rows must be followed for."""
-
-    def _evaluate(self, state: State, request: Request, rows: Array) -> Array:
-        """The indicator: paths by rows by years, the data's years first if history is asked."""
-
-    def _fill(self, out: Array, state: State, request: Request, rows: Array) -> None:
-        """Write the values of `_evaluate` for a whole block of paths, in little other memory."""
-
-    def _full_rates(self, state: State) -> tuple[Array, AgeLayout]:
-        """The first path's future rates at every age that the model has."""
-
-    def _fitted_table(self, request: Request) -> pd.DataFrame:
-        """The indicator in the data's years."""
-
-
-class Projection:
-    """The labels and checks common to `Forecast` and `Simulation`."""
-
-    def __init__(self, source: Source, horizon: int) -> None:
-        self._source = source
-        self._horizon = whole("horizon", horizon, minimum=1, maximum=LONGEST_HORIZON)
-        self._periods = source.data._grid.periods
-        self._steps = math.ceil(self._horizon / self._periods.step)
-
-    @property
-    def ages(self) -> Array:
-        """The first age of each group."""
-        return self._source.data.ages
-
-    @property
-    def years(self) -> Array:
-        """The first year of each forecast period."""
-        return self._periods.starts[-1] + self._periods.step * np.arange(1, self._steps + 1)
-
-    def _columns(self, request: Request) -> pd.Index:
-        past = self._periods.starts if request.history else self._periods.starts[:0]
-        return pd.Index(np.r_[past, self.years], name="year")
-
-    def _rows(self, request: Request, ages: Any = None) -> Array:
-        """The rows for an age or several, or for every age that the model gives."""
-        given = self._source._ages_given(request)
-        if ages is None:
-            rows = np.arange(given)
-        else:
-            ages = ages if isinstance(ages, Iterable) and not isinstance(ages, str) else [ages]
-            rows = np.array([self._source.data._grid.age_axis.position(age) for age in ages])
-            if not len(rows):
-                raise OptionError("ages is empty: name at least one.")
-            if rows.max() >= given:
-                raise ModelError(
-                    f"{self._source._title()} gives {request.indicator!r} only up to age "
-                    f"{self.ages[given - 1]}, not at {self.ages[rows.max()]}."
-                )
-        if request.indicator == "improvement" and len(self._columns(request)) < 2:
-            raise ModelError("An improvement needs the next year too: ask for a longer horizon.")
-        if request.diagonal:
-            self._check_diagonal(request, rows)
-        return rows
-
-    def _row(self, request: Request, age: int) -> Array:
-        return self._rows(request, whole("age", age))
-
-    def _check_diagonal(self, request: Request, rows: Array) -> None:
-        needed = self._source._years_spanned(request, rows)
-        step = self._periods.step
-        if request.history or request.looks_down:
-            needed -= len(self._periods.starts) * step
-        if needed > self._steps * step:
-            age = self.ages[rows.min() if request.looks_down else rows.max()]
+        if self.has_rates:
+            return len(self.grid.layout)
+        if request.indicator not in self.gives or request.diagonal:
             raise ModelError(
-                f"No cohort at age {age} can be followed through the life table within a horizon "
-                f"of {self._horizon} years. The first needs a horizon of {needed}, and each later "
-                "year one more."
+                f"{self.title} gives only period life expectancy ('e'), and has no death rates "
+                f"to make {request.title.lower()} from. Use a model of rates, such as 'lc'."
             )
+        return min(len(self.fitted()), len(self.grid.layout))
 
-    def _cohort_cells(self, request: Request, born: int) -> tuple[Array, Array]:
-        """The rows and columns of the cells that one cohort passes through."""
-        grid = self._source.data._grid
-        if (grid.layout.widths != grid.periods.step).any():
-            raise OptionError("A cohort can be followed only if ages and years are grouped alike.")
-        rows = np.arange(self._source._ages_given(request))
-        years = self._columns(request)
-        columns = years.get_indexer(whole("cohort", born) + self.ages[rows])
-        if (columns < 0).all():
-            raise DataError(
-                f"Cohort {born} is at none of the ages {grid.layout.describe()} in the years "
-                f"{years[0]}-{years[-1]}."
-            )
-        rows, columns = rows[columns >= 0], columns[columns >= 0]
-        if request.looks_down and rows[0]:
-            raise DataError(
-                f"Cohort {born} was already past age {self.ages[0]} when the data begin."
-            )
+    def padded(self, values: Array) -> Array:
+        """Values on the years seen, placed among all the data's years."""
+        before = len(self.grid.periods.starts) - values.shape[1] - self.gap
+        values = np.where(self.seen.kept, values, np.nan)
+        return np.pad(values, ((0, 0), (before, self.gap)), constant_values=np.nan)
+
+    @cached_property
+    def past(self) -> Array:
+        """What a path joins on to: fitted values, or observed rates where there are none.
+
+        Excluded years come back here, for a cohort did live through them. Other excluded cells
+        do not, since they may be errors.
+        """
+        past = self.padded(self.fitted())
+        if not self.has_rates or not np.isnan(past).any():
+            return past
+        with collected():
+            grid = self.grid.bridged().repaired()
+            observed = grid.closed()[0] if len(past) > len(grid.rates) else grid.rates
+        return np.where(np.isnan(past), observed[: len(past)], past)
+
+    def patched(self, columns: slice = slice(None)) -> Array:
+        """Fitted rates by the data's years, with observed ones where a fitted year has holes."""
+        rates = self.padded(self.fitted())[:, columns]
+        holes = np.isnan(rates) & ~np.isnan(rates).all(axis=0)
+        if not holes.any():
+            return rates
+        observed = self.past[:, columns]
+        holes &= ~np.isnan(observed)
+        warn(
+            "unfitted-cells",
+            "{count} cell(s) have no fitted rate, so the life table takes the observed one "
+            "(interpolated, if the cell is excluded).",
+            holes.sum(),
+        )
+        return np.where(holes, observed, rates)
+
+    def fitted_table(self, request: Request) -> pd.DataFrame:
+        """The indicator in the data's years."""
+        n_ages = self.ages_given(request)
+        if not self.has_rates:
+            return self.grid.frame(self.padded(self.fitted())[:n_ages])
+        whole_table = request.looks_up or request.looks_down
+        rates = self.patched() if whole_table else self.padded(self.fitted())
         if request.looks_up:
-            step = self._periods.step
-            last = years[columns[0]] + self._source._years_spanned(request, rows[:1]) - step
-            if last > years[-1]:
-                raise ModelError(
-                    f"Cohort {born} reaches the end of the life table in {last}, which needs a "
-                    f"horizon of {last - self._periods.starts[-1]} years, not {self._horizon}."
-                )
-        return rows, columns
+            rates = tables.model_rates(rates, self.seen.layout)
+        return tables.past_table(rates, self.seen.layout, self.grid.periods, request, n_ages)
 
-    def _index_past(self, name: str) -> pd.DataFrame:
-        indices = self._source.indices()
-        if name not in indices:
-            known = f"It has: {', '.join(indices)}." if indices else "It has none."
-            raise ModelError(f"{self._source._title()} has no index {name!r}. {known}")
-        return indices[name]
+    def evaluate(self, state: State, request: Request, rows: Array) -> Array:
+        """The indicator: paths by rows by years, the data's years first if history is asked."""
+        layout, periods = self.seen.layout, self.grid.periods
+        part = (request if self.has_rates else Request("m")).rows_needed(layout, rows)
+        values = self.project(state, part)[..., self.gap :]
+        first = 0
+        if request.history or (request.diagonal and request.looks_down):
+            past = self.past[part]
+            first = 0 if request.history else past.shape[1]
+            past = np.broadcast_to(past, (len(values), *past.shape))
+            values = np.concatenate([past, values], axis=-1)
+        if self.has_rates:
+            if request.looks_up:
+                values = tables.model_rates(values, layout.take(part))
+            values = compute(values, layout.take(part), request, periods.step)
+            if request.history and request.indicator == "improvement":
+                tables.retime(values, periods)
+        wanted = rows - part.start
+        if len(wanted) == values.shape[1] and (wanted == np.arange(len(wanted))).all():
+            return values[..., first:]  # no copy in the commonest case
+        return values[:, wanted, first:]
 
-    def _index_labels(self, name: str, length: int) -> pd.Index:
-        """Years up to the horizon, or cohorts after the last estimate, for an index's future."""
-        past = self._index_past(name)
-        if past.index.name == "year":  # clipping can leave the last periods without an estimate
-            last = self.years[-1] - self._periods.step * length
-        else:
-            last = past.dropna(how="all").index[-1]
-        return pd.Index(last + self._periods.step * np.arange(1, length + 1), name=past.index.name)
+    def fill(self, out: Array, state: State, request: Request, rows: Array) -> Array:
+        """Write the values of `evaluate` for a whole block of paths, in little other memory."""
+        plain = request.indicator == "m" and not request.history and not self.gap
+        if self.project_into is not None and plain and (np.diff(rows) == 1).all():
+            self.project_into(state, slice(rows[0], rows[-1] + 1), out)
+            return out
+        length = max(_CHUNK_CELLS // (len(self.grid.layout) * out.shape[2]), 8)
+        for start in range(0, len(out), length):
+            chunk = slice(start, start + length)
+            out[chunk] = self.evaluate({k: v[chunk] for k, v in state.items()}, request, rows)
+        return out
 
-    def _outline(self) -> str:
-        ages = self._source.data._grid.layout.describe()
-        return f"{self._source._title()}, ages {ages}, years {self.years[0]}-{self.years[-1]}"
+    def surfaces(self, state: State) -> list[Surface]:
+        """The first path in little space."""
+        values = np.array(self.project(state, slice(None))[0, :, self.gap :])
+        return [(1.0, values, self.seen.layout if self.has_rates else None)]

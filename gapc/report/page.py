@@ -45,7 +45,9 @@ def render(study: Study, command: str, fingerprints: Mapping[str, str]) -> str:
     return environment.get_template("report.html").render(
         study=study,
         parts=parts,
-        heading=f"{name}: mortality report" if (name := study.data._name()) else "Mortality report",
+        heading=f"{name}: mortality report"
+        if (name := study.population.name)
+        else "Mortality report",
         facts=_facts(study),
         fans=[(name, Request(name).title, text) for name, text in _FANS.items()],
         provenance={"Version": f"gapc {gapc.__version__} ({libraries})", **fingerprints},
@@ -54,7 +56,7 @@ def render(study: Study, command: str, fingerprints: Mapping[str, str]) -> str:
 
 
 def _facts(study: Study) -> dict[str, str]:
-    data, grid = study.data, study.data._grid
+    data, grid = study.data, study.population.grid
     excluded, used = grid.weights == 0, grid.effective_weights > 0
     facts = {"Ages": grid.layout.describe(), "Years": grid.periods.describe()}
     if grid.deaths is not None and grid.exposures is not None:

@@ -14,7 +14,9 @@ import pandas as pd
 from gapc import ensemble  # noqa: F401 (registers average)
 from gapc._checks import whole
 from gapc.core import Fit, Predictor
+from gapc.core.fit import source_of
 from gapc.data import MortalityData
+from gapc.data.mortality import population_of
 from gapc.errors import (
     GapcError,
     ModelError,
@@ -31,6 +33,9 @@ from gapc.families.formula import GapcPredictor
 from gapc.families.registry import labelled, model
 from gapc.lifetable import Request
 from gapc.projection import Simulation
+from gapc.projection.checks import RUNAWAY
+from gapc.projection.paths import Paths
+from gapc.projection.simulation import paths_of
 
 T = TypeVar("T")
 
@@ -59,7 +64,7 @@ class Study:
     """The BIC table, and the featured models' fits and paths: the best-fitting one, and `auto`."""
 
     def __init__(self, data: MortalityData, settings: Settings) -> None:
-        self.data, self.settings = data, settings
+        self.data, self.population, self.settings = data, population_of(data), settings
         self.warnings: dict[str, list[str]] = {}
         self._noted: list[Notice] = []
         self.gaps: dict[str, str] = {}
@@ -100,8 +105,8 @@ class Study:
 
     def backtest(self) -> tuple[pd.DataFrame, dict[str, Any]]:
         """Scores from the last few origins, and the design."""
-        step = self.data._grid.periods.step
-        years = self.data.years[self.data._grid.effective_weights.any(axis=0)]
+        step = self.population.grid.periods.step
+        years = self.data.years[self.population.grid.effective_weights.any(axis=0)]
         first = years[0] + max(_SHORTEST_TRAINING, 5 * step) - step
         horizon = int(min(_BACKTEST_HORIZON, years[-1] - first))
         if horizon < step:
@@ -142,27 +147,27 @@ class Study:
         annuity = Request("annuity", basis, self.settings.interest)
         rows = {}
         for label, fit in self.featured.items():
-            paths = self.paths[label]
+            paths = paths_of(self.paths[label])
             if annuity.diagonal:
-                row = paths._rows(Request("e"), ages).min(keepdims=True)
+                row = paths.rows(Request("e"), ages).min(keepdims=True)
                 with collected() as notices:
-                    paths = fit.simulate(
-                        fit._years_spanned(annuity, row),
-                        n_paths=self.settings.n_paths,
-                        seed=self.settings.seed,
+                    paths = self._paths(
+                        fit,
+                        annuity.years_spanned(source_of(fit).seen.layout, row),
+                        self.settings.n_paths,
                     )
                 said = {notice.code for notice in self._noted}
                 with self.noting(label):  # these paths run further than the fans'
                     reissue(notice for notice in notices if notice.code not in said)
             for request in dict.fromkeys([Request("e"), Request("e", basis), annuity]):
-                bounds = paths._quantiles(request, paths._rows(request, ages), [0.5, 0.025, 0.975])
+                bounds = paths.quantiles(request, paths.rows(request, ages), [0.5, 0.025, 0.975])
                 for place, age in enumerate(ages):
                     rows[request.title, age, label] = bounds[:, place, 0]
         return pd.DataFrame(rows, ["median", "lower", "upper"]).T
 
     def _is_thin(self) -> bool:
         """Whether deaths are few. That, or a short series, raises a warning."""
-        grid = self.data._grid
+        grid = self.population.grid
         used = grid.effective_weights > 0
         years = int(used.any(axis=0) @ grid.periods.widths)
         yearly = np.inf if grid.deaths is None else grid.deaths[used].sum() / max(years, 1)
@@ -209,15 +214,14 @@ class Study:
             return "it did not converge"
         if self._thin:  # a model with more parameters would pass the check only by luck
             return None
-        with collected():
-            forecast = fit.forecast(self.settings.horizon)
-            paths = fit.simulate(
-                self.settings.horizon, n_paths=_TRIAL_PATHS, seed=self.settings.seed
-            )
-        with collected() as runaway:
-            fit._review(forecast.years, forecast._state)
-            fit._review(paths.years, paths._paths.state(0))
+        with collected() as notices:
+            fit.forecast(self.settings.horizon)
+            self._paths(fit, self.settings.horizon, _TRIAL_PATHS).review()
+        runaway = any(notice.code in RUNAWAY for notice in notices)
         return "its forecast runs away from anything in the data" if runaway else None
+
+    def _paths(self, fit: Fit, horizon: int, n_paths: int) -> Paths:
+        return paths_of(fit.simulate(horizon, n_paths=n_paths, seed=self.settings.seed))
 
     def _fit(self, label: str) -> Fit:
         predictor: Predictor = self.predictors.get(label) or model(label)

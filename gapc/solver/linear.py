@@ -18,7 +18,7 @@ class Factorisation:
     With `like`, the pivots of that factorisation are reused, and `definite` says if they served.
     """
 
-    _kept: Array
+    kept: Array
 
     def __init__(
         self,
@@ -36,7 +36,7 @@ class Factorisation:
             outside[self._first] = False
             rest = np.flatnonzero(outside)
         else:
-            rest = like._kept
+            rest = like.kept
         scale = self._scale[rest]
         part = matrix.take(rest, axis=0)
         part *= scale[:, None]
@@ -54,7 +54,7 @@ class Factorisation:
             largest = reduced.diagonal().max()  # LAPACK takes the first pivot unchecked
             factor, pivots, rank, _ = lapack.dpstrf(reduced.T, tol=tolerance, overwrite_a=1)
             order, rank = pivots - 1, rank * (largest > tolerance)
-        self._kept, self._held = rest[order[:rank]], rest[order[rank:]]
+        self.kept, self._held = rest[order[:rank]], rest[order[rank:]]
         self._coupling, self._held_coupling = coupling[order[:rank]], coupling[order[rank:]]
         self._factor, self._tail = np.asfortranarray(factor[:rank, :rank]), factor[:rank, rank:]
         self.rank = int(len(self._first) + rank)
@@ -64,17 +64,17 @@ class Factorisation:
         scaled = right * self._scale
         solution = np.zeros(right.shape)
         first = scaled[..., self._first]
-        if len(self._kept):
-            reduced = scaled[..., self._kept] - first @ self._coupling.T
-            solution[..., self._kept] = lapack.dpotrs(self._factor, reduced.T)[0].T
-        solution[..., self._first] = first - solution[..., self._kept] @ self._coupling
+        if len(self.kept):
+            reduced = scaled[..., self.kept] - first @ self._coupling.T
+            solution[..., self.kept] = lapack.dpotrs(self._factor, reduced.T)[0].T
+        solution[..., self._first] = first - solution[..., self.kept] @ self._coupling
         return solution * self._scale
 
     def null_space(self) -> Array:
         """Rows that span the null space."""
         basis = np.zeros((len(self._held), self.size))
         basis[:, self._held] = np.eye(len(self._held))
-        if len(self._kept) and len(self._held):
-            basis[:, self._kept] = -lapack.dtrtrs(self._factor, self._tail)[0].T
-        basis[:, self._first] = -basis[:, self._kept] @ self._coupling - self._held_coupling
+        if len(self.kept) and len(self._held):
+            basis[:, self.kept] = -lapack.dtrtrs(self._factor, self._tail)[0].T
+        basis[:, self._first] = -basis[:, self.kept] @ self._coupling - self._held_coupling
         return basis * self._scale

@@ -11,9 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gapc._noise import stream
-from gapc._types import Array
-from gapc.errors import GapcError, collected
+from gapc._checks import choice
+from gapc._noise import entropy, stream
+from gapc._parallel import check_n_jobs, one_thread, run
+from gapc._types import Array, Seed
+from gapc.errors import GapcError, ModelError, OptionError, collected, warn
 from gapc.solver.estimation import Estimate, estimate
 from gapc.solver.identify import tidy_shapes
 from gapc.solver.likelihood import Likelihood
@@ -23,6 +25,33 @@ from gapc.solver.problem import Problem
 BATCH = 50  # part of what a seed means: changing it changes every bootstrap
 _MOST_STEPS = 25
 _DECREMENT = 1e-3  # before the last step: a thirtieth of a standard error, over all parameters
+
+
+def refit(
+    problem: Problem, fit: Estimate, wanted: int, method: str, around: str, seed: Seed, n_jobs: int
+) -> Array:
+    """The parameters of each replicate that converged, as rows."""
+    choice("method", method, ("semiparametric", "residual"))
+    if choice("around", around, ("observed", "fitted")) == "fitted" and method == "residual":
+        raise OptionError("around applies to the semiparametric method only.")
+    check_n_jobs(n_jobs)
+    with one_thread():
+        refitter = Refitter.of(problem, fit, method, around, entropy(seed))
+    tasks = [(i, min(BATCH, wanted - start)) for i, start in enumerate(range(0, wanted, BATCH))]
+    batches = run(refitter, tasks, total=len(tasks), n_jobs=n_jobs, label="Bootstrap")
+    thetas = np.vstack(list(batches))
+    if len(thetas) < 2:
+        raise ModelError(
+            f"{wanted - len(thetas)} of {wanted} refits did not converge, which leaves too "
+            "few. Use a simpler model, or approx_constraint=True where the model has it."
+        )
+    warn(
+        "failed-refits",
+        f"{{count}} of {wanted:,} refits did not converge and are left out, so the intervals "
+        "may be too narrow.",
+        wanted - len(thetas),
+    )
+    return thetas
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,8 +46,8 @@ def test_short_end_periods_do_not_bend_the_trend():
 
 def test_a_reference_must_cover_the_sample(data):
     with pytest.raises(gapc.DataError, match="must cover"):
-        sample_of(data)._matching(data.select(years=(1980, 2012)))
-    early = sample_of(data.select(years=(1974, 2000)))._matching(gapc.datasets.denmark("total"))
+        sample_of(data).matching(data.select(years=(1980, 2012)))
+    early = sample_of(data.select(years=(1974, 2000))).matching(gapc.datasets.denmark("total"))
     assert early.rates.shape == (35, 27)
 
 

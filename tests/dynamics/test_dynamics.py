@@ -17,15 +17,15 @@ ALL = [gapc.RandomWalk(), gapc.ARIMA(1, 1, 1), gapc.AutoARIMA(), gapc.ETS(), gap
 
 
 def model(dynamics, values):
-    return dynamics._fit(np.array(values))._process.models[0]
+    return dynamics.fit(np.array(values)).process.models[0]
 
 
 def central(dynamics, values, steps=10):
-    return dynamics._fit(np.array(values)).project(steps, gapc.Noise())[0]
+    return dynamics.fit(np.array(values)).project(steps, gapc.Noise())[0]
 
 
 def paths(dynamics, values, steps=10):
-    return dynamics._fit(values).project(steps, gapc.Noise(40_000, np.random.default_rng(1)))
+    return dynamics.fit(values).project(steps, gapc.Noise(40_000, np.random.default_rng(1)))
 
 
 def with_gaps(values):
@@ -145,8 +145,8 @@ def test_a_series_without_noise_is_continued(dynamics, slope):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: gapc.RandomWalk()._fit(KAPPA[:2]), "too few years.*needs 3"),
-        (lambda: gapc.ARIMA(2, 1, 2, lookback=5)._fit(KAPPA), "too few years"),
+        (lambda: gapc.RandomWalk().fit(KAPPA[:2]), "too few years.*needs 3"),
+        (lambda: gapc.ARIMA(2, 1, 2, lookback=5).fit(KAPPA), "too few years"),
         (lambda: gapc.ARIMA(1, 3, 0), "d must be at most 2"),
         (lambda: gapc.RandomWalk(lookback=1), "at least 2"),
         (lambda: gapc.RandomWalk(drift=False, drift_uncertainty=True), "needs drift"),

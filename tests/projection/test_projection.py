@@ -68,7 +68,7 @@ def test_chunks_and_xarray_are_the_array(simulation):
 
 def test_paths_beyond_the_memory_budget_are_drawn_again_alike(fit, simulation, monkeypatch):
     monkeypatch.setattr(paths_module, "_KEPT_BYTES", 1)
-    monkeypatch.setattr("gapc.projection.simulation._QUANTILE_BYTES", 2_000_000)
+    monkeypatch.setattr("gapc.projection.paths._QUANTILE_BYTES", 2_000_000)
     lean = fit.simulate(8, n_paths=2500, seed=1)
     np.testing.assert_array_equal(lean.to_numpy("m"), simulation.to_numpy("m"))
     np.testing.assert_allclose(

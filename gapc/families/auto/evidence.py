@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from gapc._types import Array
-from gapc.core import Sample
+from gapc.core import WorkingSample
 from gapc.data.counts import working_counts
 from gapc.errors import ModelError
 from gapc.lifetable import AgeLayout
@@ -45,20 +45,20 @@ class Slope:
 class Evidence:
     """The kept years of the window. `times` count back from the middle of the last period."""
 
-    def __init__(self, sample: Sample) -> None:
-        periods, kept = sample._grid.periods, np.flatnonzero(sample._kept)
+    def __init__(self, sample: WorkingSample) -> None:
+        periods, kept = sample.periods, np.flatnonzero(sample.kept)
         if len(kept) < _FEWEST_PERIODS:
             raise ModelError(
                 f"auto needs at least {_FEWEST_PERIODS} years or periods of data, not {len(kept)}."
             )
         recent = int((periods.starts[kept] > periods.starts[-1] - WINDOW).sum())
         self.columns = kept[-max(recent, _FEWEST_PERIODS) :]
-        self.layout: AgeLayout = sample._layout
-        self.step = sample._step
+        self.layout: AgeLayout = sample.layout
+        self.step = sample.step
         self.years = periods.starts[self.columns]
         self.times = periods.midpoints[self.columns] - (periods.starts[-1] + self.step / 2)
 
-        window = sample._grid.take(slice(None), slice(self.columns[0], None))
+        window = sample.grid.take(slice(None), slice(self.columns[0], None))
         self.deaths, self.exposures = (
             counts[:, self.columns - self.columns[0]] for counts in working_counts(window)
         )

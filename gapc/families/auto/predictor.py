@@ -11,12 +11,13 @@ import pandas as pd
 from gapc._checks import spans
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core import Fit, Predictor, Sample
+from gapc.core import Predictor, WorkingSample
 from gapc.errors import warn
 from gapc.families.auto.evidence import Evidence
 from gapc.families.auto.recipe import Recipe
 from gapc.families.auto.spread import Spread
 from gapc.families.auto.trends import MEMBERS, Trends
+from gapc.families.shared import RowwiseFit
 from gapc.projection import State, shared
 
 _HORIZONS_SHOWN = np.array([1.0, 10.0, 30.0])
@@ -38,17 +39,17 @@ class Auto(Predictor):
     source = "gapc"
     _recipe: ClassVar[Recipe] = Recipe()
 
-    def estimate(self, sample: Sample) -> AutoFit:
-        return AutoFit(self, sample)
+    def estimate(self, sample: WorkingSample) -> AutoFit:
+        return AutoFit(self, sample, self._recipe)
 
 
-class AutoFit(Fit):
+class AutoFit(RowwiseFit):
     """The blend and its spread for one population."""
 
-    def __init__(self, predictor: Auto, sample: Sample) -> None:
+    def __init__(self, predictor: Auto, sample: WorkingSample, recipe: Recipe) -> None:
         evidence = Evidence(sample)
-        super().__init__(predictor, sample._since(evidence.years[0]))
-        self._recipe, self._evidence = predictor._recipe, evidence
+        super().__init__(predictor, sample.since(evidence.years[0]))
+        self._recipe, self._evidence = recipe, evidence
         self._trends = Trends(evidence, self._recipe)
         self._spread = Spread(evidence, self._trends, self._recipe)
         shocks = evidence.years[evidence.year_weights < 0.5]
@@ -62,16 +63,13 @@ class AutoFit(Fit):
     def fitted(self) -> Array:
         """The starting age pattern, moved to each year's level at the ages around."""
         evidence, rates = self._evidence, np.full(self._sample.rates.shape, np.nan)
-        rates[:, self._sample._kept] = evidence.smoothed(np.exp(self._trends.level))
+        rates[:, self._sample.kept] = evidence.smoothed(np.exp(self._trends.level))
         return rates
 
     def draw(self, steps: int, noise: Noise) -> State:
         centre, apart = self._trends.changes(steps)
         state = self._spread.draw(centre, apart, noise)
         return state | {"centre": shared(noise, centre)}
-
-    def project(self, state: State) -> Array:
-        return self._project_rows(state, slice(None))
 
     def _project_rows(self, state: State, rows: slice) -> Array:
         return np.exp(state["centre"][:, rows] + state["departure"][:, rows])

@@ -25,7 +25,6 @@ class Trends:
         self._ages = ages = evidence.layout.midpoints
         self._step = evidence.step
         long, recent = evidence.slope(), evidence.slope(recipe.recent_memory)
-        self.long_variance = np.minimum(long.variance, _SLOPE_SD**2)
 
         own_long = long.towards(np.zeros(len(ages)), 2 * _SLOPE_SD)
         own_recent = recent.towards(own_long, _SLOPE_SD)

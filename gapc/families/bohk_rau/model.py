@@ -10,14 +10,13 @@ import pandas as pd
 from gapc._checks import choice, number, whole
 from gapc._noise import Noise, stream
 from gapc._types import Array
-from gapc.core.fit import Fit
 from gapc.core.predictor import Predictor
-from gapc.core.sample import Sample
+from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData, smoothing
-from gapc.data.mortality import check_data
+from gapc.data.mortality import population_of
 from gapc.errors import OptionError, warn
 from gapc.families.bohk_rau import diagnostics, samplers
-from gapc.families.shared import require
+from gapc.families.shared import RowwiseFit, require
 from gapc.projection import State
 
 _HIGHEST_R_HAT = 1.1
@@ -48,7 +47,7 @@ class BohkRau(Predictor):
         high = number("the upper bound", self.bounds[1], above=low, below=1)
         object.__setattr__(self, "bounds", (low, high))
         if self.reference is not None:
-            check_data(self.reference, "reference")
+            population_of(self.reference, "reference")
         whole("transition", self.transition, minimum=1)
         object.__setattr__(
             self, "n_draws", whole("n_draws", self.n_draws, minimum=16, maximum=10**5)
@@ -60,7 +59,7 @@ class BohkRau(Predictor):
         mean = "b1(x) + b2(x) t" if self.core == "linear" else "exp(b1(x) + b2(x) log t)"
         return f"1 - m(x, t + 1) / m(x, t) is normal about {mean}"
 
-    def estimate(self, sample: Sample) -> BohkRauFit:
+    def estimate(self, sample: WorkingSample) -> BohkRauFit:
         require(sample, years=5)
         return BohkRauFit(self, sample)
 
@@ -68,21 +67,21 @@ class BohkRau(Predictor):
 class _Trend:
     """One population's smooth rates, and the posterior of their improvement."""
 
-    def __init__(self, predictor: BohkRau, sample: Sample, number: int) -> None:
-        self._predictor, periods = predictor, sample._grid.periods
-        self.log_m = smoothing.surface(sample._grid)
+    def __init__(self, predictor: BohkRau, sample: WorkingSample, number: int) -> None:
+        self._predictor, periods = predictor, sample.periods
+        self.log_m = smoothing.surface(sample.grid)
         middles = periods.midpoints
         self.rho = -np.expm1(np.diff(self.log_m, axis=1) / np.diff(middles))
         self.times = middles[:-1] - middles[0] + (np.diff(middles) + 1) / 2
         self._now = middles[-1] - middles[0]
-        observed = sample._kept[1:] | sample._kept[:-1]
+        observed = sample.kept[1:] | sample.kept[:-1]
         sampler = samplers.linear if predictor.core == "linear" else samplers.exponential
         rng = stream(predictor.seed, number)
         posterior = sampler(self.rho[:, observed], self.times[observed], predictor.n_draws, rng)
         self.b = posterior.b.reshape(-1, *posterior.b.shape[2:])
         self.sigma = posterior.shared[:, : samplers.CHAINS, 0].ravel()
         left = self.rho - samplers.mean_curve(predictor.core, self.b.mean(axis=0), self.times)
-        self.persistence = _autocorrelation(left, observed) ** (1 / sample._step)
+        self.persistence = _autocorrelation(left, observed) ** (1 / sample.step)
         names = [*posterior.names, *(f"{b}[{age}]" for age in sample.ages for b in ("b1", "b2"))]
         parts = posterior.shared, posterior.b.reshape(*posterior.b.shape[:2], -1)
         measures = {
@@ -133,16 +132,16 @@ def _autocorrelation(residuals: Array, observed: Array) -> float:
     return float(np.clip((before * after).sum() / scale, 0, 1)) if scale else 0.0
 
 
-class BohkRauFit(Fit):
+class BohkRauFit(RowwiseFit):
     """A fitted model, with the ``diagnostics`` of its Markov chains."""
 
     _predictor: BohkRau
 
-    def __init__(self, predictor: BohkRau, sample: Sample) -> None:
+    def __init__(self, predictor: BohkRau, sample: WorkingSample) -> None:
         super().__init__(predictor, sample)
         samples = [sample]
         if predictor.reference is not None:
-            samples.append(sample._matching(predictor.reference))
+            samples.append(sample.matching(predictor.reference))
         self._trends = [_Trend(predictor, part, number) for number, part in enumerate(samples)]
         self._unmixed = sum(int((~(t.table["r_hat"] < _HIGHEST_R_HAT)).sum()) for t in self._trends)
         warn(
@@ -172,7 +171,7 @@ class BohkRauFit(Fit):
             "intervals of bohk-rau are far too narrow. Use 'auto' for intervals.",
             noise.generator is not None and self._trends[0].sigma.mean() < _SMALL_SIGMA,
         )
-        step, periods = self._sample._step, self._sample._grid.periods
+        step, periods = self._sample.step, self._sample.periods
         # A short last period is centred early, and the years up to its nominal middle come first.
         lead = int(step - periods.widths[-1]) // 2
         years = lead + steps * step
@@ -181,9 +180,6 @@ class BohkRauFit(Fit):
             share = np.minimum(np.arange(1, years + 1) / self._predictor.transition, 1.0)
             rho = rho + share * (other - rho)
         return {"change": np.log1p(-rho).cumsum(axis=2)[:, :, lead + step - 1 :: step].copy()}
-
-    def project(self, state: State) -> Array:
-        return self._project_rows(state, slice(None))
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
         trend, ages = self._trends[0], pd.Index(self._sample.ages, name="age")

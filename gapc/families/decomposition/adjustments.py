@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gapc._types import Array
-from gapc.core.sample import Sample
+from gapc.core.sample import WorkingSample
 from gapc.errors import ModelError, warn
 from gapc.lifetable import AgeLayout, Request, compute
 
@@ -15,23 +15,23 @@ ADJUSTMENTS = ("deaths", "age-deaths", "e0", "none")
 _TOLERANCE = 1e-9
 
 
-def adjust(method: str, sample: Sample, alpha: Array, beta: Array, kappa: Array) -> Array:
+def adjust(method: str, sample: WorkingSample, alpha: Array, beta: Array, kappa: Array) -> Array:
     """The index that gives each year's total deaths, its Poisson optimum, or its e0."""
     if method == "none":
         return kappa
-    kept = sample._kept
+    kept = sample.kept
 
     def rates(index: Array) -> Array:
         return np.exp(alpha[:, None] + beta[:, None] * index)
 
     if method == "e0":
-        target = expectancy(sample.rates[:, kept], sample._layout)
+        target = expectancy(sample.rates[:, kept], sample.layout)
     else:
         deaths, exposures = counts(sample, f"adjust={method!r}")
 
     def miss(index: Array) -> Array:
         if method == "e0":
-            return expectancy(rates(index), sample._layout) - target
+            return expectancy(rates(index), sample.layout) - target
         along = beta if method == "age-deaths" else np.ones(len(beta))
         return along @ (exposures * rates(index) - deaths) / (np.abs(along) @ deaths + 1)
 
@@ -45,15 +45,15 @@ def adjust(method: str, sample: Sample, alpha: Array, beta: Array, kappa: Array)
     return adjusted
 
 
-def counts(sample: Sample, purpose: str) -> tuple[Array, Array]:
+def counts(sample: WorkingSample, purpose: str) -> tuple[Array, Array]:
     """Weighted deaths and exposures in the kept years, 0 where there are none."""
-    if not sample._data.has_counts:
+    if not sample.data.has_counts:
         raise ModelError(
             f"{purpose} needs deaths and exposures, and the data are rates. Pass exposures= to "
             "from_rates, or use 'lc-svd' with adjust='none' or 'e0'."
         )
     deaths, exposures = (
-        np.nan_to_num(values * sample.weights)[:, sample._kept]
+        np.nan_to_num(values * sample.weights)[:, sample.kept]
         for values in (sample.deaths, sample.exposures)
     )
     return deaths, exposures

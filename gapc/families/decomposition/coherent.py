@@ -8,12 +8,13 @@ import numpy as np
 
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.sample import Sample
+from gapc.core.options import option
+from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData
-from gapc.data.mortality import check_data
+from gapc.data.mortality import population_of
 from gapc.dynamics import ARIMA, Dynamics, check_dynamics
 from gapc.errors import OptionError
-from gapc.families.decomposition.model import Decomposition, DecompositionFit, decompose
+from gapc.families.decomposition.model import Decomposition, DecompositionFit, Parts, decompose
 from gapc.projection import State
 
 
@@ -21,30 +22,32 @@ from gapc.projection import State
 class LiLee(Decomposition):
     """`period` moves the `reference` group's index, and `deviation` the population's own."""
 
-    reference: MortalityData | None = None
+    reference: MortalityData | None = option(required=True)
     deviation: Dynamics = field(default_factory=lambda: ARIMA(1, 0, 0))
 
     equation = "log m(x, t) = alpha(x) + B(x) K(t) of the group + beta(x) kappa(t)"
     source = "Li and Lee (2005)"
-    _needs_reference = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_dynamics("deviation", self.deviation)
         if self.reference is not None:
-            check_data(self.reference, "reference")
+            population_of(self.reference, "reference")
 
-    def estimate(self, sample: Sample) -> LiLeeFit:
+    def estimate(self, sample: WorkingSample) -> LiLeeFit:
         if self.reference is None:
             raise OptionError("li-lee needs reference=, the data of the group to stay close to.")
-        return LiLeeFit(self, sample.positive(), sample._matching(self.reference).positive())
+        own, group = sample.positive(), sample.matching(self.reference).positive()
+        return LiLeeFit(self, own, group, self._decomposed(group))
 
 
 class LiLeeFit(DecompositionFit):
     """The group's decomposition, with a second term for what it leaves of the population."""
 
-    def __init__(self, predictor: LiLee, sample: Sample, group: Sample) -> None:
-        super().__init__(predictor, group)
+    def __init__(
+        self, predictor: LiLee, sample: WorkingSample, group: WorkingSample, parts: Parts
+    ) -> None:
+        super().__init__(predictor, group, parts)
         self._sample, log_m = sample, np.log(sample.rates)
         self._alpha, beta, kappa = decompose(log_m - self._beta @ self._kappa.T)
         self._beta = np.column_stack([self._beta, beta])

@@ -8,10 +8,10 @@ import numpy as np
 
 from gapc._checks import choice, whole
 from gapc._types import Array
-from gapc.core.sample import Sample
+from gapc.core.sample import WorkingSample
 from gapc.errors import warn
 from gapc.families.decomposition import adjustments
-from gapc.families.decomposition.model import Decomposition, DecompositionFit, decompose
+from gapc.families.decomposition.model import Decomposition, DecompositionFit, Parts, decompose
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,14 +31,17 @@ class LeeCarter(Decomposition):
         if self.first_year is not None:
             whole("first_year", self.first_year)
 
-    def estimate(self, sample: Sample) -> DecompositionFit:
-        return DecompositionFit(self, self._period_used(sample))
+    def estimate(self, sample: WorkingSample) -> DecompositionFit:
+        sample = self._period_used(sample)
+        return DecompositionFit(self, sample, self._decomposed(sample))
 
-    def _period_used(self, sample: Sample) -> Sample:
-        return (sample if self.first_year is None else sample._since(self.first_year)).positive()
+    def _period_used(self, sample: WorkingSample) -> WorkingSample:
+        return (sample if self.first_year is None else sample.since(self.first_year)).positive()
 
-    def _adjusted(self, sample: Sample, alpha: Array, beta: Array, kappa: Array) -> Array:
-        return adjustments.adjust(self.adjust, sample, alpha, beta, kappa)
+    def _decomposed(self, sample: WorkingSample) -> Parts:
+        parts = super()._decomposed(sample)
+        kappa = adjustments.adjust(self.adjust, sample, parts.alpha, parts.beta, parts.kappa)
+        return parts._replace(kappa=kappa)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,20 +71,20 @@ class BoothMaindonaldSmith(LeeCarter):
         super().__post_init__()
         whole("min_years", self.min_years, minimum=2)
 
-    def _period_used(self, sample: Sample) -> Sample:
+    def _period_used(self, sample: WorkingSample) -> WorkingSample:
         sample = super()._period_used(sample)
-        years = sample.years[sample._kept]
+        years = sample.years[sample.kept]
         deaths, exposures = adjustments.counts(sample, "bms")
         left = np.arange(len(years), 0, -1)
-        candidates = np.flatnonzero((left * sample._step > self.min_years) & (left > 2))
+        candidates = np.flatnonzero((left * sample.step > self.min_years) & (left > 2))
         if not len(candidates):
             warn("few-years", f"bms needs over {self.min_years} years to choose from, so uses all.")
             return sample
-        log_m = np.log(sample.rates[:, sample._kept])
+        log_m = np.log(sample.rates[:, sample.kept])
         ratios = [
             _linearity(log_m[:, i:], deaths[:, i:], exposures[:, i:], years[i:]) for i in candidates
         ]
-        return sample._since(years[np.argmin(ratios)])
+        return sample.since(years[np.argmin(ratios)])
 
 
 def _linearity(log_m: Array, deaths: Array, exposures: Array, years: Array) -> float:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.predictor import Predictor
-from gapc.core.sample import Sample
+from gapc.core.sample import WorkingSample
 from gapc.dynamics import Dynamics, RandomWalk, check_dynamics
 from gapc.errors import collected
 from gapc.families.decomposition.transforms import ClrOfD, LogitOfL, LogitOfQ, Transform
@@ -18,6 +18,17 @@ from gapc.families.shared import ComponentFit, check_jump_off, require
 from gapc.projection import State
 
 _NEAR_ZERO_SUM = 0.05
+
+
+class Parts(NamedTuple):
+    """A table of transformed rates, its estimates, and the share of its variation they explain."""
+
+    transform: Transform
+    values: Array
+    alpha: Array
+    beta: Array
+    kappa: Array
+    explained: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,12 +43,18 @@ class Decomposition(Predictor):
         check_dynamics("period", self.period)
         check_jump_off(self.jump_off)
 
-    def estimate(self, sample: Sample) -> DecompositionFit:
-        return DecompositionFit(self, sample.positive())
+    def estimate(self, sample: WorkingSample) -> DecompositionFit:
+        sample = sample.positive()
+        return DecompositionFit(self, sample, self._decomposed(sample))
 
-    def _adjusted(self, sample: Sample, alpha: Array, beta: Array, kappa: Array) -> Array:
-        """The index after any second stage of estimation."""
-        return kappa
+    def _decomposed(self, sample: WorkingSample) -> Parts:
+        require(sample, years=2, ages=1 if self._transform.by_age else 2)
+        transform = self._transform(sample.layout, sample.rates[:, -1])
+        values = transform.forward(sample.rates)
+        alpha, beta, kappa = decompose(values)
+        variation = np.nansum((values - alpha[:, None]) ** 2)
+        explained = beta @ beta * np.nansum(kappa**2) / variation if variation else 1.0
+        return Parts(transform, values, alpha, beta, kappa, explained)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,15 +99,9 @@ def decompose(values: Array) -> tuple[Array, Array, Array]:
 class DecompositionFit(ComponentFit):
     """A fitted decomposition. Its ``alpha`` and ``beta`` are on the scale of the transform."""
 
-    def __init__(self, predictor: Decomposition, sample: Sample) -> None:
+    def __init__(self, predictor: Decomposition, sample: WorkingSample, parts: Parts) -> None:
         super().__init__(predictor, sample)
-        require(sample, years=2, ages=1 if predictor._transform.by_age else 2)
-        self._transform = predictor._transform(sample._layout, sample.rates[:, -1])
-        values = self._transform.forward(sample.rates)
-        alpha, beta, kappa = decompose(values)
-        variation = np.nansum((values - alpha[:, None]) ** 2)
-        self._explained = beta @ beta * np.nansum(kappa**2) / variation if variation else 1.0
-        kappa = predictor._adjusted(sample, alpha, beta, kappa)
+        self._transform, values, alpha, beta, kappa, self._explained = parts
         self._alpha, self._beta, self._kappa = alpha, beta[:, None], kappa[:, None]
         self._terms, self._component_ages = ["period"], self._transform.ages
         self._start = alpha if predictor.jump_off == "fitted" else values[:, -1] - beta * kappa[-1]
@@ -107,9 +118,6 @@ class DecompositionFit(ComponentFit):
 
     def draw(self, steps: int, noise: Noise) -> State:
         return {"kappa": self._dynamics.project(steps, noise)}
-
-    def project(self, state: State) -> Array:
-        return self._project_rows(state, slice(None))
 
     def details(self) -> dict[str, str]:
         return {

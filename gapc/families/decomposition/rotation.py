@@ -10,11 +10,11 @@ import pandas as pd
 from gapc._checks import number, whole
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.sample import Sample
+from gapc.core.sample import WorkingSample
 from gapc.errors import ModelError, OptionError, warn
 from gapc.families.decomposition.adjustments import expectancy, solve
 from gapc.families.decomposition.lee_carter import LeeCarter
-from gapc.families.decomposition.model import DecompositionFit
+from gapc.families.decomposition.model import DecompositionFit, Parts
 from gapc.projection import State
 
 _FIRST_ADULT_AGE = 15
@@ -43,20 +43,21 @@ class Rotated(LeeCarter):
         )
         whole("pivot", self.pivot, minimum=_FIRST_ADULT_AGE + 1)
 
-    def estimate(self, sample: Sample) -> RotatedFit:
+    def estimate(self, sample: WorkingSample) -> RotatedFit:
         if sample.ages[0] != 0 or sample.ages[-1] < self.pivot:
             raise ModelError(
                 f"The rotation follows life expectancy at birth, so it needs ages from 0 to past "
-                f"{self.pivot}, not {sample._layout.describe()}. Use 'lc-svd' on these."
+                f"{self.pivot}, not {sample.layout.describe()}. Use 'lc-svd' on these."
             )
-        return RotatedFit(self, self._period_used(sample))
+        sample = self._period_used(sample)
+        return RotatedFit(self, sample, self._decomposed(sample))
 
 
 class RotatedFit(DecompositionFit):
     """The state also holds each year's share of the turn, and the index that keeps e0."""
 
-    def __init__(self, predictor: Rotated, sample: Sample) -> None:
-        super().__init__(predictor, sample)
+    def __init__(self, predictor: Rotated, sample: WorkingSample, parts: Parts) -> None:
+        super().__init__(predictor, sample, parts)
         self._bounds, beta, ages = predictor.bounds, self._beta[:, 0], sample.ages
         young = ages < predictor.pivot
         flat, joint = beta[young & (ages >= _FIRST_ADULT_AGE)].mean(), beta[~young][0]
@@ -83,7 +84,7 @@ class RotatedFit(DecompositionFit):
         return super().components() | {"β(x)": shapes}
 
     def _turn(self, moves: Array) -> Array:
-        layout, (low, high) = self._sample._layout, self._bounds
+        layout, (low, high) = self._sample.layout, self._bounds
         target = expectancy(self._rates(np.zeros(moves.shape), moves), layout)
         share = np.sin(np.pi / 2 * np.clip((target - low) / (high - low), 0, 1))
         turned, unsolved = solve(

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.fit import Fit
-from gapc.core.plausibility import warn_of_flat_fan
 from gapc.core.predictor import Predictor
-from gapc.core.sample import Sample
+from gapc.core.sample import WorkingSample
 from gapc.data.counts import working_counts
 from gapc.dynamics import Dynamics, RandomWalk, check_dynamics
-from gapc.families.shared import check_jump_off
-from gapc.projection import State
+from gapc.families.shared import RowwiseFit, check_jump_off
+from gapc.projection import Source, State
+from gapc.projection.checks import warn_of_flat_fan
 
 _FEW_DEATHS = 100
 
@@ -35,16 +34,16 @@ class RatesWalk(Predictor):
         check_dynamics("period", self.period)
         check_jump_off(self.jump_off)
 
-    def estimate(self, sample: Sample) -> RatesWalkFit:
+    def estimate(self, sample: WorkingSample) -> RatesWalkFit:
         return RatesWalkFit(self, sample.positive())
 
 
-class RatesWalkFit(Fit):
-    def __init__(self, predictor: RatesWalk, sample: Sample) -> None:
+class RatesWalkFit(RowwiseFit):
+    def __init__(self, predictor: RatesWalk, sample: WorkingSample) -> None:
         super().__init__(predictor, sample)
         self._dynamics = sample.fit_index(predictor.period, np.log(sample.rates).T)
-        deaths = working_counts(sample._grid)[0][:, sample._kept]
-        steps = np.diff(np.log(sample.rates[:, sample._kept]), axis=1).var(axis=1)
+        deaths = working_counts(sample.grid)[0][:, sample.kept]
+        steps = np.diff(np.log(sample.rates[:, sample.kept]), axis=1).var(axis=1)
         self._shares = deaths.sum(axis=1) / deaths.sum()
         self._sparse = np.flatnonzero(deaths.mean(axis=1) < _FEW_DEATHS)
         # Twice what sampling should give, since the steps' own variance is a noisy estimate.
@@ -67,9 +66,6 @@ class RatesWalkFit(Fit):
             log_m[:, self._sparse] -= (noise.generator is not None) * self._passing / 2
         return {"log_m": log_m}
 
-    def project(self, state: State) -> Array:
-        return self._project_rows(state, slice(None))
-
     def details(self) -> dict[str, str]:
         return {"Dynamics by age": self._dynamics.describe()}
 
@@ -78,7 +74,10 @@ class RatesWalkFit(Fit):
         drift = pd.Series(second - first, pd.Index(self._sample.ages, name="age"))
         return super().components() | {"Drift": drift}
 
-    def _review_spread(self, state: State) -> None:
+    def _source(self) -> Source:
+        return replace(super()._source(), check_spread=self._check_spread)
+
+    def _check_spread(self, state: State) -> None:
         cause = "With so few deaths at each age, rwd cannot tell lasting change from passing noise."
         if self._shares[self._sparse].sum() > 0.5:
             warn_of_flat_fan(self._shares @ state["log_m"], cause, "'lc'")

@@ -2,29 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from gapc import plots
-from gapc._checks import choice, tails, whole
-from gapc._noise import Noise, entropy
-from gapc._parallel import check_n_jobs, one_thread, run
+from gapc._checks import choice, tails
+from gapc._noise import Noise
 from gapc._types import Array, Seed
-from gapc.core.fit import Fit
-from gapc.errors import ModelError, OptionError, warn
+from gapc.families.formula.design import Design
 from gapc.families.formula.future import Future, rates
 from gapc.families.formula.parameters import NAMES, Parameters
-from gapc.projection import Simulation, State, shared
-from gapc.solver.refits import BATCH, Refitter
+from gapc.projection import Simulation, Source, State, shared
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from gapc.families.formula.fit import GapcFit
-
-_MOST_SAMPLES = 1_000_000
 
 
 class Bootstrap:
@@ -44,38 +38,21 @@ class Bootstrap:
     """
 
     def __init__(
-        self, fit: GapcFit, n_samples: int, method: str, around: str, seed: Seed, n_jobs: int
+        self,
+        design: Design,
+        future: Future,
+        source: Source,
+        thetas: Array,
+        wanted: int,
+        method: str,
     ) -> None:
-        wanted = whole("n_samples", n_samples, minimum=2, maximum=_MOST_SAMPLES)
-        choice("method", method, ("semiparametric", "residual"))
-        if choice("around", around, ("observed", "fitted")) == "fitted" and method == "residual":
-            raise OptionError("around applies to the semiparametric method only.")
-        check_n_jobs(n_jobs)
-        with one_thread():
-            refitter = Refitter.of(
-                fit._design.problem, fit._estimate, method, around, entropy(seed)
-            )
-        tasks = [(i, min(BATCH, wanted - start)) for i, start in enumerate(range(0, wanted, BATCH))]
-        batches = run(refitter, tasks, total=len(tasks), n_jobs=n_jobs, label="Bootstrap")
-        thetas = np.vstack(list(batches))
-        if len(thetas) < 2:
-            raise ModelError(
-                f"{wanted - len(thetas)} of {wanted} refits did not converge, which leaves too "
-                "few. Use a simpler model, or approx_constraint=True where the model has it."
-            )
-        self._fit, self._method = fit, method
+        self._design, self._future, self._source, self._method = design, future, source, method
         self._n_samples, self._n_failed = len(thetas), wanted - len(thetas)
-        warn(
-            "failed-refits",
-            f"{{count}} of {wanted:,} refits did not converge and are left out, so the intervals "
-            "may be too narrow.",
-            self._n_failed,
-        )
-        self._parameters = fit._labels.parameters(thetas)
-        if fit._design.model.constraints is not None:
-            each = [fit._design.constrained(self._replicate(i)) for i in range(len(thetas))]
+        self._parameters = design.labels.parameters(thetas)
+        if design.model.constraints is not None:
+            each = [design.constrained(self._replicate(i)) for i in range(len(thetas))]
             self._parameters = Parameters(*(np.stack([getattr(p, n) for p in each]) for n in NAMES))
-        self._mixture = _Mixture(self)
+        self._futures: dict[int, Future] = {}
 
     @property
     def n_samples(self) -> int:
@@ -91,14 +68,14 @@ class Bootstrap:
         """Every replicate of a parameter: replicates by the rows of the fit's own, by terms."""
         values = self._values(parameter).copy()
         if parameter == "kappa":
-            years, sample = self._fit.data.years, self._fit._sample
+            years, sample = self._source.grid.periods.starts, self._design.sample
             values = np.full((len(values), len(years), values.shape[2]), np.nan)
             values[:, np.isin(years, sample.years)] = self._values(parameter)
         return values
 
     def std(self, parameter: str) -> Any:
         """A parameter's standard deviation, shaped like the parameter."""
-        return self._fit._labels.labelled(parameter, self._values(parameter).std(axis=0, ddof=1))
+        return self._design.labels.labelled(parameter, self._values(parameter).std(axis=0, ddof=1))
 
     def interval(self, parameter: str, *, level: float = 0.95) -> pd.DataFrame:
         """A parameter's percentile interval: ``lower``, ``median`` and ``upper``.
@@ -106,24 +83,53 @@ class Bootstrap:
         With several terms, each of the three has a column for each term.
         """
         bounds = np.quantile(self._values(parameter), tails(level), axis=0)
-        tables = [self._fit._labels.table(parameter, bound) for bound in bounds]
+        tables = [self._design.labels.table(parameter, bound) for bound in bounds]
         table = pd.concat(tables, axis=1, keys=["lower", "median", "upper"])
         return table.droplevel(1, axis=1) if bounds.shape[2] == 1 else table
 
     def plot(self, *, level: float = 0.95) -> Figure:
         """The fit's parameters with their intervals."""
-        fit = self._fit
+        labels = self._design.labels
         lower, upper = (
-            fit._labels.panels(self._parameters.map(lambda v, p=p: _quantile(v, p)))  # type: ignore[misc]
+            labels.panels(self._parameters.map(lambda v, p=p: _quantile(v, p)))  # type: ignore[misc]
             for p in tails(level)[::2]
         )
-        title = f"{fit._heading()} ({100 * level:g}% bootstrap intervals)"
+        title = f"{self._source.heading()} ({100 * level:g}% bootstrap intervals)"
         bands = {name: (lower[name], upper[name]) for name in lower}
-        return plots.plot_components(fit.components(), title=title, bands=bands)
+        return plots.plot_components(
+            labels.panels(self._future.parameters), title=title, bands=bands
+        )
 
     def simulate(self, horizon: int, *, n_paths: int = 1000, seed: Seed = None) -> Simulation:
         """Paths that each take a replicate's parameters, with the dynamics refitted to it."""
-        return self._mixture.simulate(horizon, n_paths=n_paths, seed=seed)
+        title = f"{self._source.title} with parameter uncertainty"
+        mixture = replace(
+            self._source, title=title, draw=self._draw, project=self._project, project_into=None
+        )
+        return Simulation(mixture, horizon, n_paths, seed)
+
+    def _draw(self, steps: int, noise: Noise) -> State:
+        assert noise.generator is not None  # a bootstrap has no central forecast
+        chosen = noise.generator.permutation(self.n_samples)
+        chosen = np.resize(chosen, noise.n_paths)
+        state = {"replicate": chosen, "offset": shared(noise, self._future.offset(steps))}
+        for replicate in np.unique(chosen):
+            paths = np.flatnonzero(chosen == replicate)
+            drawn = self._future_of(replicate).draw(steps, Noise(len(paths), noise.generator))
+            for name, values in drawn.items():
+                if name not in state:
+                    state[name] = np.empty((len(chosen), *values.shape[1:]))
+                state[name][paths] = values
+        return state
+
+    def _project(self, state: State, rows: slice) -> Array:
+        return rates([self._future_of(i) for i in state["replicate"]], state, rows)
+
+    def _future_of(self, number: int) -> Future:
+        if number not in self._futures:
+            design = self._design
+            self._futures[number] = Future(design.model, design.sample, self._replicate(number))
+        return self._futures[number]
 
     def _values(self, parameter: str) -> Array:
         present = [name for name in NAMES if getattr(self._parameters, name).size]
@@ -134,56 +140,8 @@ class Bootstrap:
 
     def __repr__(self) -> str:
         failed = f", {self.n_failed:,} failed" if self.n_failed else ""
-        return (
-            f"<Bootstrap: {self._fit._heading()}, {self.n_samples:,} {self._method} refits{failed}>"
-        )
-
-
-class _Mixture(Fit):
-    """The replicates as one model, for `Simulation`."""
-
-    def __init__(self, bootstrap: Bootstrap) -> None:
-        self._bootstrap, self._fit = bootstrap, bootstrap._fit
-        super().__init__(self._fit.predictor, self._fit._sample)
-        self._futures: dict[int, Future] = {}
-
-    def fitted(self) -> Array:
-        return self._fit.fitted()
-
-    def indices(self) -> dict[str, pd.DataFrame]:
-        return self._fit.indices()
-
-    def draw(self, steps: int, noise: Noise) -> State:
-        assert noise.generator is not None  # a bootstrap has no central forecast
-        chosen = noise.generator.permutation(self._bootstrap.n_samples)
-        chosen = np.resize(chosen, noise.n_paths)
-        state = {"replicate": chosen, "offset": shared(noise, self._fit._future.offset(steps))}
-        for replicate in np.unique(chosen):
-            paths = np.flatnonzero(chosen == replicate)
-            drawn = self._future(replicate).draw(steps, Noise(len(paths), noise.generator))
-            for name, values in drawn.items():
-                if name not in state:
-                    state[name] = np.empty((len(chosen), *values.shape[1:]))
-                state[name][paths] = values
-        return state
-
-    def project(self, state: State) -> Array:
-        return self._project_rows(state, slice(None))
-
-    def _project_rows(self, state: State, rows: slice) -> Array:
-        return rates([self._future(i) for i in state["replicate"]], state, rows)
-
-    def _future(self, replicate: int) -> Future:
-        if replicate not in self._futures:
-            parameters = self._bootstrap._replicate(replicate)
-            self._futures[replicate] = Future(self._fit._design.model, self._sample, parameters)
-        return self._futures[replicate]
-
-    def _before_projecting(self) -> None:
-        self._fit._before_projecting()
-
-    def _title(self) -> str:
-        return f"{self._fit._title()} with parameter uncertainty"
+        refits = f"{self.n_samples:,} {self._method} refits{failed}"
+        return f"<Bootstrap: {self._source.heading()}, {refits}>"
 
 
 def _quantile(values: Array, probability: float) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gapc._checks import spans
 from gapc._types import Array
-from gapc.core.sample import Sample
+from gapc.core.sample import WorkingSample
 from gapc.errors import DataError, ModelError, warn
 from gapc.families.formula import offsets
 from gapc.families.formula.parameters import Labels, Parameters, elapsed
@@ -28,7 +28,7 @@ _SMALL_OPEN_GROUP = 0.03
 class Design:
     """The cells that are `used`, ages by years, with their likelihood and their parameters."""
 
-    def __init__(self, model: Specification, sample: Sample) -> None:
+    def __init__(self, model: Specification, sample: WorkingSample) -> None:
         self.model, self.sample = model, sample
         formula, link, _, clip, xc = model.resolved
         if formula.has("cohort"):
@@ -36,17 +36,17 @@ class Design:
         self.used = used = (sample.weights > 0) & _unclipped(sample, clip)
         if not used.any():
             raise ModelError(f"clip={clip} leaves no cell to fit. Use a smaller clip.")
-        self._columns = formula.columns(sample._layout.midpoints - 0.5, xc, model.functions or {})
+        self._columns = formula.columns(sample.layout.midpoints - 0.5, xc, model.functions or {})
         structure = _structure(self._columns, used, sample)
         if structure.size > _MOST_PARAMETERS:
             raise ModelError(
                 f"The model has {structure.size:,} parameters on these data, and the limit is "
                 f"{_MOST_PARAMETERS:,}. Use fewer terms, ages or years."
             )
-        offsets.check_groups(model.offset, sample._data)
-        if sample._layout.open_age and not formula.has("age") and model.offset is None:
+        offsets.check_groups(model.offset, sample.population.grid)
+        if sample.layout.open_age and not formula.has("age") and model.offset is None:
             _warn_of_open_group(sample, used)
-        offset = offsets.on_grid(model.offset, sample._data, sample.years, used)[used]
+        offset = offsets.on_grid(model.offset, sample.population.grid, sample.years, used)[used]
         likelihood = _likelihood(link, sample, used)
         if structure.bilinear or formula.has("trend", free=True):
             _warn_of_thin_ages(structure.age, likelihood.deaths)
@@ -75,7 +75,7 @@ class Design:
             )
 
 
-def _structure(columns: list[Column], used: Array, sample: Sample) -> Structure:
+def _structure(columns: list[Column], used: Array, sample: WorkingSample) -> Structure:
     rows, across = np.nonzero(used)
     ages, years = sample.ages[rows], sample.years[across]
     age, year = Dimension.of("age", ages), Dimension.of("year", years)
@@ -110,9 +110,9 @@ def _warn_of_thin_ages(age: Dimension, deaths: Array) -> None:
     )
 
 
-def _check_cohorts(sample: Sample) -> None:
-    widths, periods = sample._layout.widths, sample._grid.periods.widths
-    if not sample._grid.has_cohorts:
+def _check_cohorts(sample: WorkingSample) -> None:
+    widths, periods = sample.layout.widths, sample.periods.widths
+    if not sample.grid.has_cohorts:
         raise ModelError(
             "A cohort term needs age groups and periods of one width, or a diagonal of the table "
             f"is no cohort. Here the ages have widths {sorted(set(widths.tolist()))} and the "
@@ -120,7 +120,7 @@ def _check_cohorts(sample: Sample) -> None:
         )
 
 
-def _warn_of_open_group(sample: Sample, used: Array) -> None:
+def _warn_of_open_group(sample: WorkingSample, used: Array) -> None:
     """Without an age term, nothing lets the open group's rate lie off the curve."""
     deaths = np.where(used, sample.deaths, 0).sum(axis=1)
     warn(
@@ -132,7 +132,7 @@ def _warn_of_open_group(sample: Sample, used: Array) -> None:
     )
 
 
-def _unclipped(sample: Sample, clip: int) -> Array | bool:
+def _unclipped(sample: WorkingSample, clip: int) -> Array | bool:
     if not clip:
         return True
     born = sample.years - sample.ages[:, None]
@@ -141,16 +141,16 @@ def _unclipped(sample: Sample, clip: int) -> Array | bool:
     return (born >= kept[0]) & (born <= kept[-1]) if len(kept) else False
 
 
-def _likelihood(link: str, sample: Sample, used: Array) -> Likelihood:
+def _likelihood(link: str, sample: WorkingSample, used: Array) -> Likelihood:
     deaths, exposures = sample.deaths[used], sample.exposures[used]
     if not deaths.any():
         raise DataError("There are no deaths in the cells to be fitted.")
     if link == "logit":
-        given = sample._data._initial
+        given = sample.population.initial
         if given is None:
             exposures = exposures + deaths / 2
         else:  # as given, so that rounding for the binomial constant sees the same numbers
-            exposures = given[:, np.isin(sample._data.years, sample.years)][used]
+            exposures = given[:, np.isin(sample.data.years, sample.years)][used]
         above = deaths > exposures * (1 + 1e-12)
         if given is None:
             # With a life or two, E + D/2 can fall short of the number who died. That is the

@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gapc._checks import whole
 from gapc._noise import Noise
 from gapc._types import Array, Seed
-from gapc.core.fit import Fit
 from gapc.errors import GapcError
 from gapc.families.formula import offsets
 from gapc.families.formula.bootstrap import Bootstrap
 from gapc.families.formula.design import Design
 from gapc.families.formula.future import Future, rates
-from gapc.lifetable import Request
-from gapc.projection import State, shared
+from gapc.families.shared import RowwiseFit
+from gapc.projection import Source, State, shared
 from gapc.solver import identify
 from gapc.solver.estimation import Estimate
+from gapc.solver.refits import refit
+
+_MOST_SAMPLES = 1_000_000
 
 
-class GapcFit(Fit):
+class GapcFit(RowwiseFit):
     """The estimates and statistics of a GAPC model, beside all that `Fit` offers.
 
     Examples
@@ -129,20 +134,21 @@ class GapcFit(Fit):
         n_jobs : int
             Workers, in joblib's convention. The result does not depend on it.
         """
-        return Bootstrap(self, n_samples, method, around, seed, n_jobs)
+        wanted = whole("n_samples", n_samples, minimum=2, maximum=_MOST_SAMPLES)
+        thetas = refit(self._design.problem, self._estimate, wanted, method, around, seed, n_jobs)
+        return Bootstrap(self._design, self._future, self._source(), thetas, wanted, method)
 
     def fitted(self) -> Array:
         link, eta = self._likelihood.link, self._labels.predictor(self._parameters)
-        eta += offsets.on_grid(self._design.model.offset, self.data, self._sample.years, False)
+        eta += offsets.on_grid(
+            self._design.model.offset, self._sample.population.grid, self._sample.years, False
+        )
         return link.central(link.rate(eta))
 
     def draw(self, steps: int, noise: Noise) -> State:
         return self._future.draw(steps, noise) | {
             "offset": shared(noise, self._future.offset(steps))
         }
-
-    def project(self, state: State) -> Array:
-        return self._project_rows(state, slice(None))
 
     def indices(self) -> dict[str, pd.DataFrame]:
         tables = {
@@ -173,19 +179,12 @@ class GapcFit(Fit):
                 details[f"{kind.title()} index"] = str(error)
         return details
 
+    def _source(self) -> Source:
+        into = partial(rates, [self._future])
+        return replace(super()._source(), project_into=into, caution=self._future.check)
+
     def _project_rows(self, state: State, rows: slice) -> Array:
         return rates([self._future], state, rows)
-
-    def _fill(self, out: Array, state: State, request: Request, rows: Array) -> None:
-        plain = request.indicator == "m" and not request.history and not self._gap
-        if plain and (np.diff(rows) == 1).all():
-            rates([self._future], state, slice(rows[0], rows[-1] + 1), out)
-        else:
-            super()._fill(out, state, request, rows)
-
-    def _before_projecting(self) -> None:
-        self._future.check()
-        super()._before_projecting()
 
     def _residuals(self, kind: str) -> Array:
         table = np.full(self._sample.rates.shape, np.nan)

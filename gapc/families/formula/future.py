@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gapc._checks import spans
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.sample import Sample
+from gapc.core.sample import WorkingSample
 from gapc.dynamics import FittedDynamics
 from gapc.errors import ModelError, warn
 from gapc.families.formula import offsets
@@ -27,7 +27,7 @@ _CACHED_CELLS = 2**16
 class Future:
     """Dynamics are fitted on first use, so that a fit and `compare` need no length of series."""
 
-    def __init__(self, model: Specification, sample: Sample, parameters: Parameters) -> None:
+    def __init__(self, model: Specification, sample: WorkingSample, parameters: Parameters) -> None:
         self.model, self.sample, self.parameters = model, sample, parameters
         self.link = LINKS[model.resolved.link]
         estimated = np.flatnonzero(~np.isnan(parameters.gamma).any(axis=1))
@@ -41,7 +41,7 @@ class Future:
     @cached_property
     def cohort(self) -> FittedDynamics:
         gamma = self.parameters.gamma[: self._known]
-        return self.model.cohort._fit(gamma, self.sample._step)
+        return self.model.cohort.fit(gamma, self.sample.step)
 
     def draw(self, steps: int, noise: Noise) -> State:
         """Paths of the indices. Clipped young cohorts are forecast like unborn ones."""
@@ -53,9 +53,9 @@ class Future:
     def offset(self, steps: int) -> Array:
         """The offset, ages by steps. Excluded final years need none."""
         sample = self.sample
-        years = sample.years[-1] + sample._step * np.arange(1, steps + 1)
-        needed = years > sample._data.years[-1]
-        return offsets.on_grid(self.model.offset, sample._data, years, needed)
+        years = sample.years[-1] + sample.step * np.arange(1, steps + 1)
+        needed = years > sample.data.years[-1]
+        return offsets.on_grid(self.model.offset, sample.population.grid, years, needed)
 
     @cached_property
     def shapes(self) -> Array:
@@ -85,7 +85,9 @@ class Future:
         if self.model.jump_off == "fitted":
             return np.ones(len(sample.ages))
         eta = parameters.static(elapsed(sample)[-1:])[:, 0] + parameters.beta @ parameters.kappa[-1]
-        eta += offsets.on_grid(self.model.offset, sample._data, sample.years[-1:], False)[:, 0]
+        eta += offsets.on_grid(self.model.offset, sample.population.grid, sample.years[-1:], False)[
+            :, 0
+        ]
         if parameters.gamma.size:
             young = self.cohort.project(max(self._clipped, 1), Noise())[0, : self._clipped]
             gamma = np.vstack([self.living, young])[::-1][: len(eta)]
@@ -134,7 +136,7 @@ def rates(futures: Sequence[Future], state: State, rows: slice, out: Array | Non
         return np.broadcast_to(values, (n_paths, *values.shape[1:]))
 
     courses = np.empty((n_paths, kappa.shape[2] + 2, steps))
-    courses[:, 0], courses[:, 1] = 1, first.first_time + first.sample._step * np.arange(steps)
+    courses[:, 0], courses[:, 1] = 1, first.first_time + first.sample.step * np.arange(steps)
     courses[:, 2:] = kappa.transpose(0, 2, 1)
     shapes = stacked(lambda future: future.shapes[rows])
     added: list[tuple[Array, Array | None]] = []  # tables, each with its factors by age

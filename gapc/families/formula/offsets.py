@@ -9,7 +9,8 @@ import pandas as pd
 
 from gapc._checks import spans
 from gapc._types import Array
-from gapc.data import MortalityData, axes
+from gapc.data import axes
+from gapc.data.grid import Grid
 from gapc.errors import DataError, OptionError, warn
 
 
@@ -29,34 +30,34 @@ def own_copy(offset: Any) -> Any:
     return values
 
 
-def labelled(offset: Any, data: MortalityData) -> Any:
+def labelled(offset: Any, grid: Grid) -> Any:
     """The offset, with the data's labels if it is an array."""
-    ages = data.ages
+    ages, years = grid.layout.ages, grid.periods.starts
     if isinstance(offset, np.ndarray) and offset.ndim:
-        if len(offset) != len(ages) or (offset.ndim == 2 and offset.shape[1] < len(data.years)):
+        if len(offset) != len(ages) or (offset.ndim == 2 and offset.shape[1] < len(years)):
             raise DataError(
                 f"An offset without labels needs a row for each of the {len(ages)} ages, and any "
-                f"columns must start with the data's {len(data.years)} years. Its shape is "
+                f"columns must start with the data's {len(years)} years. Its shape is "
                 f"{offset.shape}."
             )
         if offset.ndim == 1:
             offset = pd.Series(offset, ages)
         else:
-            later = data._grid.periods.step * np.arange(1, offset.shape[1] - len(data.years) + 1)
-            offset = pd.DataFrame(offset, ages, np.r_[data.years, data.years[-1] + later])
+            later = grid.periods.step * np.arange(1, offset.shape[1] - len(years) + 1)
+            offset = pd.DataFrame(offset, ages, np.r_[years, years[-1] + later])
     return offset
 
 
-def check_groups(offset: Any, data: MortalityData) -> None:
+def check_groups(offset: Any, grid: Grid) -> None:
     """A group takes the offset at its first age and year, so the offset must not vary inside it."""
     if not isinstance(offset, pd.Series | pd.DataFrame):
         return
-    table, layout, periods = pd.DataFrame(offset), data._grid.layout, data._grid.periods
-    closed = table[table.index < data.ages[-1] + layout.widths[-1] * layout.closed[-1]]
-    faults = {"ages": _varying(closed, data.ages)}
+    table, layout, periods = pd.DataFrame(offset), grid.layout, grid.periods
+    closed = table[table.index < layout.ages[-1] + layout.widths[-1] * layout.closed[-1]]
+    faults = {"ages": _varying(closed, layout.ages)}
     if isinstance(offset, pd.DataFrame):
-        later = np.arange(data.years[-1], offset.columns.max() + 1, periods.step)
-        years = np.union1d(data.years, later)
+        later = np.arange(periods.starts[-1], offset.columns.max() + 1, periods.step)
+        years = np.union1d(periods.starts, later)
         faults["years"] = _varying(offset.T, years)
     for name, starts in faults.items():
         if starts:
@@ -67,8 +68,8 @@ def check_groups(offset: Any, data: MortalityData) -> None:
             )
     warn(
         "offset-in-open-group",
-        f"The offset varies over the open group {data.ages[-1]}+, which takes its first value.",
-        layout.open_age and bool(_varying(table, data.ages[-1:])),
+        f"The offset varies over the open group {layout.ages[-1]}+, which takes its first value.",
+        layout.open_age and bool(_varying(table, layout.ages[-1:])),
     )
 
 
@@ -80,12 +81,12 @@ def _varying(table: pd.DataFrame, starts: Array) -> list[int]:
     return spread.index[spread > 1e-9].tolist()
 
 
-def on_grid(offset: Any, data: MortalityData, years: Array, needed: Array | bool = True) -> Array:
+def on_grid(offset: Any, grid: Grid, years: Array, needed: Array | bool = True) -> Array:
     """The offset at the data's ages in these years. It must be finite wherever it is `needed`."""
-    ages = data.ages
+    ages = grid.layout.ages
     if offset is None:
         return np.zeros((len(ages), len(years)))
-    offset = labelled(offset, data)
+    offset = labelled(offset, grid)
     if isinstance(offset, pd.DataFrame):
         offset = offset.reindex(index=ages, columns=years).to_numpy()
     elif isinstance(offset, pd.Series):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gapc._types import Array
-from gapc.core.sample import Sample
+from gapc.core.sample import WorkingSample
 from gapc.errors import OptionError
 from gapc.families.formula.parser import Column
 from gapc.solver.structure import Factor, Product, Structure
@@ -40,18 +40,18 @@ class Parameters:
         return self.alpha.sum(axis=-1)[..., None] + self.trend.sum(axis=-1)[..., None] * elapsed
 
 
-def elapsed(sample: Sample, steps: int = 0) -> Array:
+def elapsed(sample: WorkingSample, steps: int = 0) -> Array:
     """t less its mean, at the middle of the sample's periods and then of `steps` more."""
-    periods = sample._grid.periods
+    periods = sample.periods
     middles = periods.midpoints
-    later = periods.starts[-1] + sample._step * (np.arange(1, steps + 1) + 0.5)
-    return np.r_[middles, later] - middles[sample._kept].mean()
+    later = periods.starts[-1] + sample.step * (np.arange(1, steps + 1) + 0.5)
+    return np.r_[middles, later] - middles[sample.kept].mean()
 
 
 class Labels:
     """Moves parameters between the solver's vector, `Parameters` and pandas."""
 
-    def __init__(self, columns: list[Column], structure: Structure, sample: Sample) -> None:
+    def __init__(self, columns: list[Column], structure: Structure, sample: WorkingSample) -> None:
         self._known = {column.label: column.shape for column in columns}
         self._structure, self._sample = structure, sample
         born = sample.years - sample.ages[:, None]
@@ -175,7 +175,7 @@ class Labels:
         try:
             values = np.array(value, dtype=float).reshape(-1, old.shape[1])
             if name == "kappa":
-                values = values[np.isin(self._sample._data.years, self._sample.years)]
+                values = values[np.isin(self._sample.data.years, self._sample.years)]
             return np.where(np.isnan(old), np.nan, values.reshape(old.shape))
         except (IndexError, TypeError, ValueError):
             raise OptionError(

@@ -5,11 +5,12 @@ from __future__ import annotations
 import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 from gapc._checks import choice, flag, number, whole
+from gapc.core.options import option
 from gapc.core.predictor import Predictor
-from gapc.data import MortalityData
 from gapc.dynamics import ARIMA, Dynamics, RandomWalk, check_dynamics
 from gapc.errors import OptionError
 from gapc.families.formula import offsets
@@ -28,6 +29,15 @@ class Resolved(NamedTuple):
     stated_link: str | None
     clip: int
     xc: float
+
+
+def _dynamics(kind: str, model: Specification) -> Dynamics | None:
+    return getattr(model, kind) if model.resolved.formula.has(kind) else None
+
+
+def _has_ridge(model: Specification) -> bool:
+    formula = model.resolved.formula
+    return formula.has("cohort") and formula.has("period", free=True)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,17 +66,20 @@ class Specification(Predictor):
         The value of ``xc`` in the formula; 110 by default.
     """
 
-    formula: str
-    link: str | None = None
-    clip: int | None = None
+    formula: str = field(metadata={"applies": lambda model: False})
+    link: str | None = option(shown=lambda model: None)
+    clip: int | None = option(shown=lambda model: model.resolved.clip)
     constraints: Callable[..., Any] | None = None
-    offset: Any = None
+    offset: Any = option(windowed=offsets.labelled)
     functions: Mapping[str, Callable[..., Any]] | None = None
     jump_off: str = "fitted"
-    period: Dynamics = field(default_factory=RandomWalk)
-    cohort: Dynamics = field(default_factory=lambda: ARIMA(1, 1, 0))
-    approx_constraint: bool = False
-    xc: float | None = None
+    period: Dynamics = option(RandomWalk(), shown=partial(_dynamics, "period"))
+    cohort: Dynamics = option(ARIMA(1, 1, 0), shown=partial(_dynamics, "cohort"))
+    approx_constraint: bool = option(False, applies=_has_ridge)
+    xc: float | None = option(
+        applies=lambda model: model.resolved.formula.uses("xc"),
+        shown=lambda model: model.resolved.xc,
+    )
     _preset_source: str = ""
 
     def __post_init__(self) -> None:
@@ -119,25 +132,6 @@ class Specification(Predictor):
         clip = COHORT_CLIP * formula.has("cohort") if self.clip is None else self.clip
         xc = _DEFAULT_XC if self.xc is None else self.xc
         return Resolved(formula, link, self.link if self._preset_source else link, clip, xc)
-
-    def _for_windows(self, data: MortalityData) -> Specification:
-        return self._with(offset=offsets.labelled(self.offset, data))
-
-    def _option_names(self) -> list[str]:
-        formula = self.resolved.formula
-        applies = {
-            "formula": False,
-            "xc": formula.uses("xc"),
-            "approx_constraint": formula.has("cohort") and formula.has("period", free=True),
-        }
-        return [name for name in super()._option_names() if applies.get(name, True)]
-
-    def _shown_values(self) -> dict[str, Any]:
-        values = super()._shown_values() | {"link": None, "clip": self.resolved.clip}
-        values |= {"xc": self.resolved.xc} if "xc" in values else {}
-        return values | {
-            kind: None for kind in ("period", "cohort") if not self.resolved.formula.has(kind)
-        }
 
 
 def _unpickled(kind: type[Specification], options: bytes) -> Specification:

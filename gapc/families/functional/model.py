@@ -10,7 +10,7 @@ from gapc._checks import number, spans, whole
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.predictor import Predictor
-from gapc.core.sample import Sample
+from gapc.core.sample import WorkingSample
 from gapc.data import smoothing
 from gapc.data.counts import latest, working_counts
 from gapc.dynamics import AutoARIMA, Dynamics, check_dynamics
@@ -18,6 +18,8 @@ from gapc.dynamics.base import root
 from gapc.families.functional import components
 from gapc.families.shared import ComponentFit, check_jump_off, require, sampling_error
 from gapc.projection import State
+
+Centre = tuple[Array, Array, dict[str, str]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,11 +43,14 @@ class HyndmanUllah(Predictor):
         check_dynamics("period", self.period)
         check_jump_off(self.jump_off)
 
-    def estimate(self, sample: Sample) -> FunctionalFit:
+    def estimate(self, sample: WorkingSample) -> FunctionalFit:
         require(sample, years=6)
-        return FunctionalFit(self, sample)
+        log_m, variance = smoothing.curves(sample.grid, self.increasing_from)
+        return FunctionalFit(
+            self, sample, log_m, variance, self._centre(log_m.T[sample.kept], sample)
+        )
 
-    def _centre(self, curves: Array, sample: Sample) -> tuple[Array, Array, dict[str, str]]:
+    def _centre(self, curves: Array, sample: WorkingSample) -> Centre:
         """The central curve, each kept year's weight, and what the summary should say of them."""
         return curves.mean(axis=0), np.ones(len(curves)), {}
 
@@ -54,12 +59,12 @@ class HyndmanUllah(Predictor):
 class Robust(HyndmanUllah):
     """Outlying years have no say in the shapes."""
 
-    def _centre(self, curves: Array, sample: Sample) -> tuple[Array, Array, dict[str, str]]:
+    def _centre(self, curves: Array, sample: WorkingSample) -> Centre:
         centre = components.spatial_median(curves)
         weights = components.ordinary_years(
-            curves - centre, sample._layout.widths, self.n_components
+            curves - centre, sample.layout.widths, self.n_components
         )
-        outliers = spans(sample.years[sample._kept][weights == 0], sample._step, most=20)
+        outliers = spans(sample.years[sample.kept][weights == 0], sample.step, most=20)
         return centre, weights, {"Years of weight 0": outliers or "none"}
 
 
@@ -75,8 +80,8 @@ class Weighted(HyndmanUllah):
         if self.decay is not None:
             number("decay", self.decay, above=0, below=1)
 
-    def _centre(self, curves: Array, sample: Sample) -> tuple[Array, Array, dict[str, str]]:
-        steps = np.flatnonzero(sample._kept)
+    def _centre(self, curves: Array, sample: WorkingSample) -> Centre:
+        steps = np.flatnonzero(sample.kept)
         decay = self.decay or components.best_decay(curves, steps, self.n_components)
         weights = components.geometric(steps, decay)
         return weights @ curves, weights, {"Decay": f"{decay:g}" + " (chosen)" * (not self.decay)}
@@ -85,11 +90,17 @@ class Weighted(HyndmanUllah):
 class FunctionalFit(ComponentFit):
     """Paths carry the error of the mean, the scores, the curves' residuals and sampling."""
 
-    def __init__(self, predictor: HyndmanUllah, sample: Sample) -> None:
+    def __init__(
+        self,
+        predictor: HyndmanUllah,
+        sample: WorkingSample,
+        log_m: Array,
+        variance: Array,
+        centre: Centre,
+    ) -> None:
         super().__init__(predictor, sample)
-        log_m, variance = smoothing.curves(sample._grid, predictor.increasing_from)
-        curves = log_m.T[sample._kept]
-        self._alpha, weights, self._notes = predictor._centre(curves, sample)
+        curves = log_m.T[sample.kept]
+        self._alpha, weights, self._notes = centre
         self._beta = components.principal(curves - self._alpha, weights, predictor.n_components)
         self._kappa = (log_m.T - self._alpha) @ self._beta
         self._terms = [f"component {j + 1}" for j in range(self._beta.shape[1])]
@@ -97,10 +108,10 @@ class FunctionalFit(ComponentFit):
         self._dynamics = sample.fit_index(predictor.period, self._kappa)
 
         shares = weights / weights.sum()
-        left = curves - self._alpha - self._kappa[sample._kept] @ self._beta.T
+        left = curves - self._alpha - self._kappa[sample.kept] @ self._beta.T
         self._residual_root = root(left * np.sqrt(shares)[:, None])
-        self._mean_sd = np.sqrt(variance[:, sample._kept] @ shares**2)
-        self._exposures = latest(working_counts(sample._grid)[1])
+        self._mean_sd = np.sqrt(variance[:, sample.kept] @ shares**2)
+        self._exposures = latest(working_counts(sample.grid)[1])
         total = ((curves - self._alpha) ** 2).sum()
         self._explained = 1 - (left**2).sum() / total if total else 1.0
         self._start = self._alpha
@@ -119,9 +130,6 @@ class FunctionalFit(ComponentFit):
         error += self._residual_root.T @ noise.normal(len(self._residual_root), steps)
         error += self._mean_sd[:, None] * noise.normal(len(self._mean_sd), 1)
         return {"kappa": kappa, "error": error.astype(np.float32)}
-
-    def project(self, state: State) -> Array:
-        return self._project_rows(state, slice(None))
 
     def details(self) -> dict[str, str]:
         explained = f"{self._explained:.1%} of the variation of the smooth curves"

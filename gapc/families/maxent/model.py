@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,13 @@ from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.fit import Fit
 from gapc.core.predictor import Predictor
-from gapc.core.sample import Sample
+from gapc.core.sample import WorkingSample
 from gapc.dynamics import Dynamics, RandomWalk, check_dynamics
 from gapc.errors import ModelError, warn
 from gapc.families.maxent.density import Rebuilder, moments_of
 from gapc.families.shared import check_jump_off, require
 from gapc.lifetable import d_to_q, m_to_q, q_to_d, with_open_ratio
-from gapc.projection import State
+from gapc.projection import Source, State
 
 _TOP_AGE = 110
 _NAMES = ("mean", "variance", "skewness", "kurtosis", "moment 5", "moment 6", "moment 7")
@@ -50,14 +50,14 @@ class MaxEnt(Predictor):
         check_dynamics("period", self.period)
         check_jump_off(self.jump_off)
 
-    def estimate(self, sample: Sample) -> MaxEntFit:
-        sample = sample._completed()
+    def estimate(self, sample: WorkingSample) -> MaxEntFit:
+        sample = sample.completed()
         count = self.n_moments or (_MOMENTS_IF_CUT if _is_cut(sample) else _MOMENTS)
         require(sample, years=2, ages=count + 2)
         return MaxEntFit(self, sample, count)
 
 
-def _is_cut(sample: Sample) -> bool:
+def _is_cut(sample: WorkingSample) -> bool:
     """Whether the distribution lacks its young tail.
 
     The higher moments then follow the distance to the cut, which is no straight line in time.
@@ -69,26 +69,26 @@ def _is_cut(sample: Sample) -> bool:
 class MaxEntFit(Fit):
     """A fitted maximum-entropy model, with its ``moments`` and its ``coverage``."""
 
-    def __init__(self, predictor: MaxEnt, sample: Sample, count: int) -> None:
+    def __init__(self, predictor: MaxEnt, sample: WorkingSample, count: int) -> None:
         super().__init__(predictor, sample)
-        layout, self._names = sample._layout, list(_NAMES[:count])
+        layout, self._names = sample.layout, list(_NAMES[:count])
         q = m_to_q(sample.rates, layout)
         q[:-1] = np.minimum(q[:-1], 0.999)
         self._observed = q_to_d(q).T
         self._moments = moments_of(self._observed, layout.midpoints, count)
-        last, kept = self._moments[-1], self._moments[sample._kept]
+        last, kept = self._moments[-1], self._moments[sample.kept]
         support = layout if layout.ages[-1] >= _TOP_AGE else layout.extended(_TOP_AGE)
         self._rebuilder = Rebuilder(support.midpoints, last)
         coefficients, found = self._rebuilder.solve(kept)
         if not found.all():
-            year = sample.years[sample._kept][~found][0]
+            year = sample.years[sample.kept][~found][0]
             raise ModelError(
                 f"No distribution was found for the moments of {year}. "
                 "Use fewer moments, or exclude that year."
             )
         self._last_coefficients = coefficients[-1]
         self._rebuilt = np.full(self._observed.shape, np.nan)
-        self._rebuilt[sample._kept] = self._pooled(self._rebuilder.densities(coefficients))
+        self._rebuilt[sample.kept] = self._pooled(self._rebuilder.densities(coefficients))
         self._jump = np.ones(len(layout))
         if predictor.jump_off == "observed":
             self._jump = self._observed[-1] / self._rebuilt[-1]
@@ -159,8 +159,10 @@ class MaxEntFit(Fit):
             "Dynamics": self._dynamics.describe(),
         }
 
-    def _before_projecting(self) -> None:
-        super()._before_projecting()
+    def _source(self) -> Source:
+        return replace(super()._source(), caution=self._warn_of_cut)
+
+    def _warn_of_cut(self) -> None:
         warn(
             "too-many-moments",
             f"On data that start at age {self._sample.ages[0]}, more than {_MOMENTS_IF_CUT} "
@@ -195,11 +197,11 @@ class MaxEntFit(Fit):
 
     def _pooled(self, density: Array) -> Array:
         """Deaths at the sample's ages, with everything above in the open group."""
-        top = len(self._sample._layout) - 1
+        top = len(self._sample.layout) - 1
         return np.concatenate(
             [density[..., :top], density[..., top:].sum(axis=-1, keepdims=True)], -1
         )
 
     def _rates(self, d: Array) -> Array:
         q = np.maximum(d_to_q(np.swapaxes(d, -1, -2)), 1e-15)
-        return with_open_ratio(q, self._sample._layout, self._sample.rates[:, -1])
+        return with_open_ratio(q, self._sample.layout, self._sample.rates[:, -1])

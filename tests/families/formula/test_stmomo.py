@@ -52,11 +52,11 @@ def test_parameters_and_dynamics(fit, case):
         ours = np.atleast_2d(getattr(fit, name).dropna().T)
         for mine, wanted in zip(ours, np.atleast_2d(theirs), strict=True):
             assert mine == pytest.approx(wanted, abs=1e-5 * np.ptp(wanted) + 1e-12)
-    walk = fit._future.period._process
+    walk = fit._future.period.process
     assert walk.drift == pytest.approx(case["drift"], rel=1e-4)
     assert walk.factor.T @ walk.factor == pytest.approx(np.array(case["covariance"]), rel=1e-4)
     if "cohort_arima" in case:
-        arima, theirs = fit._future.cohort._process.models[0], case["cohort_arima"]
+        arima, theirs = fit._future.cohort.process.models[0], case["cohort_arima"]
         assert arima.ar[0] == pytest.approx(theirs["ar1"], abs=1e-3)
         assert arima.variance == pytest.approx(theirs["sigma2"], rel=1e-3)
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from gapc._checks import spans
 from gapc._types import Array
-from gapc.core.sample import Sample
 from gapc.data.counts import latest, working_counts
-from gapc.data.grid import interpolated
+from gapc.data.grid import Grid, interpolated
 from gapc.errors import warn
 from gapc.lifetable import AgeLayout, Request, compute
 
+RUNAWAY = ("runaway-rates", "runaway-lifetimes", "rising-rates", "unusual-pace")
 _RECENT = 5
 _BASELINE = 30
 _FEWEST_STEPS = 10
@@ -33,13 +33,13 @@ _FASTEST_GAIN = 0.1
 _TAIL = 0.025
 
 
-def warn_of_final_shock(sample: Sample) -> None:
+def warn_of_final_shock(seen: Grid) -> None:
     """Warn if any of the last years lies far from the trend of those before."""
-    years = shocked_years(sample)
+    years = shocked_years(seen)
     if len(years):
         # A shock's tail may no longer stand out, so the remedy covers three years at least.
         last = max(years[-1], years[0] + 2)
-        span = [int(year) for year in sample.years[sample._kept] if years[0] <= year <= last]
+        span = [int(year) for year in seen.periods.starts[seen.kept] if years[0] <= year <= last]
         warn(
             "final-shock",
             f"The last steps of the period index are outliers: mortality in {spans(years)} is far "
@@ -49,9 +49,9 @@ def warn_of_final_shock(sample: Sample) -> None:
         )
 
 
-def shocked_years(sample: Sample) -> Array:
+def shocked_years(seen: Grid) -> Array:
     """The outlying years among the last few that were kept."""
-    years, level = _level(sample)
+    years, level = _level(seen)
     if len(years) <= _FEWEST_STEPS + _RECENT:
         return years[:0]
     for base in range(len(years) - _RECENT - 1, len(years) - 1):
@@ -68,14 +68,14 @@ def shocked_years(sample: Sample) -> Array:
     return years[:0]
 
 
-def warn_of_runaway_rates(sample: Sample, years: Array, rates: Array) -> None:
+def warn_of_runaway_rates(seen: Grid, years: Array, rates: Array) -> None:
     """Warn if rates (paths by the data's ages by `years`) leave what the past could suggest."""
-    past_years, past = _recent(sample)
-    standard = _standard(sample, past)
-    ages, n_ages = sample._data.ages, rates.shape[1]
+    past_years, past = _recent(seen)
+    standard = _standard(seen, past)
+    ages, n_ages = seen.layout.ages[: rates.shape[1]], rates.shape[1]
     standard, past = standard[:n_ages], np.nan_to_num(past[:n_ages])
     # Where deaths are few, the recent level is noise, and so is a path with sampling noise in it.
-    deaths = working_counts(sample._grid)[0][:n_ages, sample._kept][:, -_USUAL_YEARS:].sum(axis=1)
+    deaths = working_counts(seen)[0][:n_ages, seen.kept][:, -_USUAL_YEARS:].sum(axis=1)
     adult = (ages >= 40) & (deaths >= _ENOUGH_DEATHS)
     _warn_of_explosion(ages, past, years - past_years[-1], rates, adult)
     if len(past_years) < _FEWEST_STEPS or 1 < len(rates) < _FEWEST_PATHS:
@@ -139,6 +139,17 @@ def _warn_of_pace(past_years: Array, level: Array, year: int, projected: Array) 
         )
 
 
+def warn_of_flat_index(state: dict[str, Array]) -> None:
+    """The check on the spread of any model with period indices."""
+    if "kappa" in state and state["kappa"].ndim == 3 and state["kappa"].size:
+        warn_of_flat_fan(
+            state["kappa"][:, :, 0],
+            "The dynamics of the leading period index came out as a fixed course plus passing "
+            "noise.",
+            "period=gapc.RandomWalk()",
+        )
+
+
 def warn_of_flat_fan(index: Array, cause: str, remedy: str) -> None:
     """Warn if an index (paths by steps) is hardly less certain at the end than at the start."""
     if len(index) >= _FEWEST_PATHS and index.shape[1] >= _FEWEST_STEPS:
@@ -151,25 +162,27 @@ def warn_of_flat_fan(index: Array, cause: str, remedy: str) -> None:
         )
 
 
-def _recent(sample: Sample) -> tuple[Array, Array]:
+def _recent(seen: Grid) -> tuple[Array, Array]:
     """The last kept years, and their rates. Holes, as of excluded cohorts, are interpolated."""
-    columns = np.flatnonzero(sample._kept)[-(_BASELINE + _RECENT + 1) :]
-    rates = np.where(sample.weights > 0, sample.rates, np.nan)[:, columns]
+    columns = np.flatnonzero(seen.kept)[-(_BASELINE + _RECENT + 1) :]
+    rates = np.where(seen.weights > 0, seen.rates, np.nan)[:, columns]
     holes = np.isnan(rates)
-    return sample.years[columns], interpolated(rates, holes & (holes.mean(axis=1) <= 0.5)[:, None])
+    return seen.periods.starts[columns], interpolated(
+        rates, holes & (holes.mean(axis=1) <= 0.5)[:, None]
+    )
 
 
-def _standard(sample: Sample, rates: Array) -> Array:
+def _standard(seen: Grid, rates: Array) -> Array:
     """A standard population, with nobody at the ages that lack a rate in most years."""
-    grid, complete = sample._grid, np.isfinite(rates).all(axis=1)
-    if grid.exposures is not None:
-        return np.where(complete, latest(grid.exposures), 0.0)
-    widths = grid.layout.widths
+    complete = np.isfinite(rates).all(axis=1)
+    if seen.exposures is not None:
+        return np.where(complete, latest(seen.exposures), 0.0)
+    widths = seen.layout.widths
     return complete * widths * np.exp(-np.cumsum(widths * np.nan_to_num(rates).mean(axis=1)))
 
 
-def _level(sample: Sample) -> tuple[Array, Array]:
+def _level(seen: Grid) -> tuple[Array, Array]:
     """The log of the standardised rate in each recent year."""
-    years, rates = _recent(sample)
-    total = _standard(sample, rates) @ np.nan_to_num(rates)
+    years, rates = _recent(seen)
+    total = _standard(seen, rates) @ np.nan_to_num(rates)
     return years[total > 0], np.log(total[total > 0])

@@ -1,0 +1,147 @@
+"""The years that a projection covers, and which cells of them answer a request."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gapc._checks import whole
+from gapc._noise import Noise
+from gapc._parallel import one_thread
+from gapc._types import Array
+from gapc.errors import DataError, ModelError, OptionError, collected
+from gapc.lifetable import Request, kannisto
+from gapc.projection import checks
+from gapc.projection.source import Source, State
+
+LONGEST_HORIZON = 1000
+
+
+class Horizon:
+    """A source carried on for some years after its data end."""
+
+    def __init__(self, source: Source, horizon: int) -> None:
+        source.forewarn()
+        self.source, self.ages, self._periods = source, source.grid.layout.ages, source.grid.periods
+        self._horizon = whole("horizon", horizon, minimum=1, maximum=LONGEST_HORIZON)
+        self._steps = math.ceil(self._horizon / self._periods.step)
+        self.years = self._periods.starts[-1] + self._periods.step * np.arange(1, self._steps + 1)
+
+    def draw(self, noise: Noise) -> State:
+        return self.source.draw(self.source.gap + self._steps, noise)
+
+    def review(self, state: State, most: int | None = None) -> None:
+        """Check the first `most` paths at every age, and all of them where the table is closed."""
+        source, layout, rows = self.source, self.source.seen.layout, np.arange(len(self.ages))
+        if not source.has_rates:
+            return
+        with one_thread(), collected():
+            rates = source.evaluate({k: v[:most] for k, v in state.items()}, Request("m"), rows)
+        checks.warn_of_runaway_rates(source.seen, self.years, rates)
+        if not layout.open_age and kannisto.can_fit(layout):
+            rows = rows[layout.ages >= kannisto.FIRST_AGE]
+            shape = max(map(len, state.values()), default=1), len(rows), self._steps
+            with one_thread(), collected():
+                rates = source.fill(np.empty(shape), state, Request("m"), rows)
+            checks.warn_of_long_lives(layout.take(slice(rows[0], None)), self.years, rates)
+
+    def columns(self, request: Request) -> pd.Index:
+        past = self._periods.starts if request.history else self._periods.starts[:0]
+        return pd.Index(np.r_[past, self.years], name="year")
+
+    def rows(self, request: Request, ages: Any = None) -> Array:
+        """The rows for an age or several, or for every age that the model gives."""
+        given = self.source.ages_given(request)
+        if ages is None:
+            rows = np.arange(given)
+        else:
+            ages = ages if isinstance(ages, Iterable) and not isinstance(ages, str) else [ages]
+            rows = np.array([self.source.grid.age_axis.position(age) for age in ages])
+            if not len(rows):
+                raise OptionError("ages is empty: name at least one.")
+            if rows.max() >= given:
+                raise ModelError(
+                    f"{self.source.title} gives {request.indicator!r} only up to age "
+                    f"{self.ages[given - 1]}, not at {self.ages[rows.max()]}."
+                )
+        if request.indicator == "improvement" and len(self.columns(request)) < 2:
+            raise ModelError("An improvement needs the next year too: ask for a longer horizon.")
+        if request.diagonal:
+            self._check_diagonal(request, rows)
+        return rows
+
+    def _check_diagonal(self, request: Request, rows: Array) -> None:
+        needed = request.years_spanned(self.source.seen.layout, rows)
+        step = self._periods.step
+        if request.history or request.looks_down:
+            needed -= len(self._periods.starts) * step
+        if needed > self._steps * step:
+            age = self.ages[rows.min() if request.looks_down else rows.max()]
+            raise ModelError(
+                f"No cohort at age {age} can be followed through the life table within a horizon "
+                f"of {self._horizon} years. The first needs a horizon of {needed}, and each later "
+                "year one more."
+            )
+
+    def cohort_cells(self, request: Request, born: int) -> tuple[Array, Array]:
+        """The rows and columns of the cells that one cohort passes through."""
+        grid = self.source.grid
+        if (grid.layout.widths != grid.periods.step).any():
+            raise OptionError("A cohort can be followed only if ages and years are grouped alike.")
+        rows = np.arange(self.source.ages_given(request))
+        years = self.columns(request)
+        columns = years.get_indexer(whole("cohort", born) + self.ages[rows])
+        if (columns < 0).all():
+            raise DataError(
+                f"Cohort {born} is at none of the ages {grid.layout.describe()} in the years "
+                f"{years[0]}-{years[-1]}."
+            )
+        rows, columns = rows[columns >= 0], columns[columns >= 0]
+        if request.looks_down and rows[0]:
+            raise DataError(
+                f"Cohort {born} was already past age {self.ages[0]} when the data begin."
+            )
+        if request.looks_up:
+            step = self._periods.step
+            last = (
+                years[columns[0]] + request.years_spanned(self.source.seen.layout, rows[:1]) - step
+            )
+            if last > years[-1]:
+                raise ModelError(
+                    f"Cohort {born} reaches the end of the life table in {last}, which needs a "
+                    f"horizon of {last - self._periods.starts[-1]} years, not {self._horizon}."
+                )
+        return rows, columns
+
+    def index_labels(self, name: str, length: int) -> pd.Index:
+        """Years up to the horizon, or cohorts after the last estimate, for an index's future."""
+        past = self.source.indices()[name]
+        if past.index.name == "year":  # clipping can leave the last periods without an estimate
+            last = self.years[-1] - self._periods.step * length
+        else:
+            last = past.dropna(how="all").index[-1]
+        return pd.Index(last + self._periods.step * np.arange(1, length + 1), name=past.index.name)
+
+    def outline(self) -> str:
+        ages = self.source.grid.layout.describe()
+        return f"{self.source.title}, ages {ages}, years {self.years[0]}-{self.years[-1]}"
+
+
+class Projection:
+    """The labels common to `Forecast` and `Simulation`."""
+
+    _horizon: Horizon
+
+    @property
+    def ages(self) -> Array:
+        """The first age of each group."""
+        return self._horizon.ages.copy()
+
+    @property
+    def years(self) -> Array:
+        """The first year of each forecast period."""
+        return self._horizon.years.copy()
