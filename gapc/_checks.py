@@ -1,7 +1,5 @@
 """Checks on arguments, worded the same way everywhere."""
 
-from __future__ import annotations
-
 import difflib
 import math
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """The one source of randomness in a projection."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._checks import whole

@@ -1,7 +1,5 @@
 """Running many small tasks: one BLAS thread, joblib workers, and a progress bar."""
 
-from __future__ import annotations
-
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator

@@ -1,7 +1,5 @@
 """Real data that come with the package."""
 
-from __future__ import annotations
-
 from importlib import resources
 
 import pandas as pd

@@ -6,8 +6,6 @@ filters and is not safe in threads. So the library warns through `warn`, which `
 `merged` can divert for the current context alone.
 """
 
-from __future__ import annotations
-
 import inspect
 import os
 import warnings

@@ -1,7 +1,5 @@
 """The contract that every predictor keeps, as a check that plugin authors can run."""
 
-from __future__ import annotations
-
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,5 +1,3 @@
 """The command ``gapc``. Only click is imported before a command runs, so help is instant."""
 
 from gapc.cli.commands import main
-
-__all__ = ["main"]

@@ -1,7 +1,5 @@
 """From a command's data options to `MortalityData`."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """The library's errors and warnings as short messages on standard error."""
 
-from __future__ import annotations
-
 import errno
 import re
 from typing import Any

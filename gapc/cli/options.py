@@ -1,7 +1,5 @@
 """The options that commands share, and the command line that repeats a run."""
 
-from __future__ import annotations
-
 import re
 import shlex
 from collections.abc import Callable, Sequence

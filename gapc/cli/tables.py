@@ -1,7 +1,5 @@
 """The tables that ``forecast`` and ``backtest`` write."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

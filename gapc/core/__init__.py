@@ -3,5 +3,3 @@
 from gapc.core.fit import Fit
 from gapc.core.predictor import Predictor
 from gapc.core.sample import Sample, WorkingSample
-
-__all__ = ["Fit", "Predictor", "Sample", "WorkingSample"]

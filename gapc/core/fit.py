@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Generic, cast
+from typing import Generic, cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from gapc import plots
 from gapc._checks import choice
 from gapc._noise import Noise
-from gapc._types import Array, Seed
+from gapc._types import Array, Figure, Seed
 from gapc.core.options import D, shown, title
 from gapc.core.sample import Sample, WorkingSample
 from gapc.data import MortalityData, tables
@@ -19,9 +19,6 @@ from gapc.lifetable import Request
 from gapc.projection import Forecast, Simulation, Source, State
 from gapc.solver.likelihood import Poisson
 from gapc.solver.links import Log
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Summary(str):

@@ -1,7 +1,5 @@
 """A model's description: its name, its equation and its options, which are its fields."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Iterable
 from typing import Any, TypeVar

@@ -1,5 +1,3 @@
 """Mortality data: the container and its readers."""
 
 from gapc.data.mortality import MortalityData
-
-__all__ = ["MortalityData"]

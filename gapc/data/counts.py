@@ -1,7 +1,5 @@
 """Counts for smoothers, which weigh each cell by its deaths even when only rates are known."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._types import Array

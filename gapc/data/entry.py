@@ -1,7 +1,5 @@
 """Checking and aligning the tables that a user hands in. Input is checked here, once."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Filling the holes in a grid, for models that need a rate in every cell."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

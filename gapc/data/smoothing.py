@@ -4,8 +4,6 @@ The spline is in age to the power 0.4, which stretches childhood, where log rate
 fit is by Poisson likelihood, which weighs each cell by its deaths and needs no repair of zeros.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Indicators of past years as labelled tables, for data and fits alike."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Changing where a grid ends: pooling the top ages, or extending them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

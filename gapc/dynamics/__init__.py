@@ -5,14 +5,3 @@ from gapc.dynamics.base import Dynamics, FittedDynamics, check_dynamics
 from gapc.dynamics.ets import ETS
 from gapc.dynamics.search import AutoARIMA
 from gapc.dynamics.walks import LinearTrend, RandomWalk
-
-__all__ = [
-    "ARIMA",
-    "ETS",
-    "AutoARIMA",
-    "Dynamics",
-    "FittedDynamics",
-    "LinearTrend",
-    "RandomWalk",
-    "check_dynamics",
-]

@@ -1,7 +1,5 @@
 """ARIMA of a given order."""
 
-from __future__ import annotations
-
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np

@@ -7,8 +7,6 @@ milliseconds. The constant and the variance are profiled out. Forecasts conditio
 distribution, so an uncertain end state needs no special care.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -5,8 +5,6 @@ smoothing weights the errors are linear in the initial state, so that is found b
 and a whole grid of weights is filtered at once.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

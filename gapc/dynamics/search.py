@@ -1,7 +1,5 @@
 """Hyndman and Khandakar's stepwise search for an ARIMA order."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

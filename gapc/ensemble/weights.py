@@ -1,7 +1,5 @@
 """Shang's weights for an average, from a backtest inside the fitting period."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

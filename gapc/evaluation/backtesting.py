@@ -1,7 +1,5 @@
 """Backtests: which model would have forecast a population best."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Comparing models by BIC."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 

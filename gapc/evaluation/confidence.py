@@ -1,7 +1,5 @@
 """Hansen, Lunde and Nason's model confidence set."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """The scores of one forecast. An error is observed minus forecast."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._types import Array

@@ -1,7 +1,5 @@
 """Which years of which populations a backtest fits and scores."""
 
-from __future__ import annotations
-
 import math
 import zlib
 from collections.abc import Iterable, Mapping

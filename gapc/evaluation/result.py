@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gapc._checks import choice, spans, tails, whole
-from gapc._types import Array
+from gapc._types import Array, Figure
 from gapc.errors import OptionError, deduplicated, warn
 from gapc.evaluation import measures
 from gapc.evaluation.confidence import p_values
@@ -18,9 +18,6 @@ from gapc.evaluation.runs import Runs, Scored
 from gapc.families.registry import Spec, model
 from gapc.lifetable import Request
 from gapc.plots import scores as drawing
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SPLITS = ("population", "origin", "age", "horizon")
 _RANKED = ["me", "mae", "mape", "smape", "smrae", "mase"]

@@ -1,7 +1,5 @@
 """The stored forecasts of a backtest, set against what was observed."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,15 +11,7 @@ from gapc._parallel import run
 from gapc._types import Array
 from gapc.core import Predictor
 from gapc.core.options import for_windows
-from gapc.errors import (
-    GapcError,
-    ModelError,
-    Notice,
-    OptionError,
-    collected,
-    reissue,
-    warn,
-)
+from gapc.errors import GapcError, ModelError, Notice, OptionError, collected, reissue, warn
 from gapc.evaluation.plan import Plan
 from gapc.evaluation.store import Store
 from gapc.evaluation.trials import PathTask, Trial, point_forecast, run_trial, summarise_paths

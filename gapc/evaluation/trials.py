@@ -1,7 +1,5 @@
 """The work of a backtest at one origin, which may run in another process."""
 
-from __future__ import annotations
-
 import pickle
 from dataclasses import dataclass, field
 from typing import Any

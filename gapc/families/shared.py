@@ -1,7 +1,5 @@
 """Small pieces that several families of models use."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from typing import Any
 

@@ -5,5 +5,3 @@ labels mean, and `data` assembles one population's grids.
 """
 
 from gapc.io.api import read, read_table
-
-__all__ = ["read", "read_table"]

@@ -1,7 +1,5 @@
 """`read` and `read_table`."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,7 +19,7 @@ from gapc.io.log import Log, listed
 from gapc.io.options import COUNTS, RATES, Options, check_options, check_pair, check_stock_date
 
 T = TypeVar("T")
-Readable: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame"
+Readable: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 Each: TypeAlias = T | tuple[T | None, T | None] | None
 
 

@@ -1,7 +1,5 @@
 """The options of one file, checked once."""
 
-from __future__ import annotations
-
 import codecs
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -12,19 +12,3 @@ from gapc.lifetable.conversions import (
 )
 from gapc.lifetable.indicators import INDICATORS, Request, compute, full_table
 from gapc.lifetable.layout import AgeLayout
-
-__all__ = [
-    "INDICATORS",
-    "AgeLayout",
-    "Request",
-    "compute",
-    "d_to_q",
-    "full_table",
-    "l_to_q",
-    "m_to_q",
-    "q_to_d",
-    "q_to_l",
-    "q_to_m",
-    "with_open_ratio",
-    "years_lived",
-]

@@ -4,8 +4,6 @@ In a group of width n, q = n m / (1 + (n - a) m), where a is the time lived in t
 those who die in it. Ages run along the second axis from the end.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._types import Array

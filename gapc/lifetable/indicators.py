@@ -4,8 +4,6 @@ Expectations are built backwards, value(x) = own(x) + p(x) value(x + n). This ne
 the survivors, who vanish at the oldest ages, and a cohort needs only a shift of one column.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

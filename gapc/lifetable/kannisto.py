@@ -1,7 +1,5 @@
 """Kannisto's law, logit m linear in age from 80 up, to repair and to close a table."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -3,12 +3,3 @@
 from gapc.plots.components import plot_components
 from gapc.plots.fans import FAN_PROBABILITIES, Fan, plot_fans
 from gapc.plots.residuals import RESIDUAL_PLOTS, plot_residuals
-
-__all__ = [
-    "FAN_PROBABILITIES",
-    "RESIDUAL_PLOTS",
-    "Fan",
-    "plot_components",
-    "plot_fans",
-    "plot_residuals",
-]

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gapc._types import Figure
 from gapc.plots import style
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def plot_components(

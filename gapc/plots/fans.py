@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from gapc._types import Axes
 from gapc.plots import style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _LEVELS = (95, 80, 50)
 FAN_PROBABILITIES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)

@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from gapc._checks import choice
-from gapc._types import Array
+from gapc._types import Array, Axes, Figure
 from gapc.plots import style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 RESIDUAL_PLOTS = ("heatmap", "scatter", "age", "year", "cohort")
 

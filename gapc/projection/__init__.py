@@ -3,5 +3,3 @@
 from gapc.projection.forecast import Forecast
 from gapc.projection.simulation import Simulation
 from gapc.projection.source import Source, State, shared
-
-__all__ = ["Forecast", "Simulation", "Source", "State", "shared"]

@@ -4,8 +4,6 @@ Every model's leading period index follows the overall level of mortality, so th
 age-standardised death rate and serve all predictors alike.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._checks import spans

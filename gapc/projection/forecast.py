@@ -1,7 +1,5 @@
 """The central forecast."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from gapc._noise import Noise

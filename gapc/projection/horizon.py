@@ -1,7 +1,5 @@
 """The years that a projection covers, and which cells of them answer a request."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import Any

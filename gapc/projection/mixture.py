@@ -1,7 +1,5 @@
 """Several sources as one: the weighted mean of their tables, and the mixture of their paths."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -4,8 +4,6 @@ Paths are drawn in blocks, each from its own random stream. The states of the fi
 kept, and any others are drawn again when needed, to the same values.
 """
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Iterator, Sequence

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gapc._checks import number, tails, whole
 from gapc._noise import entropy
-from gapc._types import Array, Seed
+from gapc._types import Array, Axes, Figure, Seed
 from gapc.data import tables
 from gapc.data.grid import frame
 from gapc.errors import GapcError, ModelError, collected, merged
@@ -19,10 +19,6 @@ from gapc.plots import FAN_PROBABILITIES, Fan, plot_fans, style
 from gapc.projection.horizon import Horizon, Projection
 from gapc.projection.paths import Paths, check_size
 from gapc.projection.source import Source
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _OF_A_GROUP = ("m", "q", "d", "improvement")  # the others hold at an exact age
 _SYMBOLS = {"kappa": "κ(t)", "gamma": "γ(t − x)"}

@@ -3,8 +3,6 @@
 A forecast is one path drawn with no noise, so it cannot disagree with a simulation on a jump-off.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property

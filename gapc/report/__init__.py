@@ -2,5 +2,3 @@
 
 from gapc.report.page import render
 from gapc.report.study import Settings, Study
-
-__all__ = ["Settings", "Study", "render"]

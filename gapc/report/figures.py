@@ -1,7 +1,5 @@
 """The report's pictures, as PNG inside the page."""
 
-from __future__ import annotations
-
 import base64
 import io
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Filling in the page. The template escapes everything, so users' text stays text."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any

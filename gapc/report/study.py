@@ -1,7 +1,5 @@
 """The modelling behind the report. A part that the data cannot support gives its reason instead."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager

@@ -6,8 +6,6 @@ cohort indices are made as small as possible, then the period indices, and the s
 the rest. What remains is the scale of each estimated shape, and the mixing of shapes.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

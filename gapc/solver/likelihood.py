@@ -3,8 +3,6 @@
 Arrays hold the fitted cells along their last axis, with any replicates before it.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar

@@ -5,8 +5,6 @@ the cohort index. A ridge at infinity, whose limit is the APCI model, splits the
 and a start on the wrong side climbs it for ever. So one start is made on each side.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._types import Array

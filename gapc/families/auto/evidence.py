@@ -4,8 +4,6 @@ Deaths are pooled over neighbouring ages before any log is taken, so cells with 
 no repair and a small population gives smooth trends.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

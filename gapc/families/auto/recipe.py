@@ -1,7 +1,5 @@
 """The tuned constants of `auto`. ``docs/models/auto.md`` says how they were chosen."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 

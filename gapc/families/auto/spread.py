@@ -5,8 +5,6 @@ lasting ones are tuned constants, since thirty years of one population show too 
 trend to measure them. Those of passing shocks and sampling noise come from the data.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._noise import Noise

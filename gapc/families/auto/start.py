@@ -1,7 +1,5 @@
 """Where `auto` starts from: the underlying rates of the last year, without its noise."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._types import Array

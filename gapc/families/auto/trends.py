@@ -1,7 +1,5 @@
 """The members of `auto`, and the weights that blend them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._types import Array

@@ -1,7 +1,5 @@
 """Whether Markov chains have mixed. Draws are iterations by chains by quantities."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._types import Array

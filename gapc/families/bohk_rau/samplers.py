@@ -3,8 +3,6 @@
 Rates of improvement `rho` are ages by times. Every standard deviation has a U(0, 1) prior.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Second stages that refit Lee and Carter's index, one year at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The original Lee-Carter method, and the variants that differ in adjustment and period."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The scales on which a life table is decomposed, each with its way back to central rates."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._types import Array

@@ -2,5 +2,3 @@
 
 from gapc.families.formula.predictor import GapcPredictor
 from gapc.families.formula.presets import PRESETS
-
-__all__ = ["PRESETS", "GapcPredictor"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,11 @@ import pandas as pd
 from gapc import plots
 from gapc._checks import choice, tails
 from gapc._noise import Noise
-from gapc._types import Array, Seed
+from gapc._types import Array, Figure, Seed
 from gapc.families.formula.design import Design
 from gapc.families.formula.future import Future, rates
 from gapc.families.formula.parameters import NAMES, Parameters
 from gapc.projection import Simulation, Source, State, shared
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Bootstrap:

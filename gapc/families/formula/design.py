@@ -1,7 +1,5 @@
 """A formula laid over a sample: the problem that the solver maximises, and its labels."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._checks import spans

@@ -5,8 +5,6 @@ parser makes the tree, and this module walks it, knowing only the nodes that it 
 number is a float, so no power can grow without bound.
 """
 
-from __future__ import annotations
-
 import ast
 import operator
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """A fitted GAPC model."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Carrying one set of parameters into the future."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property

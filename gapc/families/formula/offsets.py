@@ -1,7 +1,5 @@
 """A known addition to the predictor, by age or by age and year."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -4,8 +4,6 @@ patsy's parser splits the text. Its later stages are not used: they evaluate ter
 drop a repeated one, whereas ``period(free) + period(free)`` is two terms.
 """
 
-from __future__ import annotations
-
 import ast
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """From a specification and a sample to a fit: by estimation, or from given parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

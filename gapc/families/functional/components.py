@@ -1,7 +1,5 @@
 """Principal components of smooth curves, years by ages: plain, robust and weighted."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._types import Array

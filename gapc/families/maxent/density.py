@@ -4,8 +4,6 @@ It is the exponential of a polynomial in age, whose coefficients minimise a conv
 are rows of: the mean, the variance, then the standardised moments from the third on.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

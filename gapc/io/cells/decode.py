@@ -1,7 +1,5 @@
 """From a path or a file object to bytes, and from bytes to text."""
 
-from __future__ import annotations
-
 import codecs
 import gzip
 import io

@@ -4,8 +4,6 @@ A table repeats its labels thousands of times. Each distinct cell is examined on
 after that is array arithmetic on the codes.
 """
 
-from __future__ import annotations
-
 import datetime
 import re
 import unicodedata

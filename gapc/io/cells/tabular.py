@@ -1,7 +1,5 @@
 """Rows of cells from what is tabular already: workbooks and DataFrames."""
 
-from __future__ import annotations
-
 import io
 import re
 import warnings

@@ -1,7 +1,5 @@
 """From the selected values to one grid of ages by years."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """From the labels that a file happens to list to groups that follow on without gap or overlap."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np

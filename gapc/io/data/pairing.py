@@ -1,7 +1,5 @@
 """Putting deaths and exposures on one grid, and refusing two tables that do not belong together."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import pairwise
 

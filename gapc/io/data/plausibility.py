@@ -1,7 +1,5 @@
 """Catching by the numbers alone what no title gave away."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._types import Array

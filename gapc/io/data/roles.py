@@ -1,7 +1,5 @@
 """Which values of a file serve as the deaths or rates, and which as the exposures."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Narrowing a file's values to one population and one quantity. A choice is never guessed."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

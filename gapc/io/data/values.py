@@ -1,7 +1,5 @@
 """The numbers of the selected cells, and their unit."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

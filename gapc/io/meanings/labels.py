@@ -1,7 +1,5 @@
 """Understanding one label: an age, a year or a day."""
 
-from __future__ import annotations
-
 import re
 from functools import lru_cache
 from typing import NamedTuple

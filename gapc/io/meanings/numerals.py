@@ -1,7 +1,5 @@
 """Numbers as people print them. The decimal mark is decided for a file, never for one cell."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 

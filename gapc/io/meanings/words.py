@@ -4,8 +4,6 @@ A new language is a few more words here. Lists are written as people spell them,
 import. An underscore stands for a space, and a final ``*`` for any ending.
 """
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """What each row of a table is: data, a heading for the rows below, a total, or a stray."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

@@ -4,8 +4,6 @@ A header is recognised by what it holds: years across, ages across, or a name fo
 column. Counts can look like years or ages too, so inside a table a row needs stronger evidence.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import islice
 

@@ -1,7 +1,5 @@
 """The columns of a table, each with what the header rows above it say."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """Which columns label the rows with their age, year, sex and cohort."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._types import Array

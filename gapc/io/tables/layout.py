@@ -1,7 +1,5 @@
 """What each column of a table is: a label of the rows, or values under a heading."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, replace
 

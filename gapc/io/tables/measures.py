@@ -1,7 +1,5 @@
 """Which columns hold values, and which of several like ones are meant."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """What a sheet's name and the titles so far say of each table down that sheet."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from gapc.io.log import Log, quoted
