@@ -52,6 +52,14 @@ def number(name: str, value: Any, *, above: float = -math.inf, below: float = ma
     return float(value)
 
 
+def bounds(value: Any, example: str, limit: float = math.inf) -> tuple[float, float]:
+    """The value, if it is two rising numbers that are smaller in size than the limit."""
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise OptionError(f"bounds must be two {example}.")
+    low = number("the lower bound", value[0], above=-limit, below=limit)
+    return low, number("the upper bound", value[1], above=low, below=limit)
+
+
 def tails(level: Any) -> list[float]:
     """The probabilities of the lower bound, median and upper bound of a central interval."""
     tail = (1 - number("level (a fraction: 0.95 is 95%)", level, above=0, below=1)) / 2

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -14,17 +14,9 @@ from gapc.core.fit import Fit
 from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
 from gapc.data.repairs import filled
-from gapc.dynamics import (
-    ETS,
-    AutoARIMA,
-    Dynamics,
-    FittedDynamics,
-    LinearTrend,
-    RandomWalk,
-    check_dynamics,
-)
+from gapc.dynamics import ETS, AutoARIMA, Dynamics, FittedDynamics, LinearTrend, RandomWalk
 from gapc.errors import warn
-from gapc.families.shared import check_jump_off
+from gapc.families.shared import Extrapolation
 from gapc.lifetable import Request, compute
 from gapc.projection import State
 
@@ -32,16 +24,13 @@ _SHORTEST_LIFE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Expectancies(Predictor):
+class Expectancies(Extrapolation):
     """The dynamics in `period`, on each age's life expectancy."""
 
-    period: Dynamics = field(default_factory=RandomWalk)
+    period: Dynamics = RandomWalk()
 
     source = "Shang (2012)"
     gives = ("e",)
-
-    def __post_init__(self) -> None:
-        check_dynamics("period", self.period)
 
     @property
     def equation(self) -> str:
@@ -53,7 +42,7 @@ class Expectancies(Predictor):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Line(Predictor):
+class Line(Extrapolation):
     """A regression line through life expectancy at the first age."""
 
     jump_off: str = "fitted"
@@ -61,9 +50,6 @@ class Line(Predictor):
     equation = "e(first age, t) = a + b t"
     source = "White (2002); Bergeron-Boucher et al. (2019), model E"
     gives = ("e",)
-
-    def __post_init__(self) -> None:
-        check_jump_off(self.jump_off)
 
     def estimate(self, sample: WorkingSample) -> ExpectancyFit:
         e, kept, middles = _observed(sample)[:1], sample.kept, sample.periods.midpoints

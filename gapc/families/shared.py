@@ -1,7 +1,6 @@
 """Small pieces that several families of models use."""
 
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,16 +9,24 @@ from gapc._checks import choice
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.fit import Fit
+from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
+from gapc.dynamics import check_dynamics
 from gapc.errors import ModelError
 from gapc.projection import State
 
 _LARGEST_SAMPLING_VARIANCE = 0.7
 
 
-def check_jump_off(value: Any) -> None:
-    """Refuse anything but the two jump-offs."""
-    choice("jump_off", value, ("fitted", "observed"))
+class Extrapolation(Predictor):
+    """A model whose options for dynamics and for the jump-off are checked in the usual way."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if name in ("period", "cohort", "deviation"):
+                check_dynamics(name, value)
+            elif name == "jump_off":
+                choice(name, value, ("fitted", "observed"))
 
 
 def require(sample: WorkingSample, *, years: int, ages: int = 1) -> None:

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gapc._checks import choice, number, whole
+from gapc._checks import bounds, choice, whole
 from gapc._noise import Noise, stream
 from gapc._types import Array
 from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData, smoothing
 from gapc.data.mortality import population_of
-from gapc.errors import OptionError, warn
+from gapc.errors import warn
 from gapc.families.bohk_rau import diagnostics, samplers
 from gapc.families.shared import RowwiseFit, require
 from gapc.projection import State
@@ -41,11 +41,8 @@ class BohkRau(Predictor):
 
     def __post_init__(self) -> None:
         choice("core", self.core, ("exponential", "linear"))
-        if not isinstance(self.bounds, tuple | list) or len(self.bounds) != 2:
-            raise OptionError("bounds must be two yearly improvements, such as (0.005, 0.035).")
-        low = number("the lower bound", self.bounds[0], above=-1, below=1)
-        high = number("the upper bound", self.bounds[1], above=low, below=1)
-        object.__setattr__(self, "bounds", (low, high))
+        example = "yearly improvements, such as (0.005, 0.035)"
+        object.__setattr__(self, "bounds", bounds(self.bounds, example, 1))
         if self.reference is not None:
             population_of(self.reference, "reference")
         whole("transition", self.transition, minimum=1)

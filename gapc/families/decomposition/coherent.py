@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from gapc.core.options import option
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
-from gapc.dynamics import ARIMA, Dynamics, check_dynamics
+from gapc.dynamics import ARIMA, Dynamics
 from gapc.errors import OptionError
 from gapc.families.decomposition.model import Decomposition, DecompositionFit, Parts, decompose
 from gapc.projection import State
@@ -23,14 +23,13 @@ class LiLee(Decomposition):
     """`period` moves the `reference` group's index, and `deviation` the population's own."""
 
     reference: MortalityData | None = option(required=True)
-    deviation: Dynamics = field(default_factory=lambda: ARIMA(1, 0, 0))
+    deviation: Dynamics = ARIMA(1, 0, 0)
 
     equation = "log m(x, t) = alpha(x) + B(x) K(t) of the group + beta(x) kappa(t)"
     source = "Li and Lee (2005)"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_dynamics("deviation", self.deviation)
         if self.reference is not None:
             population_of(self.reference, "reference")
 

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
-from gapc.dynamics import Dynamics, RandomWalk, check_dynamics
+from gapc.dynamics import Dynamics, RandomWalk
 from gapc.errors import collected
 from gapc.families.decomposition.transforms import ClrOfD, LogitOfL, LogitOfQ, Transform
-from gapc.families.shared import ComponentFit, check_jump_off, require
+from gapc.families.shared import ComponentFit, Extrapolation, require
 from gapc.projection import State
 
 _NEAR_ZERO_SUM = 0.05
@@ -32,16 +31,12 @@ class Parts(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Decomposition(Predictor):
+class Decomposition(Extrapolation):
     """transform(x, t) = alpha(x) + beta(x) kappa(t), by singular value decomposition."""
 
-    period: Dynamics = field(default_factory=lambda: RandomWalk(drift_uncertainty=True))
+    period: Dynamics = RandomWalk(drift_uncertainty=True)
     jump_off: str = "observed"
     _transform: ClassVar[type[Transform]] = Transform
-
-    def __post_init__(self) -> None:
-        check_dynamics("period", self.period)
-        check_jump_off(self.jump_off)
 
     def estimate(self, sample: WorkingSample) -> DecompositionFit:
         sample = sample.positive()

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gapc._checks import number, whole
+from gapc._checks import bounds, whole
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.sample import WorkingSample
-from gapc.errors import ModelError, OptionError, warn
+from gapc.errors import ModelError, warn
 from gapc.families.decomposition.adjustments import expectancy, solve
 from gapc.families.decomposition.lee_carter import LeeCarter
 from gapc.families.decomposition.model import DecompositionFit, Parts
@@ -35,11 +35,8 @@ class Rotated(LeeCarter):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.bounds, tuple | list) or len(self.bounds) != 2:
-            raise OptionError("bounds must be two life expectancies, such as (80, 102).")
-        low = number("the lower bound", self.bounds[0])
         object.__setattr__(
-            self, "bounds", (low, number("the upper bound", self.bounds[1], above=low))
+            self, "bounds", bounds(self.bounds, "life expectancies, such as (80, 102)")
         )
         whole("pivot", self.pivot, minimum=_FIRST_ADULT_AGE + 1)
 

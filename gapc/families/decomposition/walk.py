@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
 from gapc.data.counts import working_counts
-from gapc.dynamics import Dynamics, RandomWalk, check_dynamics
-from gapc.families.shared import RowwiseFit, check_jump_off
+from gapc.dynamics import Dynamics, RandomWalk
+from gapc.families.shared import Extrapolation, RowwiseFit
 from gapc.projection import Source, State
 from gapc.projection.checks import warn_of_flat_fan
 
@@ -21,18 +20,14 @@ _FEW_DEATHS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
-class RatesWalk(Predictor):
+class RatesWalk(Extrapolation):
     """Its fitted rates are the observed ones, so the two jump-offs are the same."""
 
-    period: Dynamics = field(default_factory=RandomWalk)
+    period: Dynamics = RandomWalk()
     jump_off: str = "observed"
 
     equation = "log m(x, t) = log m(x, t - 1) + drift(x) + noise"
     source = "Bell (1997)"
-
-    def __post_init__(self) -> None:
-        check_dynamics("period", self.period)
-        check_jump_off(self.jump_off)
 
     def estimate(self, sample: WorkingSample) -> RatesWalkFit:
         return RatesWalkFit(self, sample.positive())

@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 
 from gapc._checks import choice, flag, number, whole
 from gapc.core.options import option
-from gapc.core.predictor import Predictor
-from gapc.dynamics import ARIMA, Dynamics, RandomWalk, check_dynamics
+from gapc.dynamics import ARIMA, Dynamics, RandomWalk
 from gapc.errors import OptionError
 from gapc.families.formula import offsets
 from gapc.families.formula.parser import LEFT_SIDES, Formula, parse
-from gapc.families.shared import check_jump_off
+from gapc.families.shared import Extrapolation
 
 COHORT_CLIP = 3
 _DEFAULT_XC = 110.0
@@ -41,7 +40,7 @@ def _has_ridge(model: Specification) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Specification(Predictor):
+class Specification(Extrapolation):
     """The options of a generalised age-period-cohort model.
 
     Parameters
@@ -83,6 +82,7 @@ class Specification(Predictor):
     _preset_source: str = ""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.functions is not None:
             if not isinstance(self.functions, Mapping) or not all(
                 isinstance(name, str) and callable(f) for name, f in self.functions.items()
@@ -105,10 +105,7 @@ class Specification(Predictor):
             object.__setattr__(self, "offset", offsets.own_copy(self.offset))
         if self.xc is not None:
             number("xc", self.xc)
-        check_jump_off(self.jump_off)
         flag("approx_constraint", self.approx_constraint)
-        check_dynamics("period", self.period)
-        check_dynamics("cohort", self.cohort)
 
     @property
     def equation(self) -> str:

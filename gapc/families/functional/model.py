@@ -2,46 +2,43 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from gapc._checks import number, spans, whole
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
 from gapc.data import smoothing
 from gapc.data.counts import latest, working_counts
-from gapc.dynamics import AutoARIMA, Dynamics, check_dynamics
+from gapc.dynamics import AutoARIMA, Dynamics
 from gapc.dynamics.base import root
 from gapc.families.functional import components
-from gapc.families.shared import ComponentFit, check_jump_off, require, sampling_error
+from gapc.families.shared import ComponentFit, Extrapolation, require, sampling_error
 from gapc.projection import State
 
 Centre = tuple[Array, Array, dict[str, str]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class HyndmanUllah(Predictor):
+class HyndmanUllah(Extrapolation):
     """`n_components` scores of curves that rise from the age `increasing_from`."""
 
     n_components: int = 6
     increasing_from: int | None = 65
-    period: Dynamics = field(default_factory=AutoARIMA)
+    period: Dynamics = AutoARIMA()
     jump_off: str = "fitted"
 
     equation = "smooth log m(x, t) = alpha(x) + sum of beta_j(x) kappa_j(t)"
     source = "Hyndman and Ullah (2007)"
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "n_components", whole("n_components", self.n_components, minimum=1)
-        )
+        super().__post_init__()
+        count = whole("n_components", self.n_components, minimum=1)
+        object.__setattr__(self, "n_components", count)
         if self.increasing_from is not None:
             whole("increasing_from", self.increasing_from, minimum=0)
-        check_dynamics("period", self.period)
-        check_jump_off(self.jump_off)
 
     def estimate(self, sample: WorkingSample) -> FunctionalFit:
         require(sample, years=6)

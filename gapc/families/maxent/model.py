@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,11 @@ from gapc._checks import whole
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.fit import Fit
-from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
-from gapc.dynamics import Dynamics, RandomWalk, check_dynamics
+from gapc.dynamics import Dynamics, RandomWalk
 from gapc.errors import ModelError, warn
 from gapc.families.maxent.density import Rebuilder, moments_of
-from gapc.families.shared import check_jump_off, require
+from gapc.families.shared import Extrapolation, require
 from gapc.lifetable import d_to_q, m_to_q, q_to_d, with_open_ratio
 from gapc.projection import Source, State
 
@@ -30,25 +29,24 @@ _PULLS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.35, 0.2)
 
 
 @dataclass(frozen=True, kw_only=True)
-class MaxEnt(Predictor):
+class MaxEnt(Extrapolation):
     """The logs of `n_moments` moments of the age at death follow the dynamics in `period`.
 
     The default is 6, or 3 for data that start after early childhood.
     """
 
     n_moments: int | None = None
-    period: Dynamics = field(default_factory=RandomWalk)
+    period: Dynamics = RandomWalk()
     jump_off: str = "observed"
 
     equation = "d(x, t) has the greatest entropy given its moments; log |moments| are the indices"
     source = "Pascariu, Lenart and Canudas-Romo (2019)"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.n_moments is not None:
             count = whole("n_moments", self.n_moments, minimum=2, maximum=len(_NAMES))
             object.__setattr__(self, "n_moments", count)
-        check_dynamics("period", self.period)
-        check_jump_off(self.jump_off)
 
     def estimate(self, sample: WorkingSample) -> MaxEntFit:
         sample = sample.completed()
