@@ -224,13 +224,9 @@ def _two_tables(
                 "'q', and for this table alone use read_table."
             )
         return first, None
-    places = [(o.block.sheet.name, o.block.header) for o in _origins(first, second)]
-    beside = one and places[0] == places[1]
+    here, there = (table.records.used()[0].block for table in (first, second))
+    beside = one and (here.sheet.name, here.header) == (there.sheet.name, there.header)
     return first, _in_units(roles.as_exposures(second, date, beside, initial))
-
-
-def _origins(*tables: Table) -> list[Any]:
-    return [table.records.used()[0] for table in tables]
 
 
 def _without(options: Options, *quantities: str) -> Options:

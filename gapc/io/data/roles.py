@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gapc.errors import OptionError, ReadError
+from gapc.errors import OptionError
 from gapc.io.cells.decode import Source
 from gapc.io.data import selection
 from gapc.io.data.assemble import Table, assemble
 from gapc.io.data.pairing import exposures_from_stock
-from gapc.io.log import Log, listed, quoted
+from gapc.io.log import listed, quoted
 from gapc.io.meanings import labels, words
 from gapc.io.options import RATES, Options
 from gapc.io.tables.records import Records, scan
@@ -65,10 +65,7 @@ def mortality_table(file: File, paired: bool) -> Table:
             "quantity=, or use read_table for a single table."
         )
     table = file.table(choices[0] if choices else None)
-    if table.quantity == "rate" or (
-        not table.quantity and selection.looks_like_rates(table.records)
-    ):
-        raise _m_or_q(table.log, "quantity='m' or quantity='q'")
+    _refuse_m_or_q(table, "quantity='m' or quantity='q'")
     if not table.quantity:
         _warn_if_expected(table)
     if table.quantity == "deaths" or file.first_of(*_AT_RISK):
@@ -112,10 +109,12 @@ def refuse_rivals(table: Table, options: Options, wanted: str) -> None:
             )
 
 
-def _m_or_q(log: Log, how: str) -> ReadError:
-    return log.error(
-        f"The values could be central death rates m or probabilities of death q. Pass {how}."
-    )
+def _refuse_m_or_q(table: Table, how: str) -> None:
+    unnamed = not table.quantity and selection.looks_like_rates(table.records)
+    if table.quantity == "rate" or unnamed:
+        raise table.log.error(
+            f"The values could be central death rates m or probabilities of death q. Pass {how}."
+        )
 
 
 def exposure_table(file: File, options: Options, first: Table, own: bool) -> Table | None:
@@ -136,10 +135,7 @@ def exposure_table(file: File, options: Options, first: Table, own: bool) -> Tab
             "columns={'exposures': ...}, or pass quantity='exposures'."
         )
     table = file.table(choices[0] if choices else None, options)
-    if table.quantity == "rate" or (
-        not table.quantity and selection.looks_like_rates(table.records)
-    ):
-        raise _m_or_q(table.log, "quantity=('deaths', 'm') or quantity=('deaths', 'q')")
+    _refuse_m_or_q(table, "quantity=('deaths', 'm') or quantity=('deaths', 'q')")
     refuse_rivals(table, options, "exposures")
     return table
 
@@ -179,29 +175,29 @@ def as_exposures(table: Table, date: str | None, beside_deaths: bool, initial: b
     """Person-years from a table that may hold stocks."""
     if table.quantity in RATES:
         return table
+    if table.quantity == "exposures":
+        if date and date != "middle":
+            raise table.log.error(
+                "The values are exposures already, so stock_date= does not apply. If they are "
+                "stocks after all, pass quantity='population' too."
+            )
+        return table
     hinted = table.quantity is None and table.records.hint.quantity == "population"
     whole = bool((np.nan_to_num(table.values) % 1 == 0).all())
     stock = table.quantity == "population" or table.closing or (hinted and whole)
-    stated = table.moment if table.quantity != "exposures" else None
-    if date and table.quantity == "exposures" and date != "middle":
-        raise table.log.error(
-            "The values are exposures already, so stock_date= does not apply. If they are "
-            "stocks after all, pass quantity='population' too."
-        )
+    stated = table.moment
     if date and stated and date != stated:
         table.log.warn(
             "label-conflict",
             f"The file dates its stocks at the {stated} of the year, not the {date}.",
         )
-    if table.quantity == "exposures":
-        return table
-    if initial and (date or stated):
-        raise table.log.error(
-            "A dated population gives central exposures, not initial ones. Leave out "
-            "exposure_type=, or pass quantity='exposures' to take the numbers as they stand."
-        )
-    if date or stated:
-        return exposures_from_stock(table, date or stated or "")
+    if day := date or stated:
+        if initial:
+            raise table.log.error(
+                "A dated population gives central exposures, not initial ones. Leave out "
+                "exposure_type=, or pass quantity='exposures' to take the numbers as they stand."
+            )
+        return exposures_from_stock(table, day)
     if stock and any(stop - first > 1 for first, stop in table.years):
         raise table.log.error(
             "A population over several years could be their average or their sum. Pass "

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -127,18 +126,14 @@ def only_quantity(records: Records, log: Log) -> str | None:
     found = quantities(records)
     main = [quantity for quantity in found if quantity not in ("l", "d", "e", "other")] or found
     if len(main) > 1:
-        _one_sheet(records, log)
+        sheets = records.pool.distinct(records.facets["sheet"])
+        if len(sheets) > 1:
+            raise log.error(
+                f"There are tables on several sheets. Pass sheet= from {listed(sheets, 30)}."
+            )
         names = [q for q in found if q in QUANTITIES] + ["m", "q"] * ("rate" in found)
         raise log.error(f"There are several quantities. Pass quantity= from {listed(names)}.")
     return main[0]
-
-
-def _one_sheet(records: Records, log: Log) -> None:
-    sheets = records.pool.distinct(records.facets["sheet"])
-    if len(sheets) > 1:
-        raise log.error(
-            f"There are tables on several sheets. Pass sheet= from {listed(sheets, 30)}."
-        )
 
 
 def of_sex(
@@ -229,9 +224,8 @@ def refuse_repeats(records: Records, cell: Array, log: Log) -> None:
         return
     records, cell = records.take(repeated), cell[repeated]
     keys = {c.name for origin in records.used() for c in origin.layout.keys.values()}
-    dated = replace(records, facets=records.facets | {"year": records.keys["year"]})
     ranked = []
-    for name, codes in dated.facets.items():
+    for name, codes in (records.facets | {"year": records.keys["year"]}).items():
         texts = records.pool.distinct(codes)
         gain = len(pd.unique(cell * (int(codes.max()) + 1) + codes)) - len(pd.unique(cell))
         if gain and texts and name not in keys - {"year"} and len(texts) <= max(len(cell) / 4, 2):
