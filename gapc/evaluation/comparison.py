@@ -69,7 +69,14 @@ def fit_alike(
 ) -> dict[Any, Any]:
     """The fits that `compare` ranks, by label."""
     population_of(data)
-    predictors = {label: _with_likelihood(label, p) for label, p in labelled(specs).items()}
+    predictors = {}
+    for label, predictor in labelled(specs).items():
+        if not isinstance(predictor, GapcPredictor):
+            raise ModelError(
+                f"{label!r} has no likelihood for the death counts, and so no BIC. Compare its "
+                "forecasts with gapc.backtest instead."
+            )
+        predictors[label] = predictor
     link, clip = _common_link(predictors, link), _common_clip(predictors, clip)
     fits = {}
     notices: dict[Notice, None] = {}  # every model sees the same cells: say so once
@@ -93,15 +100,6 @@ def ranking(fits: Mapping[Any, Any]) -> pd.DataFrame:
     table = pd.DataFrame(columns, index=pd.Index(list(fits), name="model", tupleize_cols=False))
     table.insert(5, "delta_bic", table["bic"] - table["bic"].min())
     return table.sort_values("bic", kind="stable")
-
-
-def _with_likelihood(label: Any, predictor: Any) -> GapcPredictor:
-    if not isinstance(predictor, GapcPredictor):
-        raise ModelError(
-            f"{label!r} has no likelihood for the death counts, and so no BIC. Compare its "
-            "forecasts with gapc.backtest instead."
-        )
-    return predictor
 
 
 def _common_link(predictors: Mapping[Any, GapcPredictor], link: str | None) -> str:

@@ -101,6 +101,11 @@ def make_plan(data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, s
     return Plan(populations, found, horizon, train, int(n_paths), entropy(seed))
 
 
+def several(value: Any) -> Iterable[Any]:
+    """The items of an argument that may also be a single one."""
+    return value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
 def _ends_short(grid: Grid) -> bool:
     return bool(grid.periods.widths[-1] < grid.periods.step)
 
@@ -121,8 +126,7 @@ def _every_origin(grid: Grid, horizon: int, train: int | None) -> list[int]:
 
 
 def _given_origins(grids: dict[Any, Grid], origins: Any) -> dict[Any, list[int]]:
-    several = isinstance(origins, Iterable) and not isinstance(origins, str)
-    wanted = sorted({whole("origins", origin) for origin in (origins if several else [origins])})
+    wanted = sorted({whole("origins", origin) for origin in several(origins)})
     labels = {name: _period_labels(grid) for name, grid in grids.items()}
     found = {
         name: sorted({own[origin] for origin in wanted if origin in own})

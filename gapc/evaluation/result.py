@@ -14,6 +14,7 @@ from gapc._types import Array, Figure
 from gapc.errors import OptionError, deduplicated, warn
 from gapc.evaluation import measures
 from gapc.evaluation.confidence import p_values
+from gapc.evaluation.plan import several
 from gapc.evaluation.runs import Runs, Scored
 from gapc.families.registry import Spec, model
 from gapc.lifetable import Request
@@ -32,7 +33,7 @@ class Backtest:
 
     def __init__(self, runs: Runs) -> None:
         self._runs = runs
-        self._benchmarks: list[Runs] = []
+        self._benchmarks: dict[Any, Runs] = {}
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -71,10 +72,8 @@ class Backtest:
         """
         request, splits = Request(indicator, interest=interest), _splits(by)
         labels, cases = self._runs.comparable(request)
-        names = list(measures.POINT)
         if self._runs.plan.n_paths:
             self._runs.simulate(request, labels, cases)
-            names += measures.INTERVAL
         axes = tuple(axis for axis, name in ((2, "age"), (3, "horizon")) if name not in splits)
         totals: dict[tuple[Any, ...], Array] = {}
         with deduplicated():
@@ -84,7 +83,7 @@ class Backtest:
                 means = measures.mean(np.array(cells), axes)
                 means[:, 2] = np.sqrt(means[:, 2])
                 _accumulate(totals, scored, splits, means)
-        return self._table(totals, labels, names, splits)
+        return self._table(totals, labels, splits)
 
     def ranking(
         self,
@@ -194,10 +193,10 @@ class Backtest:
         runs, label = self._runs, spec
         if not any(label is known or label == known for known in runs.predictors):
             label = spec if isinstance(spec, str) else id(spec)
-            if not any(label in extra.predictors for extra in self._benchmarks):
+            if label not in self._benchmarks:
                 plan = replace(runs.plan, n_paths=0)
-                self._benchmarks.append(Runs(plan, {label: model(spec)}, runs.n_jobs))
-            runs = next(extra for extra in self._benchmarks if label in extra.predictors)
+                self._benchmarks[label] = Runs(plan, {label: model(spec)}, runs.n_jobs)
+            runs = self._benchmarks[label]
         if runs.succeeded(case, label) and request.indicator in runs.predictors[label].gives:
             forecast = runs.forecast(case, label, request)
             if scored.rows[-1] < len(forecast):
@@ -206,12 +205,9 @@ class Backtest:
         return values
 
     def _table(
-        self,
-        totals: dict[tuple[Any, ...], Array],
-        labels: list[Any],
-        names: list[str],
-        splits: list[str],
+        self, totals: dict[tuple[Any, ...], Array], labels: list[Any], splits: list[str]
     ) -> pd.DataFrame:
+        names = measures.POINT + (measures.INTERVAL if self._runs.plan.n_paths else ())
         keys = list(totals) if "population" in splits else sorted(totals)
         rows, index = [], []
         for label in self._runs.predictors:
@@ -249,9 +245,7 @@ def _subject(indicator: str, interest: float | None, ages: Any) -> str:
 
 
 def _splits(by: Any) -> list[str]:
-    names = (
-        [] if by is None else [by] if isinstance(by, str) or not isinstance(by, Iterable) else by
-    )
+    names = [] if by is None else several(by)
     return list(dict.fromkeys(choice("by", name, _SPLITS) for name in names))
 
 
@@ -261,11 +255,7 @@ def _accumulate(
     """Add one origin's scores (models by scores by ages by steps) to the sums and counts."""
     both = np.array([np.nan_to_num(means), ~np.isnan(means)])
     for row, column in np.ndindex(means.shape[2:]):
-        places = (
-            scored.population,
-            scored.origin,
-            int(scored.ages[row]),
-            int(scored.horizons[column]),
-        )
+        age, horizon = int(scored.ages[row]), int(scored.horizons[column])
+        places = scored.population, scored.origin, age, horizon
         key = tuple(places[_SPLITS.index(name)] for name in splits)
         totals[key] = totals.get(key, 0) + both[..., row, column]

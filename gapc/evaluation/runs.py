@@ -1,8 +1,10 @@
 """The stored forecasts of a backtest, set against what was observed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,9 @@ from gapc._types import Array
 from gapc.core import Predictor
 from gapc.core.options import for_windows
 from gapc.errors import GapcError, ModelError, Notice, OptionError, collected, reissue, warn
-from gapc.evaluation.plan import Plan
+from gapc.evaluation.plan import Plan, several
 from gapc.evaluation.store import Store
-from gapc.evaluation.trials import PathTask, Trial, point_forecast, run_trial, summarise_paths
+from gapc.evaluation.trials import Trial, point_forecast, run_trial, summarise_paths
 from gapc.lifetable import Request
 
 
@@ -108,7 +110,8 @@ class Runs:
         ]
         keys = [(*case, label) for case in cases for label in labels]
         tasks = (
-            PathTask(
+            partial(
+                summarise_paths,
                 self._store[*case, label, "fit"],
                 request,
                 observed,
@@ -119,7 +122,7 @@ class Runs:
             for case, observed in self._observations(request, cases, repairs=[])
             for label in labels
         )
-        results = run(summarise_paths, tasks, total=len(keys), n_jobs=self.n_jobs, label="Paths")
+        results = run(call, tasks, total=len(keys), n_jobs=self.n_jobs, label="Paths")
         for content, key in zip(results, keys, strict=True) if keys else ():
             self._store.put((*key, request), content)
 
@@ -159,8 +162,7 @@ def _rows(axis: Any, ages: Any, given: dict[Any, int]) -> Array:
     if isinstance(ages, tuple) and len(ages) == 2:
         rows = np.arange(len(axis.starts))[axis.between(ages)]
     else:
-        listed = ages if isinstance(ages, Iterable) and not isinstance(ages, str) else [ages]
-        rows = np.unique([axis.position(age) for age in listed]).astype(int)
+        rows = np.unique([axis.position(age) for age in several(ages)]).astype(int)
     if not len(rows):
         raise OptionError("ages is empty: name at least one.")
     if rows[-1] >= given[label]:

@@ -66,8 +66,8 @@ def _attempt(trial: Trial, predictor: Predictor, seed: int) -> Outcome:
     if trial.n_paths:
         kept["fit"] = freeze(fit)
         if trial.later_e is not None:  # the usual request, done while the workers are at hand
-            task = PathTask(fit, Request("e"), trial.later_e, trial.horizon, trial.n_paths, seed)
-            kept[Request("e")] = summarise_paths(task)
+            e = Request("e")
+            kept[e] = summarise_paths(fit, e, trial.later_e, trial.horizon, trial.n_paths, seed)
     return Outcome(kept, converged=fit.converged)
 
 
@@ -83,30 +83,20 @@ def point_forecast(surfaces: list[Surface], request: Request, step: int, n_ages:
     return np.sum([part[:given] for part in parts], axis=0)
 
 
-@dataclass(frozen=True)
-class PathTask:
-    """Paths to set against what was observed."""
-
-    fit: Fit
-    request: Request
-    observed: Array
-    horizon: int
-    n_paths: int
-    seed: int
-
-
-def summarise_paths(task: PathTask) -> bytes:
-    """By age and step: the 80% and 95% bounds, the CRPS, and the share of paths below."""
+def summarise_paths(
+    fit: Fit, request: Request, later: Array, horizon: int, count: int, seed: int
+) -> bytes:
+    """By age and step: the 80% and 95% bounds, the CRPS, and the share of paths below `later`."""
     with collected():
-        paths = paths_of(task.fit.simulate(task.horizon, n_paths=task.n_paths, seed=task.seed))
-        rows, count = paths.rows(task.request), task.n_paths
-        batch = max(_BATCH_BYTES // (8 * count * task.observed.shape[1]), 1)
+        paths = paths_of(fit.simulate(horizon, n_paths=count, seed=seed))
+        rows = paths.rows(request)
+        batch = max(_BATCH_BYTES // (8 * count * later.shape[1]), 1)
         parts = []
         for start in range(0, len(rows), batch):
             part = rows[start : start + batch]
-            values = np.ascontiguousarray(np.moveaxis(paths.values(task.request, part), 0, -1))
+            values = np.ascontiguousarray(np.moveaxis(paths.values(request, part), 0, -1))
             values.sort()
-            observed = task.observed[part, :, None]
+            observed = later[part, :, None]
             # Half the mean distance between two paths, from their order alone.
             spread = values @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
             crps = np.abs(values - observed).mean(axis=-1) - spread
