@@ -13,7 +13,6 @@ from gapc.cli import options as shared
 if TYPE_CHECKING:
     import pandas as pd
 
-CLASSICS = ("lc", "cbd", "apc", "rh", "m7", "plat")
 _TABLE_HELP = "A .csv or .xlsx file to write."
 
 
@@ -32,7 +31,7 @@ main.command_class = messages.Command
 
 @main.command()
 @shared.data_options
-@shared.model_option(CLASSICS)
+@shared.model_option(shared.CLASSICS)
 @shared.likelihood_options
 @shared.simulation_options(horizon=30, paths=1000)
 @click.option("--interest", default=0.02, show_default=True, help="Yearly rate for annuities.")
@@ -46,15 +45,11 @@ def report(**options: Any) -> None:
     from gapc import report as pages
     from gapc.cli import loading
 
-    data = _start(options, output.PAGE_SUFFIXES, pension_window=True)
-    settings = pages.Settings(
-        **{name: options[name] for name in ("link", "clip", "horizon", "seed", "interest")},
-        specs=options["models"],
-        n_paths=options["paths"],
-    )
-    study = pages.Study(data, settings)
+    data = loading.load(options, output.PAGE_SUFFIXES, pension_window=True)
+    settings = {name: options[name] for name in ("link", "clip", "horizon", "seed", "interest")}
+    study = pages.Study(data, specs=options["models"], n_paths=options["paths"], **settings)
     if study.table is not None:
-        click.echo(_text(study.table, "{:.1f}"))
+        click.echo(study.table.to_string(float_format="{:.1f}".format))
     for label, flaw in study.passed_over.items():
         click.echo(f"The report passes over {label}, because {flaw}.", err=True)
     page = pages.render(study, shared.command_line(**options), loading.fingerprints(options))
@@ -63,7 +58,7 @@ def report(**options: Any) -> None:
 
 @main.command()
 @shared.data_options
-@shared.model_option(CLASSICS)
+@shared.model_option(shared.CLASSICS)
 @shared.likelihood_options
 @shared.output_option(_TABLE_HELP)
 @shared.reader_options
@@ -72,9 +67,11 @@ def compare(**options: Any) -> None:
 
     By default it takes ages 55-89 and the last 50 years.
     """
-    data = _start(options, pension_window=True)
+    from gapc.cli import loading
+
+    data = loading.load(options, pension_window=True)
     table = gapc.compare(options["models"], data, link=options["link"], clip=options["clip"])
-    click.echo(_text(table, "{:.1f}"))
+    click.echo(table.to_string(float_format="{:.1f}".format))
     _save(table.reset_index(), data, options)
 
 
@@ -92,9 +89,9 @@ def compare(**options: Any) -> None:
 @shared.reader_options
 def forecast(**options: Any) -> None:
     """Forecast an indicator, with intervals, at every age and year."""
-    from gapc.cli import tables
+    from gapc.cli import loading, tables
 
-    data = _start(options)
+    data = loading.load(options)
     table = tables.forecasts(tables.predictors(options), data, options)
     if options["output"] is None:
         click.echo(output.csv(table), nl=False)
@@ -115,11 +112,11 @@ def forecast(**options: Any) -> None:
 @shared.reader_options
 def backtest(**options: Any) -> None:
     """Score forecasts from past origins. With --paths, score their intervals too."""
-    from gapc.cli import tables
+    from gapc.cli import loading, tables
 
-    data = _start(options)
+    data = loading.load(options)
     scores = tables.scores(tables.predictors(options), data, options)
-    click.echo(_text(scores, "{:.4g}"))
+    click.echo(scores.to_string(float_format="{:.4g}".format))
     _save(scores.reset_index(), data, options)
 
 
@@ -131,32 +128,12 @@ def models() -> None:
         click.echo(f"{name:<12} {row['equation']}\n{'':<12} {row['source']}.{only}")
 
 
-def _start(
-    options: dict[str, Any],
-    suffixes: tuple[str, ...] = output.TABLE_SUFFIXES,
-    *,
-    pension_window: bool = False,
-) -> gapc.MortalityData:
-    from gapc.cli import loading
-
-    output.check(options["output"], [options["deaths"], options["exposures"]], suffixes)
-    data = loading.load(options, pension_window=pension_window)
-    if options["models"] == CLASSICS and not loading.has_cohorts(data):
-        options["models"] = ("lc", "cbd")
-        note = "The cohort models are left out: they need ages and years in groups of one width."
-        data = loading.noted(data, note)
-    return data
-
-
-def _text(table: pd.DataFrame, style: str) -> str:
-    return table.to_string(float_format=style.format)
-
-
 def _save(table: pd.DataFrame, data: gapc.MortalityData, options: dict[str, Any]) -> None:
     if options["output"] is not None:
         from gapc.cli import loading
+        from gapc.data.mortality import population_of
 
-        about = {"Data": loading.outline(data), "Notes": " ".join(data.notes)}
+        about = {"Data": population_of(data).outline, "Notes": " ".join(data.notes)}
         about["Warnings"] = "\n".join(messages.warnings_so_far()) or "None"
         about |= {"Version": gapc.__version__, "Command": shared.command_line(**options)}
         output.write_table(options["output"], table, about | loading.fingerprints(options))

@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-from gapc.cli.options import READER_OPTIONS
+from gapc.cli import output
+from gapc.cli.options import CLASSICS, READER_OPTIONS
 from gapc.data import MortalityData
 from gapc.data.mortality import data_of, population_of
 
@@ -16,12 +17,19 @@ PENSION_AGES = (55, 89)
 RECENT_YEARS = 50
 
 
-def load(options: dict[str, Any], *, pension_window: bool = False) -> MortalityData:
+def load(
+    options: dict[str, Any],
+    suffixes: tuple[str, ...] = output.TABLE_SUFFIXES,
+    *,
+    pension_window: bool = False,
+) -> MortalityData:
     """Read, pool, select and exclude, in that order. Defaults taken are written into `options`.
 
     With `pension_window`, ages and years that were not chosen become 55-89 and the last 50: most
-    GAPC presets are built for old ages and one era.
+    GAPC presets are built for old ages and one era. An output that cannot be written is refused
+    first.
     """
+    output.check(options["output"], [options["deaths"], options["exposures"]], suffixes)
     data = _read(options)
     if options["close_at"] is not None:
         data = data.close_at(options["close_at"])
@@ -33,19 +41,15 @@ def load(options: dict[str, Any], *, pension_window: bool = False) -> MortalityD
         for name in ("exclude_years", "exclude_cohorts")
     )
     chosen = chosen.exclude(years=years, cohorts=cohorts)
-    click.echo(f"Data: {outline(chosen)}", err=True)
+    click.echo(f"Data: {population_of(chosen).outline}", err=True)
+    if options["models"] == CLASSICS and not population_of(chosen).grid.has_cohorts:
+        options["models"] = ("lc", "cbd")
+        note = "The cohort models are left out: they need ages and years in groups of one width."
+        return _noted(chosen, note)
     return chosen
 
 
-def outline(data: MortalityData) -> str:
-    return population_of(data).outline
-
-
-def has_cohorts(data: MortalityData) -> bool:
-    return population_of(data).grid.has_cohorts
-
-
-def noted(data: MortalityData, *notes: str) -> MortalityData:
+def _noted(data: MortalityData, *notes: str) -> MortalityData:
     """The data with further notes, which are printed too."""
     for note in notes:
         click.echo(note, err=True)
@@ -108,4 +112,4 @@ def _default_window(data: MortalityData, options: dict[str, Any]) -> MortalityDa
     if options["years"] is None and len(years) < len(data.years):
         options["years"] = int(years[0]), int(years[-1])
         notes.append(f"Years before {years[0]} are left out by default. --years chooses others.")
-    return noted(data, *notes)
+    return _noted(data, *notes)

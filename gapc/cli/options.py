@@ -9,6 +9,8 @@ import click
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
+CLASSICS = ("lc", "cbd", "apc", "rh", "m7", "plat")
+
 
 class Span(click.ParamType):
     """``55-89``, ``55-``, ``-89`` or ``65``, as an inclusive pair with None for an open end."""

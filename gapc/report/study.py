@@ -32,7 +32,6 @@ from gapc.families.registry import labelled, model
 from gapc.lifetable import Request
 from gapc.projection import Simulation
 from gapc.projection.checks import RUNAWAY
-from gapc.projection.paths import Paths
 from gapc.projection.simulation import paths_of
 
 T = TypeVar("T")
@@ -45,10 +44,11 @@ _TRIAL_PATHS = 200
 _FEW_DEATHS = 100
 
 
-@dataclass(frozen=True)
-class Settings:
-    """What the user chose."""
+@dataclass(eq=False)
+class Study:
+    """The BIC table, and the featured models' fits and paths: the best-fitting one, and `auto`."""
 
+    data: MortalityData
     specs: Sequence[str]
     link: str | None
     clip: int | None
@@ -57,18 +57,14 @@ class Settings:
     seed: int
     interest: float
 
-
-class Study:
-    """The BIC table, and the featured models' fits and paths: the best-fitting one, and `auto`."""
-
-    def __init__(self, data: MortalityData, settings: Settings) -> None:
-        self.data, self.population, self.settings = data, population_of(data), settings
+    def __post_init__(self) -> None:
+        self.population = population_of(self.data)
         self.warnings: dict[str, list[str]] = {}
         self._noted: list[Notice] = []
         self.gaps: dict[str, str] = {}
-        Request("annuity", interest=settings.interest)
-        whole("n_paths", settings.n_paths, minimum=2)
-        self.predictors = labelled(dict.fromkeys(settings.specs).keys())
+        Request("annuity", interest=self.interest)
+        whole("n_paths", self.n_paths, minimum=2)
+        self.predictors = labelled(dict.fromkeys(self.specs).keys())
         self.table: pd.DataFrame | None = None
         self.fits: dict[str, Fit] = {}
         self.passed_over: dict[str, str] = {}
@@ -79,7 +75,10 @@ class Study:
             self.featured["auto"] = fit
         if not self.featured:
             raise ModelError(f"No model could be fitted. {' '.join(self.gaps.values())}")
-        self.paths = {label: self._simulate(label, settings.horizon) for label in self.featured}
+        self.paths: dict[str, Simulation] = {}
+        for label, fit in self.featured.items():
+            with self.noting(label):
+                self.paths[label] = self._simulate(fit, self.horizon, self.n_paths)
         self.ages = self._ages()
 
     @contextmanager
@@ -119,7 +118,7 @@ class Study:
                 horizon=horizon,
                 origins=origins,
                 n_paths=_BACKTEST_PATHS,
-                seed=self.settings.seed,
+                seed=self.seed,
             )
             indicator = "e" if self.attempt("e", lambda: self.data.table("e")) is not None else "q"
             scores = result.scores(indicator, benchmark=None).sort_values("mae")
@@ -142,18 +141,15 @@ class Study:
 
     def _lifetimes(self, basis: str) -> pd.DataFrame:
         ages = [age for age in self.ages if age >= 50] or self.ages[-1:]
-        annuity = Request("annuity", basis, self.settings.interest)
+        annuity = Request("annuity", basis, self.interest)
         rows = {}
         for label, fit in self.featured.items():
             paths = paths_of(self.paths[label])
             if annuity.diagonal:
                 row = paths.rows(Request("e"), ages).min(keepdims=True)
                 with collected() as notices:
-                    paths = self._paths(
-                        fit,
-                        annuity.years_spanned(source_of(fit).seen.layout, row),
-                        self.settings.n_paths,
-                    )
+                    span = annuity.years_spanned(source_of(fit).seen.layout, row)
+                    paths = paths_of(self._simulate(fit, span, self.n_paths))
                 said = {notice.code for notice in self._noted}
                 with self.noting(label):  # these paths run further than the fans'
                     reissue(notice for notice in notices if notice.code not in said)
@@ -185,13 +181,11 @@ class Study:
     def _choose(self) -> str | None:
         """Compare the models that have a BIC, and name the one to feature."""
         formulas = {k: p for k, p in self.predictors.items() if isinstance(p, GapcPredictor)}
-        if not formulas and (self.settings.link or self.settings.clip is not None):
+        if not formulas and (self.link or self.clip is not None):
             raise OptionError("The link and the clip apply to GAPC models, and none was chosen.")
         if formulas and self.data.has_counts:
             with self.noting("Fitting the models"):
-                self.fits = fit_alike(
-                    formulas, self.data, link=self.settings.link, clip=self.settings.clip
-                )
+                self.fits = fit_alike(formulas, self.data, link=self.link, clip=self.clip)
             self.table = ranking(self.fits)
             for label in self.table.index:
                 if (flaw := self._flaw(self.fits[label])) is None:
@@ -213,25 +207,19 @@ class Study:
         if self._thin:  # a model with more parameters would pass the check only by luck
             return None
         with collected() as notices:
-            fit.forecast(self.settings.horizon)
-            self._paths(fit, self.settings.horizon, _TRIAL_PATHS).review()
+            fit.forecast(self.horizon)
+            paths_of(self._simulate(fit, self.horizon, _TRIAL_PATHS)).review()
         runaway = any(notice.code in RUNAWAY for notice in notices)
         return "its forecast runs away from anything in the data" if runaway else None
 
-    def _paths(self, fit: Fit, horizon: int, n_paths: int) -> Paths:
-        return paths_of(fit.simulate(horizon, n_paths=n_paths, seed=self.settings.seed))
+    def _simulate(self, fit: Fit, horizon: int, n_paths: int) -> Simulation:
+        return fit.simulate(horizon, n_paths=n_paths, seed=self.seed)
 
     def _fit(self, label: str) -> Fit:
         predictor: Predictor = self.predictors.get(label) or model(label)
         with self.noting(label):
             self.fits[label] = predictor.fit(self.data)
         return self.fits[label]
-
-    def _simulate(self, label: str, horizon: int) -> Simulation:
-        with self.noting(label):
-            return self.fits[label].simulate(
-                horizon, n_paths=self.settings.n_paths, seed=self.settings.seed
-            )
 
     def _ages(self) -> list[int]:
         """Three ages to show: the usual ones if the data have them."""
