@@ -34,17 +34,11 @@ class ETS(Dynamics):
     >>> smoothed = gapc.model("lc", period=gapc.ETS())
     """
 
-    @property
-    def _fewest(self) -> int:
-        return 5
+    _fewest = 5
 
     def _estimate(self, times: Array, values: Array) -> Separate:
-        return Separate(
-            [
-                min((estimate(times, column, trend) for trend in _TRENDS), key=lambda m: m.aicc)
-                for column in values.T
-            ]
-        )
+        fits = ([estimate(times, column, trend) for trend in _TRENDS] for column in values.T)
+        return Separate([min(rivals, key=lambda fit: fit.aicc) for rivals in fits])
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,9 +28,7 @@ class AutoARIMA(Dynamics):
     >>> searched = gapc.model("apc", cohort=gapc.AutoARIMA())
     """
 
-    @property
-    def _fewest(self) -> int:
-        return 6
+    _fewest = 6
 
     def _estimate(self, times: Array, values: Array) -> Separate:
         return Separate([search(times, column) for column in values.T])

@@ -90,9 +90,7 @@ class LinearTrend(Dynamics):
     >>> line = gapc.model("lc", period=gapc.LinearTrend(lookback=30))
     """
 
-    @property
-    def _fewest(self) -> int:
-        return 3
+    _fewest = 3
 
     def _estimate(self, times: Array, values: Array) -> Line:
         centred = times - times.mean()

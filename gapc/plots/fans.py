@@ -40,7 +40,7 @@ def plot_fans(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the 50%, 80% and 95% bands and the median of each fan."""
-    ax = style.axes(ax)
+    ax = style.panels(1)[1][0] if ax is None else ax
     medians = [_draw(ax, fan, style.colour(number)) for number, fan in enumerate(fans)]
     style.finish(ax, title=title, x=x, y=y)
     if log:
@@ -48,9 +48,7 @@ def plot_fans(
     if key:
         entries = {fan.label: line for fan, line in zip(fans, medians, strict=True)}
         entries |= _symbols(fans)
-        style.legend(
-            ax, list(entries.values()), list(entries), loc="upper left", bbox_to_anchor=(1, 1)
-        )
+        style.legend(ax, list(entries.values()), list(entries), **style.OUTSIDE)
     return ax
 
 

@@ -51,6 +51,4 @@ def _lines(ax: Axes, scores: pd.Series, *, outside: bool) -> None:
     if name.startswith("coverage"):
         ax.axhline(int(name[-2:]) / 100, color="0.2", linewidth=0.8, linestyle="--")
         ax.set_ylim(0, 1.03)
-    style.legend(
-        ax, lines, labels, **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if outside else {})
-    )
+    style.legend(ax, lines, labels, **(style.OUTSIDE if outside else {}))

@@ -10,6 +10,7 @@ from gapc._types import Axes, Figure
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+OUTSIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}  # for a legend beside the axes
 
 
 def colour(number: int) -> str:
@@ -22,11 +23,11 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def panels(count: int, title: str = "", *, across: int = 3) -> tuple[Figure, list[Axes]]:
-    """A new figure with this many axes, in rows of even length."""
+def panels(count: int, title: str = "") -> tuple[Figure, list[Axes]]:
+    """A new figure with this many axes, in even rows of at most three."""
     import matplotlib.pyplot as plt
 
-    rows = math.ceil(count / across)
+    rows = math.ceil(count / 3)
     columns = math.ceil(count / rows)
     size = (7.0, 4.4) if count == 1 else (3.7 * columns, 2.9 * rows + 0.3)
     figure, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
@@ -35,11 +36,6 @@ def panels(count: int, title: str = "", *, across: int = 3) -> tuple[Figure, lis
     if title:
         figure.suptitle(plain(textwrap.fill(title, int(11 * size[0]))), fontsize=11)
     return figure, list(grid.flat[:count])
-
-
-def axes(ax: Axes | None) -> Axes:
-    """The user's axes, or those of a new figure."""
-    return ax if ax is not None else panels(1)[1][0]
 
 
 def finish(ax: Axes, *, title: str = "", x: object = "", y: object = "") -> None:
@@ -71,7 +67,5 @@ def log_scale(ax: Axes) -> None:
 
 def legend(ax: Axes, handles: list[Any], labels: list[Any], **options: Any) -> None:
     """A legend whose labels are shown as they are, even one that starts with an underscore."""
-    drawn = ax.legend(
-        handles, [" " + plain(label) for label in labels], frameon=False, fontsize=8, **options
-    )
-    drawn.set_zorder(5)
+    texts = [" " + plain(label) for label in labels]
+    ax.legend(handles, texts, frameon=False, fontsize=8, **options).set_zorder(5)
