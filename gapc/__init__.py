@@ -11,49 +11,27 @@ Examples
 """
 
 # Names load on first use, so that the command line can answer --help without importing pandas.
+# The stub that type checkers read says where each of them lives.
 from importlib import import_module as _import_module
+from pkgutil import get_data as _get_data
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "_noise": ["Noise"],
-    "data": ["MortalityData"],
-    "io": ["read", "read_table"],
-    "dynamics": ["ARIMA", "ETS", "AutoARIMA", "LinearTrend", "RandomWalk"],
-    "errors": [
-        "ConvergenceWarning",
-        "DataError",
-        "DataWarning",
-        "ForecastWarning",
-        "FormulaError",
-        "GapcError",
-        "GapcWarning",
-        "ModelError",
-        "OptionError",
-        "ReadError",
-    ],
-    "evaluation.backtesting": ["backtest"],
-    "evaluation.result": ["Backtest"],
-    "evaluation.comparison": ["compare"],
-    "core": ["Fit", "Predictor", "Sample"],
-    "families.registry": ["fit", "model", "models", "register"],
-    "projection": ["Forecast", "Simulation"],
-}
-_MODULES = ["datasets", "testing"]
+_STUB = (_get_data(__name__, "__init__.pyi") or b"").decode().splitlines()
+_HOMES = {line.split()[-1]: line.split()[1] for line in _STUB if line.startswith("from ")}
 
-__all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> object:
-    if name in _MODULES:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gapc' has no attribute {name!r}")
+    if _HOMES[name] == "gapc":
         return _import_module(f"gapc.{name}")
-    for home, names in _HOMES.items():
-        if name in names:
-            if home.startswith(("families", "evaluation")):
-                _import_module("gapc.ensemble")  # the top layer registers models too
-            globals()[name] = getattr(_import_module(f"gapc.{home}"), name)
-            return globals()[name]
-    raise AttributeError(f"module 'gapc' has no attribute {name!r}")
+    if _HOMES[name].startswith(("gapc.families", "gapc.evaluation")):
+        _import_module("gapc.ensemble")  # the top layer registers models too
+    globals()[name] = getattr(_import_module(_HOMES[name]), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

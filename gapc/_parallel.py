@@ -4,6 +4,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,49 +19,35 @@ _PROGRESS_DELAY_SECONDS = 1.0
 _LARGE_BLOCK_BYTES = 30 * 2**20
 
 
-class _BlasLimit:
-    """Counts the users of the limit, which is process-wide, so the last one out restores it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._controller: Any = None
-        self._limiter: Any = None
-
-    def enter(self) -> None:
-        with self._lock:
-            if self._controller is None:
-                # SciPy has a BLAS of its own, which must be loaded to be found. The search
-                # takes longer than a small fit, so it is done once.
-                import scipy.linalg  # noqa: F401
-                from threadpoolctl import ThreadpoolController
-
-                self._controller = ThreadpoolController().select(user_api="blas")
-                # glibc returns each large temporary to the system, and faults its pages in again
-                # for the next, until it has once freed a larger block. That doubled run times.
-                np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
-            if not self._users:
-                self._limiter = self._controller.limit(limits=1)
-            self._users += 1
-
-    def leave(self) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limiter.restore_original_limits()
+_lock = threading.Lock()
+_limits: list[Any] = []  # one entry for each user: the limit is process-wide, so they share it
 
 
-_blas = _BlasLimit()
+@cache
+def _blas() -> Any:
+    # SciPy has a BLAS of its own, which must be loaded to be found. The search takes longer than
+    # a small fit, so it is done once.
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    # glibc returns each large temporary to the system, and faults its pages in again for the
+    # next, until it has once freed a larger block. That doubled run times.
+    np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Hold BLAS to one thread: faster on small matrices, and the same sums on every worker."""
-    _blas.enter()
+    with _lock:
+        _limits.append(_limits[0] if _limits else _blas().limit(limits=1))
     try:
         yield
     finally:
-        _blas.leave()
+        with _lock:
+            limit = _limits.pop()
+            if not _limits:
+                limit.restore_original_limits()
 
 
 def progress(items: Iterable[T], *, total: int, label: str) -> Iterable[T]:

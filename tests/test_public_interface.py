@@ -97,13 +97,6 @@ def test_every_public_name_is_documented():
     assert all(getattr(gapc, name).__doc__ for name in gapc.__all__)
 
 
-def test_type_checkers_see_the_same_names():
-    assert (
-        sorted(re.findall(r" as (\w+)", (ROOT / "gapc" / "__init__.pyi").read_text()))
-        == gapc.__all__
-    )
-
-
 def test_slow_libraries_load_only_when_used():
     code = "import sys; from gapc import *; print(*sys.modules)"
     loaded = subprocess.run(

@@ -1,6 +1,5 @@
 """Checking and aligning the tables that a user hands in. Input is checked here, once."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,8 +32,9 @@ class Aligned:
             )
 
 
-def align(tables: Mapping[str, Any], ages: Any, years: Any, open_age: Any) -> Aligned:
+def align(tables: dict, optional: dict, ages: Any, years: Any, open_age: Any) -> Aligned:
     """Put the tables on the grid of the first, by label where they have labels."""
+    tables = tables | {name: table for name, table in optional.items() if table is not None}
     first = next(iter(tables))
     frames = [table for table in tables.values() if isinstance(table, pd.DataFrame)]
     age_labels = _reference("age", ages, frames)

@@ -68,7 +68,7 @@ class MortalityData:
         notes: Iterable[str] = (),
     ) -> None:
         given = {"deaths": deaths, "exposures": exposures}
-        aligned = align(given | _optional(weights=weights), ages, years, open_age)
+        aligned = align(given, {"weights": weights}, ages, years, open_age)
         described, initial = _described(exposure_type, label, notes), None
         deaths, exposures = aligned.values["deaths"], aligned.values["exposures"]
         if exposure_type == "initial":
@@ -107,8 +107,8 @@ class MortalityData:
         then missing. The other arguments are those of the class.
         """
         choice("quantity", quantity, ("m", "q"))
-        given = {"rates": rates} | _optional(exposures=exposures, weights=weights)
-        aligned = align(given, ages, years, open_age)
+        optional = {"exposures": exposures, "weights": weights}
+        aligned = align({"rates": rates}, optional, ages, years, open_age)
         described, initial = _described(exposure_type, label, notes), None
         grid = _bare_grid(aligned, aligned.values["rates"], sex)
         if quantity == "q":
@@ -315,10 +315,6 @@ def _described(exposure_type: str, label: str | None, notes: Iterable[str]) -> t
         None if label is None else str(label),
         (notes,) if isinstance(notes, str) else tuple(map(str, notes)),
     )
-
-
-def _optional(**tables: Any) -> dict[str, Any]:
-    return {name: table for name, table in tables.items() if table is not None}
 
 
 def _bare_grid(aligned: Aligned, rates: Array, sex: str | None) -> Grid:

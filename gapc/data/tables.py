@@ -6,20 +6,8 @@ import pandas as pd
 from gapc._types import Array
 from gapc.data.axes import Axis
 from gapc.data.grid import Grid, frame
-from gapc.errors import DataError, warn
+from gapc.errors import DataError
 from gapc.lifetable import AgeLayout, Request, compute, full_table, kannisto
-
-
-def model_rates(rates: Array, layout: AgeLayout) -> Array:
-    """A model's rates as a life table takes them."""
-    rates, raised = kannisto.held(rates, layout)
-    warn(
-        "held-old-ages",
-        "{count} modelled rate(s) at the oldest ages fall below half of the highest at 80-99, and "
-        "are held there in the life table. Pooling the top ages with close_at(100) may avoid this.",
-        raised,
-    )
-    return rates
 
 
 def observed(grid: Grid, request: Request) -> pd.DataFrame:
@@ -56,7 +44,7 @@ def retime(improvement: Array, periods: Axis) -> None:
 
 def model_life_table(rates: Array, layout: AgeLayout, year: int) -> pd.DataFrame:
     """The full period table from one column of a model's rates."""
-    return life_table(*kannisto.close(model_rates(rates, layout), layout), year)
+    return life_table(*kannisto.close(kannisto.held(rates, layout), layout), year)
 
 
 def life_table(rates: Array, layout: AgeLayout, year: int) -> pd.DataFrame:

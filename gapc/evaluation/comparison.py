@@ -20,6 +20,7 @@ from gapc.errors import (
     reissue,
 )
 from gapc.families.formula import GapcPredictor
+from gapc.families.formula.specification import resolve
 from gapc.families.registry import Spec, labelled
 
 _STATISTICS = ("loglik", "n_params", "n_obs", "aic", "bic", "converged")
@@ -103,7 +104,7 @@ def ranking(fits: Mapping[Any, Any]) -> pd.DataFrame:
 
 
 def _common_link(predictors: Mapping[Any, GapcPredictor], link: str | None) -> str:
-    stated = {repr(k): own for k, p in predictors.items() if (own := p.resolved.stated_link)}
+    stated = {repr(k): own for k, p in predictors.items() if (own := resolve(p).stated_link)}
     if link is not None:
         stated["link="] = choice("link", link, ("log", "logit"))
     if len(set(stated.values())) > 1:
@@ -122,4 +123,4 @@ def _common_clip(predictors: Mapping[Any, GapcPredictor], clip: int | None) -> i
     if len(set(stated.values())) > 1:
         who = "; ".join(f"{label} is {value}" for label, value in stated.items())
         raise OptionError(f"The clips differ ({who}), and BIC needs the same cells in every model.")
-    return next(iter(stated.values()), max(p.resolved.clip for p in predictors.values()))
+    return next(iter(stated.values()), max(resolve(p).clip for p in predictors.values()))

@@ -76,7 +76,8 @@ def point_forecast(surfaces: list[Surface], request: Request, step: int, n_ages:
     parts = []
     for weight, values, layout in surfaces:
         if layout is not None:
-            values = kannisto.held(values, layout)[0] if request.looks_up else values
+            with collected():
+                values = kannisto.held(values, layout) if request.looks_up else values
             values = compute(values, layout, request, step)
         parts.append(weight * values)
     given = min(n_ages, *map(len, parts))
@@ -89,7 +90,7 @@ def summarise_paths(
     """By age and step: the 80% and 95% bounds, the CRPS, and the share of paths below `later`."""
     with collected():
         paths = paths_of(fit.simulate(horizon, n_paths=count, seed=seed))
-        rows = paths.rows(request)
+        rows = paths.horizon.rows(request)
         batch = max(_BATCH_BYTES // (8 * count * later.shape[1]), 1)
         parts = []
         for start in range(0, len(rows), batch):

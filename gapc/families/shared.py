@@ -71,12 +71,13 @@ class ComponentFit(RowwiseFit):
     @property
     def alpha(self) -> pd.Series:
         """The mean by age, on the model's scale."""
-        return pd.Series(self._alpha, self._age_index(), name="alpha", copy=True)
+        return pd.Series(self._alpha, self.beta.index, name="alpha", copy=True)
 
     @property
     def beta(self) -> pd.DataFrame:
         """The age shapes, ages by terms."""
-        return pd.DataFrame(self._beta, self._age_index(), self._terms, copy=True)
+        ages = pd.Index(self._component_ages, name="age", copy=True)
+        return pd.DataFrame(self._beta, ages, self._terms, copy=True)
 
     @property
     def kappa(self) -> pd.DataFrame:
@@ -88,6 +89,3 @@ class ComponentFit(RowwiseFit):
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
         return {"α(x)": self.alpha, "β(x)": self.beta, "κ(t)": self.kappa}
-
-    def _age_index(self) -> pd.Index:
-        return pd.Index(self._component_ages, name="age", copy=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gapc._types import Array
-from gapc.errors import DataError
+from gapc.errors import DataError, warn
 from gapc.lifetable.conversions import m_to_q, q_to_l
 from gapc.lifetable.layout import AgeLayout
 
@@ -120,8 +120,8 @@ def close(
     return np.concatenate([m[..., :kept, :], above], axis=-2), wider
 
 
-def held(m: Array, layout: AgeLayout) -> tuple[Array, int]:
-    """A model's rates, kept from collapsing at the oldest ages, and how many were raised.
+def held(m: Array, layout: AgeLayout) -> Array:
+    """A model's rates as a life table takes them: kept from collapsing at the oldest ages.
 
     Hardly anyone is observed there, so a model can fit rates near 0. As the open group lives
     1 / m years, those few survivors would add centuries to every life expectancy.
@@ -129,13 +129,19 @@ def held(m: Array, layout: AgeLayout) -> tuple[Array, int]:
     oldest = np.flatnonzero((layout.ages >= _OLDEST) | (~layout.closed & (layout.ages > FIRST_AGE)))
     old = np.flatnonzero((layout.ages >= FIRST_AGE) & (layout.ages < _OLDEST) & layout.closed)
     if not len(oldest) or not len(old):
-        return m, 0
+        return m
     floor = _FLOOR_SHARE * np.fmax.reduce(m[..., old[0] : old[-1] + 1, :], axis=-2, keepdims=True)
     low = m[..., oldest[0] :, :] < floor
     if low.any():
         m = m.copy()
         np.copyto(m[..., oldest[0] :, :], floor, where=low)
-    return m, int(low.sum())
+    warn(
+        "held-old-ages",
+        "{count} modelled rate(s) at the oldest ages fall below half of the highest at 80-99, and "
+        "are held there in the life table. Pooling the top ages with close_at(100) may avoid this.",
+        low.sum(),
+    )
+    return m
 
 
 def _old(layout: AgeLayout) -> Array:

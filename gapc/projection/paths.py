@@ -8,7 +8,6 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +31,7 @@ class Paths:
     """The random states of a simulation, and the indicators that they lead to."""
 
     def __init__(self, horizon: Horizon, n_paths: int, root: int) -> None:
-        self._horizon, self._root = horizon, root
+        self.horizon, self._root = horizon, root
         self.n_paths = n_paths
         self.n_blocks = math.ceil(n_paths / BLOCK)
         self._kept: list[State] = []
@@ -56,26 +55,23 @@ class Paths:
         if number < len(self._kept):
             return self._kept[number]
         noise = Noise(min(BLOCK, self.n_paths - number * BLOCK), stream(self._root, number))
-        return self._horizon.draw(noise)
+        return self.horizon.draw(noise)
 
     def review(self, most: int | None = None) -> None:
         """Warn if the first paths run away."""
-        self._horizon.review(self.state(0), most)
-
-    def rows(self, request: Request, ages: Any = None) -> Array:
-        return self._horizon.rows(request, ages)
+        self.horizon.review(self.state(0), most)
 
     def values(self, request: Request, rows: Array, blocks: range | None = None) -> Array:
         """The indicator for some blocks, or all: paths by rows by years."""
         blocks = blocks or range(self.n_blocks)
         n_paths = min(self.n_paths, blocks.stop * BLOCK) - blocks.start * BLOCK
-        shape = n_paths, len(rows), len(self._horizon.columns(request))
+        shape = n_paths, len(rows), len(self.horizon.columns(request))
         check_size(shape)
         out = np.empty(shape)
         with one_thread(), merged():
             for number in progress(blocks, total=len(blocks), label="Paths"):
                 block = out[(number - blocks.start) * BLOCK :][:BLOCK]
-                self._horizon.source.fill(block, self.state(number), request, rows)
+                self.horizon.source.fill(block, self.state(number), request, rows)
         return out
 
     def blocks(self, request: Request, rows: Array) -> Iterator[Array]:
@@ -83,7 +79,7 @@ class Paths:
 
     def quantiles(self, request: Request, rows: Array, probabilities: Sequence[float]) -> Array:
         """Probabilities by rows by years, from as many rows at a time as the budget allows."""
-        batch = max(_QUANTILE_BYTES // (8 * self.n_paths * len(self._horizon.columns(request))), 1)
+        batch = max(_QUANTILE_BYTES // (8 * self.n_paths * len(self.horizon.columns(request))), 1)
         with merged():
             parts = [
                 np.quantile(

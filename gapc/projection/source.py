@@ -17,7 +17,7 @@ from gapc.data import tables
 from gapc.data.grid import Grid
 from gapc.data.population import Population
 from gapc.errors import ModelError, collected, warn
-from gapc.lifetable import INDICATORS, AgeLayout, Request, compute
+from gapc.lifetable import INDICATORS, AgeLayout, Request, compute, kannisto
 from gapc.projection import checks
 
 State: TypeAlias = dict[str, Array]
@@ -137,7 +137,7 @@ class Source:
         whole_table = request.looks_up or request.looks_down
         rates = self.patched() if whole_table else self.padded(self.fitted())
         if request.looks_up:
-            rates = tables.model_rates(rates, self.seen.layout)
+            rates = kannisto.held(rates, self.seen.layout)
         return tables.past_table(rates, self.seen.layout, self.grid.periods, request, n_ages)
 
     def evaluate(self, state: State, request: Request, rows: Array) -> Array:
@@ -153,7 +153,7 @@ class Source:
             values = np.concatenate([past, values], axis=-1)
         if self.has_rates:
             if request.looks_up:
-                values = tables.model_rates(values, layout.take(part))
+                values = kannisto.held(values, layout.take(part))
             values = compute(values, layout.take(part), request, periods.step)
             if request.history and request.indicator == "improvement":
                 tables.retime(values, periods)

@@ -146,7 +146,7 @@ class Study:
         for label, fit in self.featured.items():
             paths = paths_of(self.paths[label])
             if annuity.diagonal:
-                row = paths.rows(Request("e"), ages).min(keepdims=True)
+                row = paths.horizon.rows(Request("e"), ages).min(keepdims=True)
                 with collected() as notices:
                     span = annuity.years_spanned(source_of(fit).seen.layout, row)
                     paths = paths_of(self._simulate(fit, span, self.n_paths))
@@ -154,7 +154,9 @@ class Study:
                 with self.noting(label):  # these paths run further than the fans'
                     reissue(notice for notice in notices if notice.code not in said)
             for request in dict.fromkeys([Request("e"), Request("e", basis), annuity]):
-                bounds = paths.quantiles(request, paths.rows(request, ages), [0.5, 0.025, 0.975])
+                bounds = paths.quantiles(
+                    request, paths.horizon.rows(request, ages), [0.5, 0.025, 0.975]
+                )
                 for place, age in enumerate(ages):
                     rows[request.title, age, label] = bounds[:, place, 0]
         return pd.DataFrame(rows, ["median", "lower", "upper"]).T

@@ -35,9 +35,8 @@ class Rotated(LeeCarter):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(
-            self, "bounds", bounds(self.bounds, "life expectancies, such as (80, 102)")
-        )
+        example = "life expectancies, such as (80, 102)"
+        object.__setattr__(self, "bounds", bounds(self.bounds, example))
         whole("pivot", self.pivot, minimum=_FIRST_ADULT_AGE + 1)
 
     def estimate(self, sample: WorkingSample) -> RotatedFit:

@@ -9,7 +9,7 @@ from gapc.errors import DataError, ModelError, warn
 from gapc.families.formula import offsets
 from gapc.families.formula.parameters import Labels, Parameters, elapsed
 from gapc.families.formula.parser import Column
-from gapc.families.formula.specification import Specification
+from gapc.families.formula.specification import Specification, resolve
 from gapc.solver.estimation import undetermined
 from gapc.solver.likelihood import Binomial, Likelihood, Poisson
 from gapc.solver.links import LINKS
@@ -28,7 +28,7 @@ class Design:
 
     def __init__(self, model: Specification, sample: WorkingSample) -> None:
         self.model, self.sample = model, sample
-        formula, link, _, clip, xc = model.resolved
+        formula, link, _, clip, xc = resolve(model)
         if formula.has("cohort"):
             _check_cohorts(sample)
         self.used = used = (sample.weights > 0) & _unclipped(sample, clip)

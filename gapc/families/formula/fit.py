@@ -16,6 +16,7 @@ from gapc.families.formula import offsets
 from gapc.families.formula.bootstrap import Bootstrap
 from gapc.families.formula.design import Design
 from gapc.families.formula.future import Future, rates
+from gapc.families.formula.specification import resolve
 from gapc.families.shared import RowwiseFit
 from gapc.projection import Source, State, shared
 from gapc.solver import identify
@@ -144,15 +145,12 @@ class GapcFit(RowwiseFit):
         return link.central(link.rate(eta))
 
     def draw(self, steps: int, noise: Noise) -> State:
-        return self._future.draw(steps, noise) | {
-            "offset": shared(noise, self._future.offset(steps))
-        }
+        offset = shared(noise, self._future.offset(steps))
+        return self._future.draw(steps, noise) | {"offset": offset}
 
     def indices(self) -> dict[str, pd.DataFrame]:
-        tables = {
-            n: self._labels.table(n, getattr(self._parameters, n)) for n in ("kappa", "gamma")
-        }
-        return {name: table for name, table in tables.items() if table.shape[1]}
+        both = {"kappa": self._parameters.kappa, "gamma": self._parameters.gamma}
+        return {name: self._labels.table(name, v) for name, v in both.items() if v.size}
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
         return dict(self._labels.panels(self._parameters))
@@ -170,7 +168,7 @@ class GapcFit(RowwiseFit):
             f"AIC {self.aic:.1f}, BIC {self.bic:.1f}",
             "Constraints": "\n".join(constraints),
         }
-        for kind in filter(self._design.model.resolved.formula.has, ("period", "cohort")):
+        for kind in filter(resolve(self._design.model).formula.has, ("period", "cohort")):
             try:
                 details[f"{kind.title()} index"] = getattr(self._future, kind).describe()
             except GapcError as error:  # too short a series should not hide the rest

@@ -15,7 +15,7 @@ from gapc.dynamics import FittedDynamics
 from gapc.errors import ModelError, warn
 from gapc.families.formula import offsets
 from gapc.families.formula.parameters import Parameters, elapsed
-from gapc.families.formula.specification import Specification
+from gapc.families.formula.specification import Specification, resolve
 from gapc.projection import State
 from gapc.solver.links import LINKS
 
@@ -27,7 +27,7 @@ class Future:
 
     def __init__(self, model: Specification, sample: WorkingSample, parameters: Parameters) -> None:
         self.model, self.sample, self.parameters = model, sample, parameters
-        self.link = LINKS[model.resolved.link]
+        self.link = LINKS[resolve(model).link]
         estimated = np.flatnonzero(~np.isnan(parameters.gamma).any(axis=1))
         self._known = int(estimated[-1]) + 1
         self._clipped = len(parameters.gamma) - self._known

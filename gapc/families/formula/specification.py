@@ -31,11 +31,11 @@ class Resolved(NamedTuple):
 
 
 def _dynamics(kind: str, model: Specification) -> Dynamics | None:
-    return getattr(model, kind) if model.resolved.formula.has(kind) else None
+    return getattr(model, kind) if resolve(model).formula.has(kind) else None
 
 
 def _has_ridge(model: Specification) -> bool:
-    formula = model.resolved.formula
+    formula = resolve(model).formula
     return formula.has("cohort") and formula.has("period", free=True)
 
 
@@ -67,7 +67,7 @@ class Specification(Extrapolation):
 
     formula: str = field(metadata={"applies": lambda model: False})
     link: str | None = option(shown=lambda model: None)
-    clip: int | None = option(shown=lambda model: model.resolved.clip)
+    clip: int | None = option(shown=lambda model: resolve(model).clip)
     constraints: Callable[..., Any] | None = None
     offset: Any = option(windowed=offsets.labelled)
     functions: Mapping[str, Callable[..., Any]] | None = None
@@ -76,8 +76,8 @@ class Specification(Extrapolation):
     cohort: Dynamics = option(ARIMA(1, 1, 0), shown=partial(_dynamics, "cohort"))
     approx_constraint: bool = option(False, applies=_has_ridge)
     xc: float | None = option(
-        applies=lambda model: model.resolved.formula.uses("xc"),
-        shown=lambda model: model.resolved.xc,
+        applies=lambda model: resolve(model).formula.uses("xc"),
+        shown=lambda model: resolve(model).xc,
     )
     _preset_source: str = ""
 
@@ -89,7 +89,7 @@ class Specification(Extrapolation):
             ):
                 raise OptionError("functions must map names to functions, as in {'hump': f}.")
             object.__setattr__(self, "functions", dict(self.functions))
-        written = self.resolved.formula.link
+        written = resolve(self).formula.link
         if self.link is not None:
             choice("link", self.link, LEFT_SIDES)
             if self.link != written and not self._preset_source:
@@ -109,8 +109,8 @@ class Specification(Extrapolation):
 
     @property
     def equation(self) -> str:
-        resolved = self.resolved
-        return f"{LEFT_SIDES[resolved.link]} ~ {resolved.formula.right_side}"
+        formula, link, *_ = resolve(self)
+        return f"{LEFT_SIDES[link]} ~ {formula.right_side}"
 
     @property
     def source(self) -> str:
@@ -122,13 +122,13 @@ class Specification(Extrapolation):
 
         return _unpickled, (type(self), cloudpickle.dumps(vars(self)))
 
-    @property
-    def resolved(self) -> Resolved:
-        formula = parse(self.formula, frozenset(self.functions or ()))
-        link = self.link or formula.link
-        clip = COHORT_CLIP * formula.has("cohort") if self.clip is None else self.clip
-        xc = _DEFAULT_XC if self.xc is None else self.xc
-        return Resolved(formula, link, self.link if self._preset_source else link, clip, xc)
+
+def resolve(model: Specification) -> Resolved:
+    formula = parse(model.formula, frozenset(model.functions or ()))
+    link = model.link or formula.link
+    clip = COHORT_CLIP * formula.has("cohort") if model.clip is None else model.clip
+    xc = _DEFAULT_XC if model.xc is None else model.xc
+    return Resolved(formula, link, model.link if model.source else link, clip, xc)
 
 
 def _unpickled(kind: type[Specification], options: bytes) -> Specification:
