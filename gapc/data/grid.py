@@ -45,6 +45,15 @@ class Grid:
         """True for each year that has any weight."""
         return self.weights.sum(axis=0) > 0
 
+    @property
+    def year_weights(self) -> Array:
+        """How far each year counts in a trend, from 0 to 1: the largest weight among its cells.
+
+        If no weight reaches 1, the weights are taken relative to the largest.
+        """
+        largest = self.weights.max(axis=0)
+        return np.minimum(largest / (min(largest.max(), 1.0) or 1.0), 1.0)
+
     def describe(self) -> str:
         return f"ages {self.layout.describe()}, years {self.periods.describe()}"
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gapc._checks import choice, spans, whole
+from gapc._checks import choice, number, spans, whole
 from gapc._types import Array
 from gapc.data import smoothing, tables, top_ages
 from gapc.data.entry import Aligned, align
@@ -240,6 +240,45 @@ class MortalityData:
         notes = [
             f"{name} {spans(values)} are excluded." for name, values in named.items() if values
         ]
+        changed = self._population.changed(replace(grid, weights=weights), *notes)
+        return data_of(replace(changed, initial=self._population.initial), type(self))
+
+    def reweight(self, *, years: Mapping[int, float] | pd.Series) -> MortalityData:
+        """Let some years count for less, in the fit and in the forecast.
+
+        Parameters
+        ----------
+        years : mapping or Series
+            A weight from 0 to 1 for each year named. 0 is the same as `exclude`. Between 0 and 1,
+            a forecast moves in proportion from the one without that year to the one with it.
+
+        Returns
+        -------
+        MortalityData
+            The same counts with new weights. Cells that were excluded stay excluded.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").reweight(years={2011: 0, 2012: 0.25})
+        >>> data.weights.loc[65, 2010:].tolist()
+        [1.0, 0.0, 0.25]
+        """
+        if not isinstance(years, Mapping | pd.Series):
+            raise OptionError("years must map each year to a weight, as in {2020: 0, 2022: 0.25}.")
+        grid, notes = self._grid, []
+        weights, before = grid.weights.copy(), grid.year_weights
+        for year, given in years.items():
+            weight, column = number(f"The weight of {year}", given), grid.periods.position(year)
+            if not 0 <= weight <= 1:
+                raise OptionError(f"The weight of {year} must be from 0 to 1, not {given}.")
+            if weight and not before[column]:
+                raise DataError(
+                    f"{year} is excluded, so it cannot take a weight of {weight:g}. Call reweight "
+                    "on the data from before it was excluded."
+                )
+            weights[:, column] = grid.weights[:, column] * weight / (before[column] or 1.0)
+            notes.append(f"Year {year} has weight {weight:g}.")
         changed = self._population.changed(replace(grid, weights=weights), *notes)
         return data_of(replace(changed, initial=self._population.initial), type(self))
 
