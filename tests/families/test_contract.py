@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gapc
+from gapc.core.options import options_of
 
 NAMES = list(gapc.models().index)
 FORMULAS = [name for name in NAMES if "~" in gapc.model(name).equation]
@@ -13,7 +14,7 @@ MISLEADING = [("ISL", "rh-full"), ("USA", "m6"), ("USA", "m8")]
 
 
 def fit(name, data, reference):
-    needs = getattr(gapc.model(name), "_needs_reference", False)
+    needs = options_of(gapc.model(name)).get("reference", {}).get("required")
     return gapc.fit(name, data, **({"reference": reference} if needs else {}))
 
 
