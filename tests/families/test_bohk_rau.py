@@ -108,6 +108,73 @@ def test_weight_shifts_to_the_reference():
     assert paces.tolist() == pytest.approx([0.02, 0.03], abs=1e-3)
 
 
+@pytest.mark.parametrize("collect", [list, lambda both: dict(zip("ab", both, strict=True))])
+def test_several_references_count_equally(collect):
+    given = collect([steady(0.02), steady(0.06)])
+    model = gapc.model("bohk-rau", reference=given, transition=2, n_draws=100)
+    given.clear()
+    pace = gapc.fit(model, steady(0.01)).forecast(5).table("improvement").loc[70, 2017]
+    assert pace == pytest.approx((0.02 + 0.035) / 2, abs=1e-3)
+
+
+def test_more_references_do_not_narrow_the_fan(pensioners):
+    def paths(reference):
+        fit = gapc.fit("bohk-rau", pensioners, reference=reference, transition=1, n_draws=100)
+        return fit.simulate(10, n_paths=300, seed=1).to_numpy("e")[:, 0]
+
+    one = paths(pensioners)
+    assert (paths([pensioners]) == one).all()
+    # With shocks of their own, three references would leave 58% of the spread.
+    assert paths([pensioners] * 3).std(axis=0) == pytest.approx(one.std(axis=0), rel=0.05)
+
+
+def test_quantile_paths_chain_one_quantile_of_every_cell(pensioners):
+    options = {"core": "linear", "bounds": (-0.2, 0.2), "n_draws": 100}
+    chained, usual = (
+        gapc.fit("bohk-rau", pensioners, intervals=kind, **options).simulate(
+            8, n_paths=4000, seed=1
+        )
+        for kind in ("quantiles", "autoregressive")
+    )
+    m = chained.to_numpy("m")
+    assert (np.diff(m[np.argsort(m[:, 0, 0])], axis=0) >= 0).all()
+    # The paper's recipe, on the other method's paths: quantiles of rho first, and then the chain.
+    levels = [0.1, 0.5, 0.9]
+    rho = usual.to_numpy("improvement")[:, :, :-1]
+    wanted = np.log1p(-np.quantile(rho, levels, axis=0)).mean(axis=2)
+    found = np.quantile(np.log(m[:, :, -1] / m[:, :, 0]) / 7, levels[::-1], axis=0)
+    assert found == pytest.approx(wanted, abs=0.12 * rho.std(axis=0).mean())
+
+
+def test_quantile_paths_keep_the_bounds_and_their_order_with_a_reference(pensioners):
+    fit = gapc.fit("bohk-rau", pensioners, intervals="quantiles", reference=pensioners, n_draws=100)
+    rho = fit.simulate(10, n_paths=300, seed=1).to_numpy("improvement")[:, :, :-1]
+    assert (rho.min(), rho.max()) == pytest.approx((0.005, 0.035))
+    assert (np.diff(rho[np.argsort(rho.sum(axis=(1, 2)))], axis=0) > -1e-12).all()
+
+
+def test_the_floor_sets_the_priors_centre():
+    # The data pin b1 at log 0.02, so its spread about the prior's centre is the distance between.
+    fit = gapc.fit("bohk-rau", steady(0.02), prior_floor=0.03, n_draws=100)
+    assert fit.diagnostics.loc["sd b1", "mean"] == pytest.approx(np.log(0.03 / 0.02), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"intervals": "paper"}, "'quantiles'"),
+        ({"prior_floor": 0}, "above 0"),
+        ({"prior_floor": 0.005, "core": "linear"}, "no effect"),
+        ({"reference": []}, "empty"),
+        ({"reference": [steady(0.02), "SWE"]}, r"reference\[1\]"),
+        ({"reference": {"SWE": steady(0.02).select(ages=(60, 70))}}, r"\['SWE'\].* must cover"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(gapc.GapcError, match=message):
+        gapc.fit("bohk-rau", steady(0.02), **options)
+
+
 def test_paths_stay_within_the_bounds_and_stray_together(pensioners):
     fit = gapc.fit("bohk-rau", pensioners, core="linear", bounds=(-0.2, 0.2))
     rho = fit.simulate(4, n_paths=4000, seed=1).to_numpy("improvement")

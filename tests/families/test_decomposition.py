@@ -108,6 +108,34 @@ def test_rwd_drifts_by_age_with_correlated_steps(data):
     assert np.cov(steps.T) == pytest.approx(np.cov(np.diff(log_m)), abs=1e-4)
 
 
+def test_rwds_smoothed_drift_ignores_an_outlier_and_moves_the_paths_with_it():
+    line, rng = np.linspace(-0.03, -0.01, 30), np.random.default_rng(1)
+    drift = line + rng.normal(0, 1e-4, 30) + 0.02 * (np.arange(30) == 12)
+    log_m = -4 + np.outer(drift, np.arange(20))
+    log_m[:, 1:-1] += rng.normal(0, 0.01, (30, 18))
+    data = gapc.MortalityData.from_rates(np.exp(log_m), ages=range(60, 90), years=range(20))
+    fits = gapc.fit("rwd", data, drift_span=2 / 3), gapc.fit("rwd", data)
+    smooth, plain = (np.log(fit.forecast(5).table("m").to_numpy()) for fit in fits)
+    assert (smooth - log_m[:, -1:]) / np.arange(1, 6) - line[:, None] == pytest.approx(0, abs=1e-4)
+    moved, paths = (np.log(fit.simulate(5, n_paths=20, seed=1).to_numpy("m")) for fit in fits)
+    assert moved - smooth == pytest.approx(paths - plain)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"drift_span": True}, "finite number"),
+        ({"drift_span": 20}, "at most 1"),
+        ({"drift_span": 0.01}, "fewer than the 4"),
+        ({"drift_span": 0.5, "period": gapc.LinearTrend()}, "not a random walk"),
+        ({"drift_span": 0.5, "period": gapc.RandomWalk(drift=False)}, "not a random walk"),
+    ],
+)
+def test_a_span_that_cannot_smooth_is_refused(data, options, message):
+    with pytest.raises(gapc.GapcError, match=message):
+        gapc.fit("rwd", data, **options)
+
+
 def test_rwd_does_not_pile_up_sampling_noise():
     deaths = np.random.default_rng(1).poisson([[8], [8000]], (2, 200))
     data = gapc.MortalityData(deaths, np.full(deaths.shape, 1e5), ages=[0, 1], years=range(200))

@@ -34,9 +34,10 @@ def test_pascariu(data_dir, key, printed):
     rates = pd.read_csv(data_dir / "maxent" / f"{key}_male_m.csv", index_col=0)
     data = gapc.MortalityData.from_rates(rates, open_age=True, sex="male")
     models = [LEE_CARTER, "coda", gapc.model("maxent", n_moments=printed["n_moments"])]
+    models.append(gapc.model("rwd", drift_span=2 / 3))
     scores = gapc.backtest(models, data, horizon=20, train=20).scores("e", ages=(0, 95))
     assert (scores["n_origins"] == 18).all()
-    for name, tolerance in {"lc-svd": 0.02, "coda": 0.02, "maxent": 0.04}.items():
+    for name, tolerance in {"rwd": 0.005, "lc-svd": 0.02, "coda": 0.02, "maxent": 0.04}.items():
         assert scores.loc[name, "mae"] == pytest.approx(printed[name], abs=tolerance)
 
 

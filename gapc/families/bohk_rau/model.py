@@ -2,40 +2,48 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gapc._checks import bounds, choice, whole
+from gapc._checks import bounds, choice, number, whole
 from gapc._noise import Noise, stream
 from gapc._types import Array
 from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData, smoothing
 from gapc.data.mortality import population_of
-from gapc.errors import warn
+from gapc.errors import OptionError, warn
 from gapc.families.bohk_rau import diagnostics, samplers
 from gapc.families.shared import RowwiseFit, require
 from gapc.projection import State
 
 _HIGHEST_R_HAT = 1.1
 _DRAWS_IN_MEAN = 64
+_DRAWS_IN_QUANTILE = 2000
 # In backtests, intervals held little of what followed where sigma was below this.
 _SMALL_SIGMA = 0.003
 
 
 @dataclass(frozen=True, kw_only=True)
 class BohkRau(Predictor):
-    """Future improvement stays within `bounds`, and turns to that of any `reference` population
-    over `transition` years. Each chain keeps `n_draws`, and `seed` makes fits repeat."""
+    """Future improvement stays within `bounds`, and turns to the mean of any `reference`
+    populations' over `transition` years. Each chain keeps `n_draws`, and `seed` makes fits repeat.
+    `intervals="quantiles"` chains one quantile along each path, as the paper does. `prior_floor` is
+    the least improvement that the exponential core's prior takes the log of."""
 
     core: str = "exponential"
     bounds: tuple[float, float] = (0.005, 0.035)
-    reference: MortalityData | None = None
+    reference: MortalityData | Sequence[MortalityData] | Mapping[str, MortalityData] | None = None
     transition: int = 20
     n_draws: int = 500
     seed: int = 0
+    intervals: str = "autoregressive"
+    prior_floor: float = samplers.PRIOR_FLOOR
 
     source = "Bohk-Ewald and Rau (2017), from a second-hand description"
 
@@ -43,8 +51,21 @@ class BohkRau(Predictor):
         choice("core", self.core, ("exponential", "linear"))
         example = "yearly improvements, such as (0.005, 0.035)"
         object.__setattr__(self, "bounds", bounds(self.bounds, example, 1))
-        if self.reference is not None:
-            population_of(self.reference, "reference")
+        choice("intervals", self.intervals, ("autoregressive", "quantiles"))
+        floor = number("prior_floor (0.005 is 0.5% a year)", self.prior_floor, above=0, below=0.1)
+        object.__setattr__(self, "prior_floor", floor)
+        if self.core == "linear" and floor != samplers.PRIOR_FLOOR:
+            raise OptionError("prior_floor has no effect with core='linear'. Leave it out.")
+        # Copies, so that a later change to the caller's collection cannot change the model.
+        if isinstance(self.reference, Mapping):
+            object.__setattr__(self, "reference", dict(self.reference))
+        elif isinstance(self.reference, list):
+            object.__setattr__(self, "reference", tuple(self.reference))
+        references = _named(self.reference)
+        if self.reference is not None and not references:
+            raise OptionError("reference is empty. Give at least one population, or leave it out.")
+        for name, data in references:
+            population_of(data, name)
         whole("transition", self.transition, minimum=1)
         object.__setattr__(
             self, "n_draws", whole("n_draws", self.n_draws, minimum=16, maximum=10**5)
@@ -61,10 +82,19 @@ class BohkRau(Predictor):
         return BohkRauFit(self, sample)
 
 
+def _named(reference: Any) -> list[tuple[str, MortalityData]]:
+    """Each reference population, with what to call it in a message."""
+    if isinstance(reference, dict):
+        return [(f"reference[{key!r}]", data) for key, data in reference.items()]
+    if isinstance(reference, tuple):
+        return [(f"reference[{place}]", data) for place, data in enumerate(reference)]
+    return [] if reference is None else [("reference", reference)]
+
+
 class _Trend:
     """One population's smooth rates, and the posterior of their improvement."""
 
-    def __init__(self, predictor: BohkRau, sample: WorkingSample, number: int) -> None:
+    def __init__(self, predictor: BohkRau, sample: WorkingSample, place: int) -> None:
         self._predictor, periods = predictor, sample.periods
         self.log_m = smoothing.surface(sample.grid)
         middles = periods.midpoints
@@ -72,8 +102,9 @@ class _Trend:
         self.times = middles[:-1] - middles[0] + (np.diff(middles) + 1) / 2
         self._now = middles[-1] - middles[0]
         observed = sample.kept[1:] | sample.kept[:-1]
-        sampler = samplers.linear if predictor.core == "linear" else samplers.exponential
-        rng = stream(predictor.seed, number)
+        exponential = partial(samplers.exponential, floor=predictor.prior_floor)
+        sampler = samplers.linear if predictor.core == "linear" else exponential
+        rng = stream(predictor.seed, place)
         posterior = sampler(self.rho[:, observed], self.times[observed], predictor.n_draws, rng)
         self.b = posterior.b.reshape(-1, *posterior.b.shape[2:])
         self.sigma = posterior.shared[:, : samplers.CHAINS, 0].ravel()
@@ -92,33 +123,67 @@ class _Trend:
         }
         self.table = pd.DataFrame(columns, pd.Index(names, name="parameter"))
 
-    def improvement(self, years: int, noise: Noise) -> Array:
-        """Future rho within the bounds, paths by ages by years. With no noise, its expectation."""
+    def paths(self, draws: Array, shocks: Array) -> Array:
+        """Future rho, paths by ages by years, from posterior draws and a normal shock a year."""
+        # A smooth surface strays from its trend at many ages and for years on end. Noise drawn
+        # for each cell alone would cancel in any sum over ages or years, and leave no fan.
+        course, years = shocks.copy(), shocks.shape[-1]
+        for year in range(1, years):
+            course[..., year] *= np.sqrt(1 - self.persistence**2)
+            course[..., year] += self.persistence * course[..., year - 1]
+        rho = self._curves(self.b[draws], years) + self.sigma[draws, None, None] * course
+        return np.clip(rho, *self._predictor.bounds)
+
+    def quantiles(self, levels: Array, years: int) -> Array:
+        """Future rho, levels by ages by years: the same quantile of every cell's distribution."""
+        from scipy.special import ndtri
+
+        count = _DRAWS_IN_QUANTILE
+        draws = np.linspace(0, len(self.b) - 1, count).astype(int)
+        # Evenly spaced normal scores give steadier tails than random ones. They are shuffled
+        # because neighbouring draws are alike.
+        scores = stream(self._predictor.seed).permutation(ndtri((np.arange(count) + 0.5) / count))
+        errors, ranks = (self.sigma[draws] * scores)[:, None], (levels * count).astype(int)
+        by_age = [
+            np.sort(self._curves(b, years) + errors, axis=0)[ranks]
+            for b in self.b[draws].swapaxes(0, 1)
+        ]
+        return np.clip(np.stack(by_age, axis=1), *self._predictor.bounds)
+
+    def expected(self, years: int) -> Array:
+        """The mean of future rho within the bounds, ages by years."""
         from scipy.special import ndtr
 
         low, high = self._predictor.bounds
-        if noise.generator is None:
-            draws = np.linspace(0, len(self.b) - 1, _DRAWS_IN_MEAN).astype(int)
-        else:
-            draws = noise.generator.integers(len(self.b), size=noise.n_paths)
-        times = self._now + np.arange(1, years + 1)
-        mean = samplers.mean_curve(self._predictor.core, self.b[draws], times)
-        sigma = self.sigma[draws, None, None]
-        if noise.generator is not None:
-            # A smooth surface strays from its trend at many ages and for years on end. Noise drawn
-            # for each cell alone would cancel in any sum over ages or years, and leave no fan.
-            course = noise.normal(1, years)
-            for year in range(1, years):
-                course[..., year] *= np.sqrt(1 - self.persistence**2)
-                course[..., year] += self.persistence * course[..., year - 1]
-            return np.clip(mean + sigma * course, low, high)
+        draws = np.linspace(0, len(self.b) - 1, _DRAWS_IN_MEAN).astype(int)
+        mean, sigma = self._curves(self.b[draws], years), self.sigma[draws, None, None]
 
         def excess(bound: float) -> Array:
             z = (mean - bound) / sigma
             return sigma * (z * ndtr(z) + np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))
 
-        expected = (low + excess(low) - excess(high)).mean(axis=0)
-        return np.broadcast_to(expected, (noise.n_paths, *expected.shape))
+        return (low + excess(low) - excess(high)).mean(axis=0)
+
+    def _curves(self, b: Array, years: int) -> Array:
+        return samplers.mean_curve(self._predictor.core, b, self._now + np.arange(1, years + 1))
+
+
+def _mean_improvement(
+    trends: list[_Trend], years: int, noise: Noise, levels: Array | None
+) -> Array:
+    """The populations' mean future rho, paths by ages by years, at any quantile `levels`.
+
+    They share their shocks. Drawn apart, these would cancel and narrow the fan.
+    """
+    if noise.generator is None:
+        each = (np.tile(trend.expected(years), (noise.n_paths, 1, 1)) for trend in trends)
+    elif levels is not None:
+        each = (trend.quantiles(levels, years) for trend in trends)
+    else:
+        draws = noise.generator.integers(len(trends[0].b), size=noise.n_paths)
+        shocks = noise.normal(1, years)
+        each = (trend.paths(draws, shocks) for trend in trends)
+    return np.asarray(sum(each)) / len(trends)
 
 
 def _autocorrelation(residuals: Array, observed: Array) -> float:
@@ -136,10 +201,8 @@ class BohkRauFit(RowwiseFit):
 
     def __init__(self, predictor: BohkRau, sample: WorkingSample) -> None:
         super().__init__(predictor, sample)
-        samples = [sample]
-        if predictor.reference is not None:
-            samples.append(sample.matching(predictor.reference))
-        self._trends = [_Trend(predictor, part, number) for number, part in enumerate(samples)]
+        others = [sample.matching(data, name) for name, data in _named(predictor.reference)]
+        self._trends = [_Trend(predictor, part, i) for i, part in enumerate([sample, *others])]
         self._unmixed = sum(int((~(t.table["r_hat"] < _HIGHEST_R_HAT)).sum()) for t in self._trends)
         warn(
             "not-converged",
@@ -172,8 +235,13 @@ class BohkRauFit(RowwiseFit):
         # A short last period is centred early, and the years up to its nominal middle come first.
         lead = int(step - periods.widths[-1]) // 2
         years = lead + steps * step
-        rho, *others = (trend.improvement(years, noise) for trend in self._trends)
-        for other in others:
+        own, *references = self._trends
+        levels = None
+        if noise.generator is not None and self._predictor.intervals == "quantiles":
+            levels = noise.generator.random(noise.n_paths)
+        rho = _mean_improvement([own], years, noise, levels)
+        if references:
+            other = _mean_improvement(references, years, noise, levels)
             share = np.minimum(np.arange(1, years + 1) / self._predictor.transition, 1.0)
             rho = rho + share * (other - rho)
         return {"change": np.log1p(-rho).cumsum(axis=2)[:, :, lead + step - 1 :: step].copy()}

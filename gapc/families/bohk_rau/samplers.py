@@ -10,11 +10,11 @@ import numpy as np
 from gapc._types import Array
 
 CHAINS = 4
+PRIOR_FLOOR = 1e-3
 _LINEAR_CHAINS = 32
 _LINEAR_THINNING = 4
 _MEAN_LIMIT = 0.1
 _SMALLEST_SD = 1e-7
-_LOWEST_RHO = 1e-3
 _STRETCH = 2.0
 _CLIMBING_STEPS = 15
 
@@ -103,9 +103,11 @@ def linear(rho: Array, times: Array, count: int, rng: np.random.Generator) -> Po
     return Posterior(b, shared, ("sigma", "sd b1", "sd b2", "correlation", "mean b1", "mean b2"))
 
 
-def exponential(rho: Array, times: Array, count: int, rng: np.random.Generator) -> Posterior:
-    """Metropolis within Gibbs, around each age's least-squares line through log rho."""
-    chains = _Exponential(rho, times, rng)
+def exponential(
+    rho: Array, times: Array, count: int, rng: np.random.Generator, floor: float = PRIOR_FLOOR
+) -> Posterior:
+    """Metropolis within Gibbs, around each age's least-squares line through log max(rho, floor)."""
+    chains = _Exponential(rho, times, rng, floor)
     b, shared = [], []
     for iteration in range(count + count // 2):
         chains.move_ages(climb=iteration < min(_CLIMBING_STEPS, count // 2))
@@ -124,11 +126,13 @@ def exponential(rho: Array, times: Array, count: int, rng: np.random.Generator) 
 class _Exponential:
     """The state of every chain. `away` is b less its prior mean, chains by ages by 2."""
 
-    def __init__(self, rho: Array, times: Array, rng: np.random.Generator) -> None:
+    def __init__(
+        self, rho: Array, times: Array, rng: np.random.Generator, floor: float = PRIOR_FLOOR
+    ) -> None:
         self._rho, self._times, self._rng = rho, times, rng
         self._powers = np.log(times)[:, None] ** np.arange(3)
         self.centre = np.linalg.lstsq(
-            self._powers[:, :2], np.log(np.maximum(rho, _LOWEST_RHO)).T, rcond=None
+            self._powers[:, :2], np.log(np.maximum(rho, floor)).T, rcond=None
         )[0].T
         self.sds = rng.uniform(0.1, 0.9, (CHAINS, 2))
         self.sigma = np.full(CHAINS, min(rho.std() + _SMALLEST_SD, 0.5))

@@ -7,36 +7,73 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gapc._checks import number
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.sample import WorkingSample
 from gapc.data.counts import working_counts
 from gapc.dynamics import Dynamics, RandomWalk
+from gapc.errors import ModelError, OptionError
 from gapc.families.shared import Extrapolation, RowwiseFit
 from gapc.projection import Source, State
 from gapc.projection.checks import warn_of_flat_fan
 
 _FEW_DEATHS = 100
+# Lowess gives the farthest age no weight, and a line through two ages smooths nothing.
+_FEWEST_IN_SPAN = 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class RatesWalk(Extrapolation):
-    """Its fitted rates are the observed ones, so the two jump-offs are the same."""
+    """Its fitted rates are the observed ones, so the two jump-offs are the same.
+
+    With `drift_span`, lowess smooths the drift over age, each local line using that share of ages.
+    """
 
     period: Dynamics = RandomWalk()
     jump_off: str = "observed"
+    drift_span: float | None = None
 
     equation = "log m(x, t) = log m(x, t - 1) + drift(x) + noise"
     source = "Bell (1997)"
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.drift_span is None:
+            return
+        span = number("drift_span", self.drift_span, above=0)
+        if span > 1:
+            raise OptionError(f"drift_span is a share of the ages, at most 1, not {span:g}.")
+        if not isinstance(self.period, RandomWalk) or not self.period.drift:
+            raise OptionError(
+                f"drift_span smooths the drift of a random walk, and period={self.period!r} is "
+                "not a random walk with drift. Leave one of the two out."
+            )
+        object.__setattr__(self, "drift_span", span)
+
     def estimate(self, sample: WorkingSample) -> RatesWalkFit:
         return RatesWalkFit(self, sample.positive())
+
+
+def _smoothed(drift: Array, ages: Array, span: float) -> Array:
+    from statsmodels.nonparametric.smoothers_lowess import lowess
+
+    if span * len(ages) < _FEWEST_IN_SPAN - 1e-10:
+        raise ModelError(
+            f"drift_span={span:g} of {len(ages)} age(s) is fewer than the {_FEWEST_IN_SPAN} that "
+            "smoothing needs. Raise it, fit more ages, or leave it out."
+        )
+    return np.asarray(lowess(drift, ages, frac=span, it=3, return_sorted=False))
 
 
 class RatesWalkFit(RowwiseFit):
     def __init__(self, predictor: RatesWalk, sample: WorkingSample) -> None:
         super().__init__(predictor, sample)
         self._dynamics = sample.fit_index(predictor.period, np.log(sample.rates).T)
+        first, second = self._dynamics.project(2, Noise())[0]
+        self._drift = self._own_drift = second - first
+        if predictor.drift_span is not None:
+            self._drift = _smoothed(self._drift, sample.ages, predictor.drift_span)
         deaths = working_counts(sample.grid)[0][:, sample.kept]
         steps = np.diff(np.log(sample.rates[:, sample.kept]), axis=1).var(axis=1)
         self._shares = deaths.sum(axis=1) / deaths.sum()
@@ -59,14 +96,14 @@ class RatesWalkFit(RowwiseFit):
             log_m[:, self._sparse, 1:] -= (1 - self._lasting) * earlier
             # Noise in a log raises the mean rate, which would drag every life table off centre.
             log_m[:, self._sparse] -= (noise.generator is not None) * self._passing / 2
+        log_m += np.outer(self._drift - self._own_drift, np.arange(1, steps + 1))
         return {"log_m": log_m}
 
     def details(self) -> dict[str, str]:
         return {"Dynamics by age": self._dynamics.describe()}
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
-        first, second = self._dynamics.project(2, Noise())[0]
-        drift = pd.Series(second - first, pd.Index(self._sample.ages, name="age"))
+        drift = pd.Series(self._drift, pd.Index(self._sample.ages, name="age"), copy=True)
         return super().components() | {"Drift": drift}
 
     def _source(self) -> Source:
