@@ -82,6 +82,17 @@ class Grid:
             exposures=None if self.exposures is None else self.exposures[rows, columns],
         )
 
+    def continued(self, layout: AgeLayout) -> Grid:
+        """The grid with further ages, which are missing and have no weight."""
+        added = ((0, len(layout) - len(self.layout)), (0, 0))
+        rates, deaths, exposures = (
+            None if values is None else np.pad(values, added, constant_values=np.nan)
+            for values in (self.rates, self.deaths, self.exposures)
+        )
+        assert rates is not None
+        weights = np.pad(self.weights, added)
+        return Grid(layout, self.periods, rates, weights, deaths, exposures, self.trusted)
+
     def bridged(self) -> Grid:
         """The grid with each excluded cell of a kept year interpolated from the years around."""
         hidden = (self.weights == 0) & (self.weights > 0).any(axis=0)

@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 
 import gapc
+from gapc.families.calibrated.paces import typical_pace
+from gapc.families.calibrated.recipe import Recipe
 
 HELD_OUT = ["AUS", "CAN", "DNK", "FRATNP", "ITA", "NLD", "SWE"]
+RECIPE = Recipe()
 AGES, YEARS = np.arange(40, 100), np.arange(1990, 2020)
 
 
@@ -21,8 +24,11 @@ def test_a_populations_own_pace_fades_towards_the_typical_one(pace):
     forecast = gapc.fit("auto", steady(pace)).forecast(60)
     assert forecast.table("m").loc[60, 2020] == pytest.approx(np.exp(-4.5 - pace), rel=0.02)
     paces = -np.log(forecast.table("m").loc[60]).diff()
-    assert paces[2021] == pytest.approx(0.75 * pace + 0.25 * 0.0233, abs=0.003)
-    assert paces[2079] == pytest.approx(0.3 * pace + 0.7 * 0.0233, abs=0.001)
+    room = 1 / (1 + (np.exp(-4.5) / RECIPE.halving_rate) ** 2.5)
+    lasting = RECIPE.long_share * pace + (1 - RECIPE.long_share) * room * typical_pace(2019)[1]
+    for year in (2021, 2079):
+        recent = RECIPE.recent_share * np.exp((2019 - year) / RECIPE.recent_life)
+        assert paces[year] == pytest.approx(recent * pace + (1 - recent) * lasting, abs=0.001)
 
 
 def test_a_final_shock_is_not_taken_for_a_trend():

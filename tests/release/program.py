@@ -15,8 +15,11 @@ import gapc
 FORMULAS = "lc lc2 apc rh rh-full cbd m6 m7 qcbd m8 plat2 plat apci".split()  # noqa: SIM905
 OTHERS = (  # noqa: SIM905
     "lc-svd tlb lee-miller bms lc-rotated logit-q logit-l coda li-lee rwd hu hu-robust hu-weighted "
-    "maxent bohk-rau e0-linear e-rw e-rwd e-arima e-ets average auto"
+    "maxent bohk-rau e0-linear e-rw e-rwd e-arima e-ets average"
 ).split()
+
+
+# auto is free to improve, so it is not here.
 
 
 def pensioners():

@@ -99,6 +99,8 @@ class Bootstrap:
 
     def simulate(self, horizon: int, *, n_paths: int = 1000, seed: Seed = None) -> Simulation:
         """Paths that each take a replicate's parameters, with the dynamics refitted to it."""
+        if self._design.model.projection == "calibrated":  # whose paths carry that error already
+            return Simulation(self._source, horizon, n_paths, seed)
         title = f"{self._source.title} with parameter uncertainty"
         mixture = replace(
             self._source, title=title, draw=self._draw, project=self._project, project_into=None

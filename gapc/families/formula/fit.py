@@ -168,12 +168,14 @@ class GapcFit(RowwiseFit):
             f"AIC {self.aic:.1f}, BIC {self.bic:.1f}",
             "Constraints": "\n".join(constraints),
         }
-        for kind in filter(resolve(self._design.model).formula.has, ("period", "cohort")):
-            try:
-                details[f"{kind.title()} index"] = getattr(self._future, kind).describe()
-            except GapcError as error:  # too short a series should not hide the rest
-                details[f"{kind.title()} index"] = str(error)
-        return details
+        try:
+            return details | self._projection_details()
+        except GapcError as error:  # too short a series should not hide the rest
+            return details | {"Projection": str(error)}
+
+    def _projection_details(self) -> dict[str, str]:
+        kinds = filter(resolve(self._design.model).formula.has, ("period", "cohort"))
+        return {f"{kind.title()} index": getattr(self._future, kind).describe() for kind in kinds}
 
     def _source(self) -> Source:
         into = partial(rates, [self._future])

@@ -93,8 +93,7 @@ class Future:
         ratio = self.link.own(sample.rates[:, -1]) / self.link.rate(eta)
         return np.where(ratio > 0, ratio, 1.0)
 
-    def check(self) -> None:
-        """Say what a forecast must do without."""
+    def require_every_age(self) -> None:
         sample, parameters = self.sample, self.parameters
         shapes = np.hstack(
             [parameters.alpha, parameters.trend, parameters.beta, parameters.cohort_beta]
@@ -105,6 +104,11 @@ class Future:
                 f"Ages {spans(sample.ages[unknown])} have no fitted cell, so they cannot be "
                 "forecast. Select other ages, or pool the top ones with close_at."
             )
+
+    def check(self) -> None:
+        """Say what a forecast must do without."""
+        self.require_every_age()
+        sample, parameters = self.sample, self.parameters
         holes = np.isnan(parameters.gamma[len(sample.years) : self._known]).any(axis=1)
         warn(
             "cohorts-interpolated",

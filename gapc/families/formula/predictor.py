@@ -4,10 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from gapc.core.sample import WorkingSample
+from gapc.errors import collected, reissue
+from gapc.families.formula.calibrated import CalibratedFit
 from gapc.families.formula.design import Design
 from gapc.families.formula.fit import GapcFit
 from gapc.families.formula.specification import Specification
 from gapc.solver.estimation import Estimate, estimate
+
+_FITS = {"classical": GapcFit, "calibrated": CalibratedFit}
 
 
 class GapcPredictor(Specification):
@@ -15,7 +19,13 @@ class GapcPredictor(Specification):
 
     def estimate(self, sample: WorkingSample) -> GapcFit:
         design = Design(self, sample)
-        return GapcFit(design, estimate(design.problem))
+        with collected() as notices:
+            result = estimate(design.problem)
+        # Trends that offset each other in the indices cannot reach a calibrated forecast.
+        reissue(
+            n for n in notices if self.projection == "classical" or n.code != "offsetting-trends"
+        )
+        return _FITS[self.projection](design, result)
 
 
 def from_parameters(
@@ -23,4 +33,6 @@ def from_parameters(
 ) -> GapcFit:
     """The fit that has these parameters, named and shaped as on a fit. Nothing is solved."""
     design = Design(model, sample)
-    return GapcFit(design, Estimate.given(design.problem, design.labels.vector(given)))
+    return _FITS[model.projection](
+        design, Estimate.given(design.problem, design.labels.vector(given))
+    )

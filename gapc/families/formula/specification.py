@@ -8,10 +8,14 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from gapc._checks import choice, flag, number, whole
 from gapc.core.options import option
 from gapc.dynamics import ARIMA, Dynamics, RandomWalk
 from gapc.errors import OptionError
+from gapc.families.calibrated import check_long_term_rate
 from gapc.families.formula import offsets
 from gapc.families.formula.parser import LEFT_SIDES, Formula, parse
 from gapc.families.shared import Extrapolation
@@ -31,7 +35,12 @@ class Resolved(NamedTuple):
 
 
 def _dynamics(kind: str, model: Specification) -> Dynamics | None:
-    return getattr(model, kind) if resolve(model).formula.has(kind) else None
+    used = resolve(model).formula.has(kind) and not _calibrated(model)
+    return getattr(model, kind) if used else None
+
+
+def _calibrated(model: Specification) -> bool | None:
+    return model.projection == "calibrated" or None
 
 
 def _has_ridge(model: Specification) -> bool:
@@ -63,6 +72,10 @@ class Specification(Extrapolation):
         Forbid a linear trend in the cohort index. Only with an estimated period shape.
     xc : float, optional
         The value of ``xc`` in the formula; 110 by default.
+    projection : {"classical", "calibrated"}
+        Extrapolate the indices by their dynamics, or project the fitted rates as `auto` does.
+    long_term_rate : float or Series by age, optional
+        The yearly fall in log m that a calibrated projection tends to.
     """
 
     formula: str = field(metadata={"applies": lambda model: False})
@@ -79,6 +92,8 @@ class Specification(Extrapolation):
         applies=lambda model: resolve(model).formula.uses("xc"),
         shown=lambda model: resolve(model).xc,
     )
+    projection: str = option("classical", shown=lambda model: _calibrated(model) and "calibrated")
+    long_term_rate: Any = None
     _preset_source: str = ""
 
     def __post_init__(self) -> None:
@@ -106,6 +121,27 @@ class Specification(Extrapolation):
         if self.xc is not None:
             number("xc", self.xc)
         flag("approx_constraint", self.approx_constraint)
+        object.__setattr__(self, "long_term_rate", check_long_term_rate(self.long_term_rate))
+        self._check_projection()
+
+    def _check_projection(self) -> None:
+        """Refuse an option that the projection would ignore."""
+        if choice("projection", self.projection, ("classical", "calibrated")) == "classical":
+            if self.long_term_rate is not None:
+                raise OptionError("long_term_rate= needs projection='calibrated'.")
+            return
+        for name in ("period", "cohort", "jump_off"):
+            if getattr(self, name) != getattr(Specification, name):
+                raise OptionError(
+                    f"{name}= applies to the classical projection only. Leave it out, or pass "
+                    "projection='classical'."
+                )
+        if np.ndim(self.offset) == 2 and pd.DataFrame(self.offset).nunique(axis=1).max() > 1:
+            raise OptionError(
+                "The calibrated projection sets the whole future trend, so it cannot follow an "
+                "offset that changes by year. Pass projection='classical', or if the offset marks "
+                "a shock, weight those years down with data.reweight instead."
+            )
 
     @property
     def equation(self) -> str:

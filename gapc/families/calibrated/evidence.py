@@ -1,4 +1,4 @@
-"""What `auto` reads from the data: recent counts, and trends by age and by cohort.
+"""What a projection reads from a table of deaths: recent counts, and trends by age and by cohort.
 
 Deaths are pooled over neighbouring ages before any log is taken, so cells with no deaths need
 no repair and a small population gives smooth trends.
@@ -10,14 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from gapc._types import Array
-from gapc.core import WorkingSample
 from gapc.data.counts import working_counts
+from gapc.data.grid import Grid
 from gapc.errors import ModelError
 from gapc.lifetable import AgeLayout
 
 WINDOW = 30
-_FEWEST_PERIODS = 5
+FEWEST_PERIODS = 5
 _TREND_BANDWIDTH = 4.0
+_SWING_BANDWIDTH = 10.0
+_MISFIT_MEMORY = 5.0
 _COHORT_BANDWIDTH = 1.0
 _COHORT_MEMORY = 5.0
 _COHORT_FIRST_AGE = 30
@@ -43,25 +45,26 @@ class Slope:
 class Evidence:
     """The kept years of the window. `times` count back from the middle of the last period."""
 
-    def __init__(self, sample: WorkingSample) -> None:
-        periods, kept = sample.periods, np.flatnonzero(sample.kept)
-        if len(kept) < _FEWEST_PERIODS:
+    def __init__(self, grid: Grid, step: int) -> None:
+        periods, kept = grid.periods, np.flatnonzero(grid.kept)
+        if len(kept) < FEWEST_PERIODS:
             raise ModelError(
-                f"auto needs at least {_FEWEST_PERIODS} years or periods of data, not {len(kept)}."
+                f"This projection needs at least {FEWEST_PERIODS} years or periods of data, not "
+                f"{len(kept)}."
             )
         recent = int((periods.starts[kept] > periods.starts[-1] - WINDOW).sum())
-        self.columns = kept[-max(recent, _FEWEST_PERIODS) :]
-        self.layout: AgeLayout = sample.layout
-        self.step = sample.step
+        self.columns = kept[-max(recent, FEWEST_PERIODS) :]
+        self.layout: AgeLayout = grid.layout
+        self.step = step
         self.years = periods.starts[self.columns]
         self.times = periods.midpoints[self.columns] - (periods.starts[-1] + self.step / 2)
 
-        window = sample.grid.take(slice(None), slice(self.columns[0], None))
+        window = grid.take(slice(None), slice(self.columns[0], None))
         self.deaths, self.exposures = (
             counts[:, self.columns - self.columns[0]] for counts in working_counts(window)
         )
         if not self.deaths.any():
-            raise ModelError("auto needs some deaths, and the last years of the data have none.")
+            raise ModelError("The last years of the data have no deaths to project from.")
         totals = self.exposures.sum(axis=1)
         mean_rate = (self.deaths.sum(axis=1) + 0.1) / np.where(totals > 0, totals, np.inf)
         self._expected = self.exposures * mean_rate[:, None]
@@ -70,7 +73,7 @@ class Evidence:
     def year_weights(self) -> Array:
         """1 for an ordinary year, and less for a recent one far from a robust line."""
         level = _log_ratio(self.deaths.sum(axis=0), self._expected.sum(axis=0))
-        last = self.times > min(self.times[-1] - _SHOCK_WINDOW, self.times[-_FEWEST_PERIODS] - 1)
+        last = self.times > min(self.times[-1] - _SHOCK_WINDOW, self.times[-FEWEST_PERIODS] - 1)
         first, second = np.triu_indices(last.sum(), 1)
         t, y = self.times[last], level[last]
         residuals = y - t * np.median((y[second] - y[first]) / (t[second] - t[first]))
@@ -105,6 +108,27 @@ class Evidence:
         # Clipping keeps one pandemic from setting the size of ordinary years' noise.
         squares = np.minimum(squares, 15 * np.median(squares, axis=1, keepdims=True))
         return np.maximum(squares.mean(axis=1), 0.7 / (expected.mean(axis=1) + 1e-9))
+
+    @cached_property
+    def swings(self) -> Array:
+        """At each age, the yearly step of a random walk that strays from a line as these data do.
+
+        Products of neighbouring years' residuals leave out noise and shocks, which do not last.
+        """
+        level, expected = self._pool(_SWING_BANDWIDTH)
+        weights = self.year_weights
+        line = np.polyfit(self.times, level.T, 1, w=np.sqrt(weights))
+        left = level - line[1][:, None] - line[0][:, None] * self.times
+        pairs = weights[1:] * weights[:-1]
+        lasting = (left[:, 1:] * left[:, :-1]) @ pairs / pairs.sum()
+        doubt = 0.7 / (expected.mean(axis=1) + 1e-9) / np.sqrt(len(pairs))
+        return np.sqrt(15 * np.maximum(lasting - doubt, 0.0) / (np.ptp(self.times) + self.step))
+
+    def misfit(self, observed: Grid) -> Array:
+        """By age, the log of the deaths observed in the last years over these, which are fitted."""
+        deaths = np.nan_to_num(observed.rates[:, self.columns]) * self.exposures
+        near, weights = self._neighbours(_COHORT_BANDWIDTH), self.time_weights(_MISFIT_MEMORY)
+        return _log_ratio(near @ deaths @ weights, near @ self.deaths @ weights)
 
     def slope(self, memory: float = np.inf) -> Slope:
         """The weighted least-squares trend at each age."""

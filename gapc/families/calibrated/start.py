@@ -1,10 +1,10 @@
-"""Where `auto` starts from: the underlying rates of the last year, without its noise."""
+"""Where a projection starts from: the underlying rates of the last year, without its noise."""
 
 import numpy as np
 
 from gapc._types import Array
 from gapc.errors import ModelError
-from gapc.families.auto.evidence import Evidence
+from gapc.families.calibrated.evidence import Evidence
 from gapc.lifetable import AgeLayout
 
 _MEMORY = 2.5
@@ -64,4 +64,4 @@ def _smooth_log_ratio(deaths: Array, expected: Array, roughness: Array) -> Array
         value += change / max(np.abs(change).max(), 1.0)
         if np.abs(change).max() < 1e-7:
             return value
-    raise ModelError("auto found no smooth age pattern in these data. Are there enough deaths?")
+    raise ModelError("No smooth age pattern was found in these data. Are there enough deaths?")
