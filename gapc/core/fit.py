@@ -105,14 +105,19 @@ class Fit(ABC, Generic[D]):
         return self._warnings
 
     def table(
-        self, indicator: str, *, basis: str = "period", interest: float | None = None
+        self,
+        indicator: str,
+        *,
+        basis: str = "period",
+        interest: float | None = None,
+        to_age: int | None = None,
     ) -> pd.DataFrame:
         """A fitted indicator, ages by years; NaN in years that the model left out.
 
         The arguments are those of `MortalityData.table`. Where a life table crosses a cell with
         no fitted rate, such as that of a clipped cohort, it takes the observed one and warns.
         """
-        return self._source().fitted_table(Request(indicator, basis, interest))
+        return self._source().fitted_table(Request(indicator, basis, interest, to_age=to_age))
 
     def life_table(self, year: int) -> pd.DataFrame:
         """One year's fitted period table: m, q, a, l, d, L, T and e, down to an open group."""
@@ -120,7 +125,7 @@ class Fit(ABC, Generic[D]):
         source.ages_given(Request("m"))
         column = source.grid.periods.position(year)
         rates = source.patched(slice(column, column + 1))
-        return tables.model_life_table(rates, self._sample.layout, year)
+        return tables.life_table(*tables.model_rates(rates, self._sample.layout), year)
 
     def forecast(self, horizon: int) -> Forecast:
         """The central forecast for this many years after the data end."""

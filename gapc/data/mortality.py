@@ -291,7 +291,12 @@ class MortalityData:
         return self._as("central")
 
     def table(
-        self, indicator: str, *, basis: str = "period", interest: float | None = None
+        self,
+        indicator: str,
+        *,
+        basis: str = "period",
+        interest: float | None = None,
+        to_age: int | None = None,
     ) -> pd.DataFrame:
         """An observed indicator, ages by years, excluded cells included.
 
@@ -304,8 +309,11 @@ class MortalityData:
             Down one year's column, or along the diagonal from that age in that year.
         interest : float
             The yearly rate for an annuity: 0.03 is 3%.
+        to_age : int, optional
+            The age at which the rows end: at most 120, or the data's last age if that is higher.
+            Past the data's last age, every row comes from the life table, carried on to 120.
         """
-        return tables.observed(self._grid, Request(indicator, basis, interest))
+        return tables.observed(self._grid, Request(indicator, basis, interest, to_age=to_age))
 
     def life_table(self, year: int) -> pd.DataFrame:
         """One year's period table: m, q, a, l, d, L, T and e, down to an open group."""

@@ -7,14 +7,18 @@ from gapc._types import Array
 from gapc.data.axes import Axis
 from gapc.data.grid import Grid, frame
 from gapc.errors import DataError
-from gapc.lifetable import AgeLayout, Request, compute, full_table, kannisto
+from gapc.lifetable import AgeLayout, Request, closing, compute, full_table, kannisto
 
 
 def observed(grid: Grid, request: Request) -> pd.DataFrame:
     """The indicator of the data themselves."""
-    grid = grid if request.indicator in ("m", "improvement") else grid.repaired()
-    rates, layout = grid.closed() if request.looks_up else (grid.rates, grid.layout)
-    return past_table(rates, layout, grid.periods, request, len(grid.layout))
+    extends = request.extends(grid.layout)
+    if extends or request.indicator not in ("m", "improvement"):
+        grid = grid.repaired()
+    rates, layout = grid.rates, grid.layout
+    if extends or request.looks_up:
+        rates, layout = closing.completed(rates, layout, grid.deaths, grid.exposures, split=extends)
+    return past_table(rates, layout, grid.periods, request, request.n_rows(grid.layout))
 
 
 def past_table(
@@ -42,9 +46,11 @@ def retime(improvement: Array, periods: Axis) -> None:
         improvement[..., column] = 1 - (1 - improvement[..., column]) ** power
 
 
-def model_life_table(rates: Array, layout: AgeLayout, year: int) -> pd.DataFrame:
-    """The full period table from one column of a model's rates."""
-    return life_table(*kannisto.close(kannisto.held(rates, layout), layout), year)
+def model_rates(
+    rates: Array, layout: AgeLayout, guide: closing.Guide | None = None, *, split: bool = False
+) -> tuple[Array, AgeLayout]:
+    """A model's rates as its life table takes them, down to an open group."""
+    return closing.completed(kannisto.held(rates, layout), layout, split=split, guide=guide)
 
 
 def life_table(rates: Array, layout: AgeLayout, year: int) -> pd.DataFrame:

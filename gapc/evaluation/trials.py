@@ -8,10 +8,10 @@ import numpy as np
 
 from gapc._types import Array
 from gapc.core import Fit, Predictor
-from gapc.data import MortalityData
+from gapc.data import MortalityData, tables
 from gapc.errors import GapcError, ModelError, collected, texts
 from gapc.evaluation.store import freeze
-from gapc.lifetable import Request, compute, kannisto
+from gapc.lifetable import Request, compute
 from gapc.projection.forecast import surfaces_of
 from gapc.projection.simulation import paths_of
 from gapc.projection.source import Surface
@@ -60,7 +60,7 @@ def run_trial(trial: Trial) -> dict[Any, Outcome]:
 def _attempt(trial: Trial, predictor: Predictor, seed: int) -> Outcome:
     fit = predictor.fit(trial.data)
     surfaces = surfaces_of(fit.forecast(trial.horizon))
-    if not all(np.isfinite(values).all() for _, values, _ in surfaces):
+    if not all(np.isfinite(values).all() for _, values, *_ in surfaces):
         raise ModelError("The forecast is not finite.")
     kept: dict[Any, bytes] = {"surfaces": pickle.dumps(surfaces)}
     if trial.n_paths:
@@ -74,11 +74,13 @@ def _attempt(trial: Trial, predictor: Predictor, seed: int) -> Outcome:
 def point_forecast(surfaces: list[Surface], request: Request, step: int, n_ages: int) -> Array:
     """The indicator at as many of the data's ages as the model gives, by steps."""
     parts = []
-    for weight, values, layout in surfaces:
+    for weight, values, layout, guide in surfaces:
         if layout is not None:
-            with collected():
-                values = kannisto.held(values, layout) if request.looks_up else values
-            values = compute(values, layout, request, step)
+            groups = layout
+            if request.looks_up:
+                with collected():
+                    values, groups = tables.model_rates(values, layout, guide)
+            values = compute(values, groups, request, step)
         parts.append(weight * values)
     given = min(n_ages, *map(len, parts))
     return np.sum([part[:given] for part in parts], axis=0)

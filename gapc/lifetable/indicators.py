@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gapc._checks import choice, flag, number
+from gapc._checks import choice, flag, number, whole
 from gapc._types import Array
 from gapc.errors import OptionError
 from gapc.lifetable import kannisto
+from gapc.lifetable.closing import full_layout
 from gapc.lifetable.conversions import m_to_q, q_to_l, years_lived
 from gapc.lifetable.layout import AgeLayout
 
@@ -30,17 +31,23 @@ INDICATORS = tuple(TITLES)
 
 @dataclass(frozen=True)
 class Request:
-    """A checked request for an indicator. `history` asks for past years before a forecast."""
+    """A checked request for an indicator. `history` asks for past years before a forecast.
+
+    `to_age` is the age at which the rows end, if not the data's last.
+    """
 
     indicator: str
     basis: str = "period"
     interest: float | None = None
     history: bool = False
+    to_age: int | None = None
 
     def __post_init__(self) -> None:
         choice("indicator", self.indicator, INDICATORS)
         choice("basis", self.basis, ("period", "cohort"))
         flag("history", self.history)
+        if self.to_age is not None:
+            whole("to_age", self.to_age)
         if self.indicator != "annuity":
             if self.interest is not None:
                 raise OptionError(f"interest applies to 'annuity' only, not to {self.indicator!r}.")
@@ -72,12 +79,32 @@ class Request:
             details.append(f"{100 * self.interest:g}% interest")
         return TITLES[self.indicator] + (f" ({', '.join(details)})" if details else "")
 
-    def rows_needed(self, layout: AgeLayout, rows: Array) -> slice:
+    def extends(self, data: AgeLayout) -> bool:
+        """Whether the rows go past the data's last group, and so come from a table to 120."""
+        if self.to_age is None:
+            return False
+        end = int(data.ages[-1] + data.widths[-1])
+        limit = max(kannisto.CLOSING_AGE, int(data.ages[-1]) if data.open_age else end - 1)
+        if not data.ages[0] <= self.to_age <= limit:
+            raise OptionError(
+                f"to_age must be from {data.ages[0]} to {limit} for ages {data.describe()}, not "
+                f"{self.to_age}."
+            )
+        if data.open_age:
+            return bool(self.to_age > data.ages[-1])
+        return self.to_age >= end
+
+    def n_rows(self, data: AgeLayout) -> int:
+        """The number of age groups in the answer."""
+        ages = full_layout(data).ages if self.extends(data) else data.ages
+        return len(ages) if self.to_age is None else int((ages <= self.to_age).sum())
+
+    def rows_needed(self, layout: AgeLayout, rows: Array, extends: bool = False) -> slice:
         """The ages whose rates decide the values at these rows."""
-        first, stop = int(rows.min()), int(rows.max()) + 1
-        if not self.looks_up:
-            return slice(0 if self.looks_down else first, stop)
-        if not layout.open_age:
+        first = 0 if self.looks_down else int(rows.min())
+        if not self.looks_up and not extends:
+            return slice(first, int(rows.max()) + 1)
+        if not layout.open_age or (extends and full_layout(layout) is not layout):
             kannisto.require(layout)
         return slice(min(first, int(np.searchsorted(layout.ages, kannisto.FIRST_AGE))), len(layout))
 

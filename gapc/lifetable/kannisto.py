@@ -36,6 +36,29 @@ class Curve:
             rates[..., -1, :] = 1 / (q_to_l(q) * q / m).sum(axis=-2)
         return rates
 
+    def spread(self, pooled: Array, layout: AgeLayout) -> Array:
+        """Rates for the groups that make up an open one, whose rate is `pooled`.
+
+        They have this slope, at the level that keeps e at the first age equal to 1 / `pooled`. A
+        rate that the law cannot reach is repeated at every age, which keeps e too.
+        """
+        reachable = (pooled > 0) & (pooled < _HIGHEST_RATE)
+        target = _logit(np.where(reachable, pooled, 0.5))
+        rise = np.nan_to_num(self.slope) * (layout.midpoints - layout.midpoints[0])[:, None]
+        level, before = target, None
+        for _ in range(50):  # secants: the logit of 1 / e is nearly a line in the level
+            m = _expit(level + rise)
+            q = m_to_q(m, layout)
+            miss = _logit(1 / (q_to_l(q) * q / m).sum(axis=-2, keepdims=True)) - target
+            if not (np.abs(miss) > 1e-11).any():
+                break
+            gradient = np.ones(miss.shape)
+            if before is not None:
+                np.divide(miss - before[1], level - before[0], gradient, where=level != before[0])
+            before = level, miss
+            level = level - miss / np.clip(gradient, 0.1, 2.0)
+        return np.where(reachable, m, pooled)
+
 
 def can_fit(layout: AgeLayout) -> bool:
     """Whether there are enough old ages to carry a line."""
@@ -46,11 +69,12 @@ def can_fit(layout: AgeLayout) -> bool:
 def require(layout: AgeLayout) -> None:
     """Refuse a layout with too few old ages."""
     if not can_fit(layout):
+        other = ", or use data whose last age is an open group (close_at, or open_age=True)"
         raise DataError(
             f"Ages {layout.describe()} have too few old ages to close or extend a life table: "
             f"Kannisto's law needs at least two closed age groups that span {_FEWEST_YEARS} "
-            f"years from age {FIRST_AGE} up. Select older ages too, or use data whose last age "
-            "is an open group (close_at, or open_age=True)."
+            f"years from age {FIRST_AGE} up. Select older ages too"
+            f"{'' if layout.open_age else other}."
         )
 
 
@@ -69,7 +93,7 @@ def fit(
     rate = m[..., rows, :]
     usable = rate > 0
     rate = np.minimum(np.where(usable, rate, 0.5), _HIGHEST_RATE)
-    logit = np.log(rate / (1 - rate))
+    logit = _logit(rate)
     if deaths is None or exposures is None:
         return _line(x, logit, usable.astype(float))
     known = np.isfinite(deaths[..., rows, :]) & (exposures[..., rows, :] > 0)
@@ -151,6 +175,10 @@ def _old(layout: AgeLayout) -> Array:
 
 def _distance(layout: AgeLayout) -> Array:
     return (layout.midpoints - FIRST_AGE)[:, None]
+
+
+def _logit(rate: Array) -> Array:
+    return np.log(rate / (1 - rate))
 
 
 def _expit(value: Array) -> Array:

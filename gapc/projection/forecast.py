@@ -38,6 +38,7 @@ class Forecast(Projection):
         basis: str = "period",
         interest: float | None = None,
         history: bool = False,
+        to_age: int | None = None,
     ) -> pd.DataFrame:
         """An indicator, ages by years.
 
@@ -51,27 +52,50 @@ class Forecast(Projection):
             The yearly rate for an annuity: 0.03 is 3%.
         history : bool
             Put the data's years first, with fitted rates joined to the forecast ones.
+        to_age : int, optional
+            The age at which the rows end: at most 120, or the data's last age if that is higher.
+            Past the data's last age, every row comes from the life table, carried on to 120.
         """
-        request = Request(indicator, basis, interest, history)
+        request = Request(indicator, basis, interest, history, to_age)
         rows = self._horizon.rows(request)
-        return frame(self._values(request, rows), self.ages[rows], self._horizon.columns(request))
+        return frame(
+            self._values(request, rows),
+            self._horizon.labels(request, rows),
+            self._horizon.columns(request),
+        )
 
     def cohort(
-        self, born: int, indicator: str = "m", *, interest: float | None = None
+        self,
+        born: int,
+        indicator: str = "m",
+        *,
+        interest: float | None = None,
+        to_age: int | None = None,
     ) -> pd.Series:
-        """One cohort's indicator by age, through the fitted and forecast years that it meets."""
-        request = Request(indicator, "cohort", interest, history=True)
+        """One cohort's indicator by age, through the fitted and forecast years that it meets.
+
+        With `to_age`, as in `table`, the horizon must be long enough for the cohort to reach it.
+        """
+        request = Request(indicator, "cohort", interest, history=True, to_age=to_age)
         rows, columns = self._horizon.cohort_cells(request, born)
         values = self._values(request, rows)[range(len(rows)), columns]
-        return pd.Series(values, index=pd.Index(self.ages[rows], name="age"), name=born)
+        return pd.Series(
+            values, index=pd.Index(self._horizon.labels(request, rows), name="age"), name=born
+        )
 
     def life_table(self, year: int) -> pd.DataFrame:
         """One year's period table: m, q, a, l, d, L, T and e, down to an open group."""
         widths = self.years * 0 + self._source.grid.periods.step
         column = Axis("year", self.years, widths).position(year)
         self._source.ages_given(Request("m"))
-        rates = self._source.project(self._state, slice(None))[0, :, [self._source.gap + column]]
-        return tables.model_life_table(rates.T, self._source.seen.layout, year)
+        source = self._source
+        rates = source.project(self._state, slice(None))[0]
+        with one_thread():
+            guide = source.guide(rates.shape[1])
+        rates, layout = tables.model_rates(
+            rates[:, [source.gap + column]], source.seen.layout, guide and guide.at(column)
+        )
+        return tables.life_table(rates, layout, year)
 
     @property
     def kappa(self) -> pd.DataFrame | None:

@@ -11,6 +11,7 @@ from gapc._checks import whole
 from gapc._noise import Noise
 from gapc._parallel import one_thread
 from gapc._types import Array
+from gapc.data.axes import Axis
 from gapc.errors import DataError, ModelError, OptionError, collected
 from gapc.lifetable import Request, kannisto
 from gapc.projection import checks
@@ -51,6 +52,10 @@ class Horizon:
         past = self._periods.starts if request.history else self._periods.starts[:0]
         return pd.Index(np.r_[past, self.years], name="year")
 
+    def labels(self, request: Request, rows: Array) -> Array:
+        """The first age of each of these rows."""
+        return self.source.layout_for(request).ages[rows]
+
     def rows(self, request: Request, ages: Any = None) -> Array:
         """The rows for an age or several, or for every age that the model gives."""
         given = self.source.ages_given(request)
@@ -58,7 +63,11 @@ class Horizon:
             rows = np.arange(given)
         else:
             ages = ages if isinstance(ages, Iterable) and not isinstance(ages, str) else [ages]
-            rows = np.array([self.source.grid.age_axis.position(age) for age in ages])
+            axis = self.source.grid.age_axis
+            if request.to_age is not None:
+                layout = self.source.layout_for(request)
+                axis = Axis("age", layout.ages[:given], layout.widths[:given])
+            rows = np.array([axis.position(age) for age in ages])
             if not len(rows):
                 raise OptionError("ages is empty: name at least one.")
             if rows.max() >= given:
@@ -73,12 +82,12 @@ class Horizon:
         return rows
 
     def _check_diagonal(self, request: Request, rows: Array) -> None:
-        needed = request.years_spanned(self.source.seen.layout, rows)
+        needed = request.years_spanned(self.source.layout_for(request), rows)
         step = self._periods.step
         if request.history or request.looks_down:
             needed -= len(self._periods.starts) * step
         if needed > self._steps * step:
-            age = self.ages[rows.min() if request.looks_down else rows.max()]
+            age = (min if request.looks_down else max)(self.labels(request, rows))
             raise ModelError(
                 f"No cohort at age {age} can be followed through the life table within a horizon "
                 f"of {self._horizon} years. The first needs a horizon of {needed}, and each later "
@@ -92,7 +101,8 @@ class Horizon:
             raise OptionError("A cohort can be followed only if ages and years are grouped alike.")
         rows = np.arange(self.source.ages_given(request))
         years = self.columns(request)
-        columns = years.get_indexer(whole("cohort", born) + self.ages[rows])
+        reached = whole("cohort", born) + self.labels(request, rows)
+        columns = years.get_indexer(reached)
         if (columns < 0).all():
             raise DataError(
                 f"Cohort {born} is at none of the ages {grid.layout.describe()} in the years "
@@ -103,16 +113,17 @@ class Horizon:
             raise DataError(
                 f"Cohort {born} was already past age {self.ages[0]} when the data begin."
             )
+        last, goal = years[-1], "the end of the life table"
         if request.looks_up:
-            step = self._periods.step
-            last = (
-                years[columns[0]] + request.years_spanned(self.source.seen.layout, rows[:1]) - step
+            span = request.years_spanned(self.source.layout_for(request), rows[:1])
+            last = years[columns[0]] + span - self._periods.step
+        elif request.to_age is not None:
+            last, goal = reached[-1], f"age {request.to_age}"
+        if last > years[-1]:
+            raise ModelError(
+                f"Cohort {born} reaches {goal} in {last}, which needs a horizon of "
+                f"{last - self._periods.starts[-1]} years, not {self._horizon}."
             )
-            if last > years[-1]:
-                raise ModelError(
-                    f"Cohort {born} reaches the end of the life table in {last}, which needs a "
-                    f"horizon of {last - self._periods.starts[-1]} years, not {self._horizon}."
-                )
         return rows, columns
 
     def index_labels(self, name: str, length: int) -> pd.Index:

@@ -46,9 +46,9 @@ class Mixture(Source):
 
     def surfaces(self, state: State) -> list[Surface]:
         return [
-            (weights[0] * weight, values, layout)
+            (weights[0] * weight, values, layout, guide)
             for member, _, weights, own in self._parts(state)
-            for weight, values, layout in member.surfaces(own)
+            for weight, values, layout, guide in member.surfaces(own)
         ]
 
     def fitted_table(self, request: Request) -> pd.DataFrame:

@@ -28,8 +28,8 @@ class Simulation(Projection):
     """Random paths of a model. Get one from `Fit.simulate`.
 
     It keeps the paths of the indices and makes rates in chunks on demand. Every method that
-    takes an indicator also takes ``basis``, ``interest`` and ``history``, as `Forecast.table`
-    does.
+    takes an indicator also takes ``basis``, ``interest``, ``history`` and ``to_age``, as
+    `Forecast.table` does.
 
     Examples
     --------
@@ -56,13 +56,14 @@ class Simulation(Projection):
         basis: str = "period",
         interest: float | None = None,
         history: bool = False,
+        to_age: int | None = None,
     ) -> pd.DataFrame:
         """One quantile over the paths in every cell, ages by years."""
-        request = Request(indicator, basis, interest, history)
+        request = Request(indicator, basis, interest, history, to_age)
         probability = number("probability", probability, above=0, below=1)
         rows = self._horizon.rows(request)
         values = self._paths.quantiles(request, rows, [probability])[0]
-        return frame(values, self.ages[rows], self._horizon.columns(request))
+        return frame(values, self._horizon.labels(request, rows), self._horizon.columns(request))
 
     def interval(
         self,
@@ -73,9 +74,10 @@ class Simulation(Projection):
         basis: str = "period",
         interest: float | None = None,
         history: bool = False,
+        to_age: int | None = None,
     ) -> pd.DataFrame:
         """The central interval at one age: years by ``lower``, ``median`` and ``upper``."""
-        request = Request(indicator, basis, interest, history)
+        request = Request(indicator, basis, interest, history, to_age)
         values = self._paths.quantiles(
             request, self._horizon.rows(request, whole("age", age)), tails(level)
         )
@@ -90,25 +92,31 @@ class Simulation(Projection):
         basis: str = "period",
         interest: float | None = None,
         history: bool = False,
+        to_age: int | None = None,
     ) -> pd.DataFrame:
         """Every path at one age, paths by years."""
-        request = Request(indicator, basis, interest, history)
+        request = Request(indicator, basis, interest, history, to_age)
         values = self._paths.values(request, self._horizon.rows(request, whole("age", age)))[:, 0]
         index = pd.RangeIndex(self.n_paths, name="path")
         return pd.DataFrame(values, index=index, columns=self._horizon.columns(request), copy=False)
 
     def cohort(
-        self, born: int, indicator: str = "m", *, interest: float | None = None
+        self,
+        born: int,
+        indicator: str = "m",
+        *,
+        interest: float | None = None,
+        to_age: int | None = None,
     ) -> pd.DataFrame:
         """One cohort's indicator through the fitted and simulated years, paths by ages."""
-        request = Request(indicator, "cohort", interest, history=True)
+        request = Request(indicator, "cohort", interest, history=True, to_age=to_age)
         rows, columns = self._horizon.cohort_cells(request, born)
         check_size((self.n_paths, len(rows)))
         with merged():
             parts = [
                 block[:, range(len(rows)), columns] for block in self._paths.blocks(request, rows)
             ]
-        ages = pd.Index(self.ages[rows], name="age")
+        ages = pd.Index(self._horizon.labels(request, rows), name="age")
         return pd.DataFrame(np.concatenate(parts), columns=ages).rename_axis(index="path")
 
     def to_numpy(
@@ -118,9 +126,10 @@ class Simulation(Projection):
         basis: str = "period",
         interest: float | None = None,
         history: bool = False,
+        to_age: int | None = None,
     ) -> Array:
         """Everything, paths by ages by years. Refused if it needs over half of the memory."""
-        request = Request(indicator, basis, interest, history)
+        request = Request(indicator, basis, interest, history, to_age)
         return self._paths.values(request, self._horizon.rows(request))
 
     def chunks(
@@ -130,9 +139,10 @@ class Simulation(Projection):
         basis: str = "period",
         interest: float | None = None,
         history: bool = False,
+        to_age: int | None = None,
     ) -> Iterator[Array]:
         """The array of `to_numpy`, in order, up to 1,000 paths at a time."""
-        request = Request(indicator, basis, interest, history)
+        request = Request(indicator, basis, interest, history, to_age)
         return self._paths.blocks(request, self._horizon.rows(request))
 
     def to_xarray(
@@ -142,17 +152,22 @@ class Simulation(Projection):
         basis: str = "period",
         interest: float | None = None,
         history: bool = False,
+        to_age: int | None = None,
     ) -> Any:
         """The array of `to_numpy` as an ``xarray.DataArray`` over path, age and year."""
         try:
             import xarray
         except ImportError as error:
             raise ImportError("to_xarray needs xarray: install gapc's 'xarray' extra.") from error
-        request = Request(indicator, basis, interest, history)
+        request = Request(indicator, basis, interest, history, to_age)
         rows = self._horizon.rows(request)
         values = self._paths.values(request, rows)
         years = self._horizon.columns(request).to_numpy()
-        coords = {"path": np.arange(self.n_paths), "age": self.ages[rows], "year": years}
+        coords = {
+            "path": np.arange(self.n_paths),
+            "age": self._horizon.labels(request, rows),
+            "year": years,
+        }
         return xarray.DataArray(
             values, coords, dims=list(coords), name=indicator, attrs={"long_name": request.title}
         )
@@ -165,24 +180,27 @@ class Simulation(Projection):
         ax: Axes | None = None,
         basis: str = "period",
         interest: float | None = None,
+        to_age: int | None = None,
     ) -> Axes:
         """A fan chart at each of these ages, with the fitted and observed history.
 
         On the cohort basis the fan opens in the past, for cohorts that are still alive.
         """
-        request = Request(indicator, basis, interest)
+        request = Request(indicator, basis, interest, to_age=to_age)
         rows = self._horizon.rows(request, ages)
         observed, excluded, fitted = self._history(request)
-        request = Request(indicator, basis, interest, history=request.diagonal)
+        request = Request(indicator, basis, interest, request.diagonal, to_age)
         quantiles = self._paths.quantiles(request, rows, FAN_PROBABILITIES)
         layout = self._source.grid.layout
+        if request.extends(layout):
+            layout = self._source.layout_for(request)
         fans = [
             Fan(
                 f"Age {layout.label(rows[place]) if indicator in _OF_A_GROUP else age}",
                 pd.DataFrame(quantiles[:, place].T, index=self._horizon.columns(request)),
                 *(None if past is None else past.loc[age] for past in (observed, excluded, fitted)),
             )
-            for place, age in enumerate(self.ages[rows])
+            for place, age in enumerate(self._horizon.labels(request, rows))
         ]
         y = request.title + f", of those aged {self.ages[0]}" * request.looks_down
         return plot_fans(
@@ -224,7 +242,12 @@ class Simulation(Projection):
             kept = grid.weights > 0
             if request.indicator == "improvement":
                 kept[:, :-1] &= kept[:, 1:].copy()
-            past[:2] = observed.where(kept), observed.where(~kept)
+            # Ages that only the law gives were not observed.
+            own = grid.layout.closed.sum() if request.extends(grid.layout) else len(observed)
+            past[:2] = (
+                observed.iloc[:own].where(shown[:own]).reindex(observed.index)
+                for shown in (kept, ~kept)
+            )
             if not request.diagonal:
                 past[2] = self._source.fitted_table(request)
         return past

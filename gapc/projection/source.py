@@ -3,6 +3,8 @@
 A forecast is one path drawn with no noise, so it cannot disagree with a simulation on a jump-off.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,14 +19,14 @@ from gapc.data import tables
 from gapc.data.grid import Grid
 from gapc.data.population import Population
 from gapc.errors import ModelError, collected, warn
-from gapc.lifetable import INDICATORS, AgeLayout, Request, compute, kannisto
+from gapc.lifetable import INDICATORS, AgeLayout, Request, closing, compute, kannisto
 from gapc.projection import checks
 
 State: TypeAlias = dict[str, Array]
 """Everything random about some paths. The first axis of each array runs over the paths."""
 
-Surface: TypeAlias = tuple[float, Array, AgeLayout | None]
-"""A weighted part of one path: rates with their layout, or bare life expectancies."""
+Surface: TypeAlias = tuple[float, Array, AgeLayout | None, closing.Guide | None]
+"""A weighted part of one path: rates with their layout and guide, or bare life expectancies."""
 
 _CHUNK_CELLS = 2**17  # rates made at a time, so that the arrays stay in the processor's cache
 
@@ -55,6 +57,7 @@ class Source:
     converged: bool = True
     caution: Callable[[], None] | None = None  # warns of what this model's forecast must do without
     check_spread: Callable[[State], None] = checks.warn_of_flat_index
+    central: Source | None = None  # has the central forecast, if `draw` needs noise
 
     @property
     def grid(self) -> Grid:
@@ -81,16 +84,47 @@ class Source:
             warn("unconverged-forecast", "This forecast comes from a fit that did not converge.")
         checks.warn_of_final_shock(self.seen)
 
+    def layout_for(self, request: Request) -> AgeLayout:
+        """The age groups of the table whose first rows answer a request."""
+        layout = self.seen.layout
+        return closing.full_layout(layout) if request.extends(self.grid.layout) else layout
+
     def ages_given(self, request: Request) -> int:
-        """How many of the data's ages, from the first, have this indicator. May refuse it."""
+        """How many ages, from the first, have this indicator. May refuse it."""
+        wanted = request.n_rows(self.grid.layout)
         if self.has_rates:
-            return len(self.grid.layout)
+            return wanted
         if request.indicator not in self.gives or request.diagonal:
             raise ModelError(
                 f"{self.title} gives only period life expectancy ('e'), and has no death rates "
                 f"to make {request.title.lower()} from. Use a model of rates, such as 'lc'."
             )
-        return min(len(self.fitted()), len(self.grid.layout))
+        given = min(len(self.fitted()), len(self.grid.layout))
+        if request.to_age is not None and (wanted > given or request.extends(self.grid.layout)):
+            raise ModelError(
+                f"{self.title} gives 'e' only up to age {self.grid.layout.ages[given - 1]}, and "
+                f"has no death rates to carry on to {request.to_age}. Lower to_age, or use a model "
+                "of rates, such as 'lc'."
+            )
+        return min(given, wanted)
+
+    def guide(self, steps: int, *, split: bool = False) -> closing.Guide | None:
+        """What keeps the oldest ages steady over this many steps, the gap included."""
+        layout = self.seen.layout
+        as_it_is = layout.open_age and (not split or closing.full_layout(layout) is layout)
+        if as_it_is or not self.has_rates or not kannisto.can_fit(layout):
+            return None
+        if steps not in self._guides:
+            source = self.central or self
+            with collected():  # whoever draws or evaluates the paths raises the same warnings
+                central = source.project(source.draw(steps, Noise()), slice(None))[0]
+                central = kannisto.held(central, layout)
+            self._guides[steps] = closing.guide_from(central, layout, self.gap)
+        return self._guides[steps]
+
+    @cached_property
+    def _guides(self) -> dict[int, closing.Guide]:
+        return {}
 
     def padded(self, values: Array) -> Array:
         """Values on the years seen, placed among all the data's years."""
@@ -110,7 +144,10 @@ class Source:
             return past
         with collected():
             grid = self.grid.bridged().repaired()
-            observed = grid.closed()[0] if len(past) > len(grid.rates) else grid.rates
+            observed = grid.rates
+            if len(past) > len(observed):
+                counts = grid.deaths, grid.exposures
+                observed = closing.completed(observed, grid.layout, *counts, split=True)[0]
         return np.where(np.isnan(past), observed[: len(past)], past)
 
     def patched(self, columns: slice = slice(None)) -> Array:
@@ -134,17 +171,20 @@ class Source:
         n_ages = self.ages_given(request)
         if not self.has_rates:
             return self.grid.frame(self.padded(self.fitted())[:n_ages])
-        whole_table = request.looks_up or request.looks_down
+        layout, extends = self.seen.layout, request.extends(self.grid.layout)
+        whole_table = request.looks_up or request.looks_down or extends
         rates = self.patched() if whole_table else self.padded(self.fitted())
-        if request.looks_up:
-            rates = kannisto.held(rates, self.seen.layout)
-        return tables.past_table(rates, self.seen.layout, self.grid.periods, request, n_ages)
+        if request.looks_up or extends:
+            rates, layout = tables.model_rates(rates, layout, split=extends)
+        return tables.past_table(rates, layout, self.grid.periods, request, n_ages)
 
     def evaluate(self, state: State, request: Request, rows: Array) -> Array:
         """The indicator: paths by rows by years, the data's years first if history is asked."""
-        layout, periods = self.seen.layout, self.grid.periods
-        part = (request if self.has_rates else Request("m")).rows_needed(layout, rows)
-        values = self.project(state, part)[..., self.gap :]
+        periods, extends = self.grid.periods, request.extends(self.grid.layout)
+        asked = request if self.has_rates else Request("m")
+        part = asked.rows_needed(self.seen.layout, rows, extends)
+        values = self.project(state, part)
+        steps, values = values.shape[-1], values[..., self.gap :]
         first = 0
         if request.history or (request.diagonal and request.looks_down):
             past = self.past[part]
@@ -152,9 +192,11 @@ class Source:
             past = np.broadcast_to(past, (len(values), *past.shape))
             values = np.concatenate([past, values], axis=-1)
         if self.has_rates:
-            if request.looks_up:
-                values = kannisto.held(values, layout.take(part))
-            values = compute(values, layout.take(part), request, periods.step)
+            layout = self.seen.layout.take(part)
+            if request.looks_up or extends:
+                guide = self.guide(steps, split=extends)
+                values, layout = tables.model_rates(values, layout, guide, split=extends)
+            values = compute(values, layout, request, periods.step)
             if request.history and request.indicator == "improvement":
                 tables.retime(values, periods)
         wanted = rows - part.start
@@ -165,6 +207,7 @@ class Source:
     def fill(self, out: Array, state: State, request: Request, rows: Array) -> Array:
         """Write the values of `evaluate` for a whole block of paths, in little other memory."""
         plain = request.indicator == "m" and not request.history and not self.gap
+        plain = plain and not request.extends(self.grid.layout)
         if self.project_into is not None and plain and (np.diff(rows) == 1).all():
             self.project_into(state, slice(rows[0], rows[-1] + 1), out)
             return out
@@ -177,4 +220,5 @@ class Source:
     def surfaces(self, state: State) -> list[Surface]:
         """The first path in little space."""
         values = np.array(self.project(state, slice(None))[0, :, self.gap :])
-        return [(1.0, values, self.seen.layout if self.has_rates else None)]
+        layout = self.seen.layout if self.has_rates else None
+        return [(1.0, values, layout, self.guide(self.gap + values.shape[1]))]

@@ -103,7 +103,12 @@ class Bootstrap:
             return Simulation(self._source, horizon, n_paths, seed)
         title = f"{self._source.title} with parameter uncertainty"
         mixture = replace(
-            self._source, title=title, draw=self._draw, project=self._project, project_into=None
+            self._source,
+            title=title,
+            draw=self._draw,
+            project=self._project,
+            project_into=None,
+            central=self._source,
         )
         return Simulation(mixture, horizon, n_paths, seed)
 
