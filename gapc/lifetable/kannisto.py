@@ -40,7 +40,7 @@ class Curve:
         """Rates for the groups that make up an open one, whose rate is `pooled`.
 
         They have this slope, at the level that keeps e at the first age equal to 1 / `pooled`. A
-        rate that the law cannot reach is repeated at every age, which keeps e too.
+        rate that the law cannot reach is repeated at every age, which keeps e for rates to 2.
         """
         reachable = (pooled > 0) & (pooled < _HIGHEST_RATE)
         target = _logit(np.where(reachable, pooled, 0.5))

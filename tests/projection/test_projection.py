@@ -32,9 +32,11 @@ def test_every_view_of_a_simulation_agrees_with_a_table_of_its_rates(fit, indica
     options = {"interest": 0.02} if indicator == "annuity" else {}
     simulation = fit.simulate(4, n_paths=30, seed=2)
     everything = simulation.to_numpy(indicator, **options)
-    rates = simulation.to_numpy("m")[7]
-    alone = gapc.MortalityData.from_rates(rates, ages=simulation.ages, years=simulation.years)
-    np.testing.assert_allclose(everything[7], alone.table(indicator, **options))
+    rates = simulation.to_numpy("m", to_age=120)[7]
+    alone = gapc.MortalityData.from_rates(
+        rates, ages=range(55, 121), years=simulation.years, open_age=True
+    )
+    np.testing.assert_allclose(everything[7], alone.table(indicator, **options).loc[:89])
     for age in (55, 70, 89):
         at_age = everything[:, age - 55]
         np.testing.assert_allclose(simulation.paths(indicator, age=age, **options), at_age)
