@@ -64,7 +64,8 @@ class ForecastWarning(GapcWarning):
 
 _CODES = {
     DataWarning: """
-        assumed-quantity blank-counts cohort-mismatch excluded-open-group exposure-below-deaths
+        assumed-quantity blank-counts childhood-without-age-term
+        cohort-mismatch excluded-open-group exposure-below-deaths
         few-years grouped-probabilities groups-pooled held-old-ages implausible-rates
         incomplete-open-group interpolated-cells label-conflict life-table-deaths missing-cells
         missing-years numbers-left-out offset-in-open-group open-group-without-age-term

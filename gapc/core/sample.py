@@ -19,11 +19,13 @@ from gapc.data.mortality import population_of
 from gapc.data.population import Population
 from gapc.data.repairs import filled
 from gapc.dynamics import Dynamics, FittedDynamics
+from gapc.dynamics.layers import layers
 from gapc.errors import DataError, warn
 from gapc.lifetable import AgeLayout, kannisto
 
 _COMPLETED_TO = 105
 _SURELY_SOME_DEATHS = 20
+_FEWEST_FOR_A_TREND = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +86,10 @@ class Sample:
         return replace(self, _grid=filled(self._grid, zeros=True))
 
     def fit_index(self, dynamics: Dynamics, values: Array) -> FittedDynamics:
-        """Fit dynamics to indices of shape (years, k), with NaN in the years without weight."""
+        """Fit dynamics to indices of shape (years, k), with NaN in the years without weight.
+
+        A year with a weight between 0 and 1 counts in part.
+        """
         periods = self._grid.periods
         values = self._indices(values)
         # A short first or last period is not centred where the regular steps put it. Without
@@ -95,7 +100,7 @@ class Sample:
             slope = (values[-1] - values[0]) / (middles[-1] - middles[0])
             values[0] -= slope * short[0] / 2
             values[-1] += slope * short[-1] / 2
-        return dynamics.fit(values, periods.step)
+        return dynamics.fit(values, periods.step, self._grid.year_weights)
 
     def by_year(self, values: Array, columns: list[str] | None = None) -> pd.DataFrame:
         """Label values of shape (years, k), with a row of NaN for each data year without any."""
@@ -153,6 +158,39 @@ class WorkingSample(Sample):
         """True for each year that has any weight."""
         return self._grid.kept
 
+    @cached_property
+    def last_years(self) -> dict[int, float]:
+        """The columns that a forecast starts from, and their shares.
+
+        That is the last alone, unless it counts in part.
+        """
+        shares: dict[int, float] = {}
+        for share, years in layers(self._grid.year_weights, _FEWEST_FOR_A_TREND):
+            column = int(np.flatnonzero(years)[-1])
+            shares[column] = shares.get(column, 0.0) + share
+        return shares
+
+    def at_jump_off(self, values: Array) -> Array:
+        """Values with years on the last axis, in the last year or the blend of `last_years`."""
+        return np.asarray(values[..., list(self.last_years)] @ list(self.last_years.values()))
+
+    def cohort_weights(self, clip: int) -> Array:
+        """How far each cohort counts, oldest first.
+
+        That is the weight of the lightest year that it needs, to be seen and not to be clipped.
+        """
+        years, (n_ages, n_years) = self._grid.year_weights, self.weights.shape
+        places = np.arange(n_ages + n_years - 1)
+        seen = np.zeros(len(places))
+        if np.ptp(years[self.kept]) == 0:
+            return seen + 1
+        cohorts = np.arange(n_years) + np.arange(n_ages)[::-1, None]
+        np.maximum.at(seen, cohorts, (self.weights > 0) * years)
+        # Without its first or last years, the sample would have other cohorts clipped.
+        before = np.maximum.accumulate(years)[np.clip(places - clip, 0, n_years - 1)]
+        after = np.maximum.accumulate(years[::-1])[np.clip(places[::-1] - clip, 0, n_years - 1)]
+        return np.minimum(seen, np.minimum(before, after))
+
     def since(self, year: int) -> WorkingSample:
         """The years from this one on."""
         columns = np.flatnonzero(self.kept & (self.years >= year))
@@ -207,7 +245,7 @@ class WorkingSample(Sample):
                 "groups."
             )
         grid = grid.take(slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1))
-        grid = _masked(replace(grid, weights=grid.weights * self.kept))
+        grid = _masked(replace(grid, weights=grid.weights * self._grid.year_weights))
         lacking = self.kept & ~grid.weights.any(axis=0)
         if lacking.any():
             raise DataError(

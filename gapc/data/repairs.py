@@ -13,11 +13,12 @@ def filled(grid: Grid, *, zeros: bool) -> Grid:
     """The grid with a rate in every cell of each kept year: above 0, if `zeros` are filled too."""
     grid = grid.repaired()
     rates = grid.rates.copy()
-    sizes = grid.weights[grid.weights > 0]
+    uneven = (grid.weights > 0) & (grid.weights < grid.weights.max(axis=0))
     warn(
         "weights-ignored",
-        "This model has no use for the size of a weight: every cell above 0 counts alike.",
-        np.ptp(sizes) > 0,
+        "This model weighs whole years, from 0 to 1, by the largest weight in each. Within a year "
+        "every cell above 0 counts alike, and so do weights above 1.",
+        uneven.any() or np.ptp(np.maximum(grid.weights.max(axis=0)[grid.kept], 1)) > 0,
     )
     zero = rates == 0
     if zeros and zero.any():

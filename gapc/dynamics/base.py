@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -13,6 +13,7 @@ import numpy as np
 from gapc._checks import whole
 from gapc._noise import Noise
 from gapc._types import Array
+from gapc.dynamics.layers import layers, shared_out
 from gapc.errors import ModelError, OptionError
 
 _KEPT_VALUES = 50_000
@@ -28,14 +29,30 @@ class Dynamics(ABC):
         if self.lookback is not None:
             whole("lookback", self.lookback, minimum=2)
 
-    def fit(self, values: Array, step: int = 1) -> FittedDynamics:
-        """Fit to rows that are `step` years apart. A row with a NaN is missing."""
+    def fit(self, values: Array, step: int = 1, weights: Array | None = None) -> FittedDynamics:
+        """Fit to rows that are `step` years apart. A row with a NaN is missing.
+
+        With `weights`, a row counts in part: 0 is the same as missing, and the largest as whole.
+        """
         values = values[:, None] if values.ndim == 1 else values
-        seen = np.flatnonzero(~np.isnan(values).any(axis=1))
-        if self.lookback is not None and len(seen):
-            seen = seen[seen > seen[-1] - math.ceil(self.lookback / step)]
         if not values.shape[1]:
             return FittedDynamics(_Nothing(), 0)
+        counts = np.where(np.isnan(values).any(axis=1), 0.0, 1.0 if weights is None else weights)
+        shares: list[float] = []
+        windows: list[Array] = []
+        for share, rows in layers(counts, self._fewest):
+            seen = np.flatnonzero(rows)
+            if self.lookback is not None and len(seen):
+                seen = seen[seen > seen[-1] - math.ceil(self.lookback / step)]
+            if windows and (len(seen) < self._fewest or np.array_equal(seen, windows[-1])):
+                shares[-1] += share
+            else:
+                shares.append(share)
+                windows.append(seen)
+        fits = [self._fit_rows(values, seen) for seen in windows]
+        return fits[0] if len(fits) == 1 else FittedDynamics(Layered(shares, fits), 0)
+
+    def _fit_rows(self, values: Array, seen: Array) -> FittedDynamics:
         if len(seen) < self._fewest:
             raise ModelError(
                 f"There are too few years for {self!r}: it needs {self._fewest} values of the "
@@ -76,9 +93,43 @@ class FittedDynamics:
         """Paths by steps by indices, after the last row. With no noise, the point forecast."""
         return self.process.paths(self.gap + steps, noise)[:, self.gap :]
 
+    def continued(self, last: Array, steps: int, noise: Noise) -> Array:
+        """Paths that begin with the `last` rows of the series, forecast where they were missing."""
+        if isinstance(self.process, Layered):
+            return self.process.blend(lambda fit, own: fit.continued(last, steps, own), noise)
+        paths = self.process.paths(self.gap + steps, noise)[:, max(self.gap - len(last), 0) :]
+        seen = last[: max(len(last) - self.gap, 0)]
+        if not len(seen):
+            return paths
+        return np.hstack([np.broadcast_to(seen, (len(paths), *seen.shape)), paths])
+
     def describe(self) -> str:
         """The estimates in words."""
         return self.process.describe()
+
+
+@dataclass(frozen=True)
+class Layered:
+    """The dynamics of each layer of rows, widest first, and their shares."""
+
+    shares: list[float]
+    fits: list[FittedDynamics]
+
+    def paths(self, steps: int, noise: Noise) -> Array:
+        return self.blend(lambda fit, own: fit.project(steps, own), noise)
+
+    def blend(self, paths_of: Callable[[FittedDynamics, Noise], Array], noise: Noise) -> Array:
+        """The mean of the layers' forecasts, plus for each path the errors of one layer."""
+        centres = np.vstack([paths_of(fit, Noise()) for fit in self.fits])
+        paths = np.repeat(np.tensordot(self.shares, centres, 1)[None], noise.n_paths, axis=0)
+        for place, rows, own in shared_out(self.shares, noise):
+            paths[rows] += paths_of(self.fits[place], own) - centres[place]
+        return paths
+
+    def describe(self) -> str:
+        pairs = sorted(zip(self.shares, self.fits, strict=True), key=lambda pair: -pair[0])
+        lines = [f"with weight {share:.3g}: {fit.describe()}" for share, fit in pairs[:3]]
+        return "\n".join([f"a blend of {len(pairs)} fits, as some years count in part", *lines])
 
 
 class Univariate(Protocol):

@@ -20,6 +20,8 @@ def layers(weights: Array, fewest: int) -> list[tuple[float, Array]]:
     A layer with fewer than `fewest` years gives its share to the one before it.
     """
     levels = np.unique(weights[weights > 0])
+    if len(levels) < 2:
+        return [(1.0, weights > 0)]
     levels = levels[
         [0, *(n for n in range(1, len(levels)) if (weights >= levels[n]).sum() >= fewest)]
     ]

@@ -54,8 +54,9 @@ class Line(Extrapolation):
     def estimate(self, sample: WorkingSample) -> ExpectancyFit:
         e, kept, middles = _observed(sample)[:1], sample.kept, sample.periods.midpoints
         dynamics = sample.fit_index(LinearTrend(), e.T)
-        line = np.polyval(np.polyfit(middles[kept], e[0, kept], 1), middles)[None]
-        shift = e[0, -1] - line[0, -1] if self.jump_off == "observed" else 0.0
+        roots = np.sqrt(sample.grid.year_weights[kept])
+        line = np.polyval(np.polyfit(middles[kept], e[0, kept], 1, w=roots), middles)[None]
+        shift = float(sample.at_jump_off(e[0] - line[0])) if self.jump_off == "observed" else 0.0
         return ExpectancyFit(self, sample, dynamics, e, line, shift)
 
 

@@ -25,6 +25,9 @@ _PACE_GAP = 0.02
 _FEWEST_PATHS = 30
 _ENOUGH_DEATHS = 100
 _TURN = 1.4
+_YEARS_LOST = 0.25
+_FEWEST_RISING = 3
+_MEDIAN_PATHS = 200
 _LEAST_GROWTH = 1.4
 _LONGEST_LEFT = 20  # years at 80, where no population has yet passed 13
 _FASTEST_GAIN = 0.1
@@ -37,7 +40,9 @@ def warn_of_final_shock(seen: Grid) -> None:
     if len(years):
         # A shock's tail may no longer stand out, so the remedy covers three years at least.
         last = max(years[-1], years[0] + 2)
-        span = [int(year) for year in seen.periods.starts[seen.kept] if years[0] <= year <= last]
+        span = [
+            int(year) for year in seen.periods.starts[_counted(seen)] if years[0] <= year <= last
+        ]
         warn(
             "final-shock",
             f"The last steps of the period index are outliers: mortality in {spans(years)} is far "
@@ -81,13 +86,41 @@ def warn_of_runaway_rates(seen: Grid, years: Array, rates: Array) -> None:
     column = max(int(np.searchsorted(years, past_years[-1] + _PACE_YEARS, side="right")) - 1, 0)
     _warn_of_pace(past_years, standard @ past, years[column], rates[:, :, column] @ standard)
     now, then = past[:, -_RECENT:].max(axis=1), past[:, :_RECENT].mean(axis=1)
-    turning = adult & (now < then) & (np.median(rates[:, :, column], axis=0) > _TURN * now)
-    warn(
-        "rising-rates",
-        f"Rates at ages {spans(ages[turning])} have been falling, but are forecast to rise by over "
-        f"{_TURN - 1:.0%} by {years[column]}. The model may not suit these ages.",
-        turning.any(),
-    )
+    falling = adult & (now < then)
+    turning = falling & (np.median(rates[:, :, column], axis=0) > _TURN * now)
+    if turning.any():
+        warn(
+            "rising-rates",
+            f"Rates at ages {spans(ages[turning])} have been falling, but are forecast to rise by "
+            f"over {_TURN - 1:.0%} by {years[column]}. The model may not suit these ages.",
+        )
+    elif falling.any():
+        rows = slice(int(falling.argmax()), n_ages)
+        middle = np.median(rates[:_MEDIAN_PATHS, rows], axis=0)
+        _warn_of_shorter_lives(seen.layout.take(rows), years, middle, falling[rows])
+
+
+def _warn_of_shorter_lives(layout: AgeLayout, years: Array, rates: Array, falling: Array) -> None:
+    """Warn if rises at the `falling` ages leave a cohort fewer years than the first year's rates.
+
+    Only the years lived within these ages count, and rates stay as they are at the horizon.
+    """
+    ages, period = layout.ages, rates[:, :1]
+    waits = ages[:, None] - ages  # by the age reached, and the age in the first year
+    columns = np.maximum(np.searchsorted(years, years[0] + waits, side="right") - 1, 0)
+    cohort = np.where(falling[:, None], np.take_along_axis(rates, columns, axis=1), period)
+    widths = np.where(waits >= 0, layout.widths[:, None], 0.0)
+    lived = [(widths * np.exp(-np.cumsum(widths * m, axis=0))).sum(0) for m in (period, cohort)]
+    lost = lived[0] - lived[1]
+    worst = int(lost.argmax())
+    rising = ages[cohort[:, worst] > period[:, 0]]
+    if lost[worst] > _YEARS_LOST and len(rising) >= _FEWEST_RISING:
+        warn(
+            "rising-rates",
+            f"Rates at ages {spans(rising)} have been falling, but are forecast to rise, so that "
+            f"cohort life expectancy at {ages[worst]} in {years[0]} is below the period one. The "
+            "model may not suit these ages.",
+        )
 
 
 def _warn_of_explosion(ages: Array, past: Array, ahead: Array, rates: Array, adult: Array) -> None:
@@ -160,9 +193,14 @@ def warn_of_flat_fan(index: Array, cause: str, remedy: str) -> None:
         )
 
 
+def _counted(seen: Grid) -> Array:
+    """True for the years with at least half weight. The user has already set the others aside."""
+    return seen.year_weights >= 0.5
+
+
 def _recent(seen: Grid) -> tuple[Array, Array]:
-    """The last kept years, and their rates. Holes, as of excluded cohorts, are interpolated."""
-    columns = np.flatnonzero(seen.kept)[-(_BASELINE + _RECENT + 1) :]
+    """The last counted years, and their rates. Holes, as of excluded cohorts, are interpolated."""
+    columns = np.flatnonzero(_counted(seen))[-(_BASELINE + _RECENT + 1) :]
     rates = np.where(seen.weights > 0, seen.rates, np.nan)[:, columns]
     holes = np.isnan(rates)
     return seen.periods.starts[columns], interpolated(

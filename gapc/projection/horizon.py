@@ -132,7 +132,8 @@ class Horizon:
         if past.index.name == "year":  # clipping can leave the last periods without an estimate
             last = self.years[-1] - self._periods.step * length
         else:
-            last = past.dropna(how="all").index[-1]
+            youngest = self.years[-1] - self.ages[0]  # those seen in part are forecast as well
+            last = min(past.dropna(how="all").index[-1], youngest - self._periods.step * length)
         return pd.Index(last + self._periods.step * np.arange(1, length + 1), name=past.index.name)
 
     def outline(self) -> str:

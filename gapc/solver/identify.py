@@ -91,7 +91,7 @@ def _gauge(problem: Problem, theta: Array) -> Gauge:
     for kind in ("cohort", "period", "trend", "age"):
         mask = np.zeros(structure.size)
         for product in structure.of_kind(kind):
-            mask[product.index.place or product.shape.place] = 1
+            mask[product.index.place or product.shape.place] = np.sqrt(product.index.weights)
         if not len(null) or not mask.any():
             continue
         mix, sizes, rows = np.linalg.svd(null * mask, full_matrices=False)

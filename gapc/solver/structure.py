@@ -63,13 +63,15 @@ class Dimension:
 class Factor:
     """Values along one dimension: `fixed`, or a block that `Structure` gives its `place`.
 
-    With a `penalty` P, a block b costs b'Pb of deviance.
+    With a `penalty` P, a block b costs b'Pb of deviance. `weights` say how far each value counts
+    in the constraints.
     """
 
     dimension: Dimension
     fixed: Array | None = None
     penalty: Array | None = None
     place: slice | None = None
+    weights: Array | float = 1.0
 
     def values(self, theta: Array) -> Array:
         return theta[..., self.place] if self.fixed is None else self.fixed
@@ -186,4 +188,6 @@ class Structure:
         if factor.fixed is not None:
             return factor
         start, self.size = self.size, self.size + len(factor.dimension)
-        return Factor(factor.dimension, None, factor.penalty, slice(start, self.size))
+        return Factor(
+            factor.dimension, None, factor.penalty, slice(start, self.size), factor.weights
+        )

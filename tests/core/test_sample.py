@@ -101,8 +101,8 @@ def test_an_excluded_cohort_reaches_no_cohort_table_and_no_score(data):
 
 def test_weights_that_a_model_cannot_use_are_warned_of(data):
     weights = data.weights
-    weights[1980] = 0.5
-    with pytest.warns(gapc.DataWarning, match="size of a weight"):
+    weights.loc[weights.index[0], 1980] = 0.5
+    with pytest.warns(gapc.DataWarning, match="weighs whole years"):
         gapc.fit("coda", gapc.MortalityData(data.deaths, data.exposures, weights=weights))
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gapc._noise import Noise
-from gapc._types import Array
 from gapc.core.options import option
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData
@@ -48,11 +47,13 @@ class LiLeeFit(DecompositionFit):
     ) -> None:
         super().__init__(predictor, group, parts)
         self._sample, log_m = sample, np.log(sample.rates)
-        self._alpha, beta, kappa = decompose(log_m - self._beta @ self._kappa.T)
+        self._alpha, beta, kappa = decompose(
+            log_m - self._beta @ self._kappa.T, sample.grid.year_weights
+        )
         self._beta = np.column_stack([self._beta, beta])
         self._kappa = np.column_stack([self._kappa, kappa])
         self._terms = ["group", "own"]
-        observed: Array = log_m[:, -1] - self._beta @ self._kappa[-1]
+        observed = sample.at_jump_off(log_m - self._beta @ self._kappa.T)
         self._start = self._alpha if predictor.jump_off == "fitted" else observed
         self._deviation = sample.fit_index(predictor.deviation, kappa)
 

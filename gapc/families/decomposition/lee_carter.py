@@ -71,14 +71,15 @@ class BoothMaindonaldSmith(LeeCarter):
 
     def _period_used(self, sample: WorkingSample) -> WorkingSample:
         sample = super()._period_used(sample)
-        years = sample.years[sample.kept]
-        deaths, exposures = adjustments.counts(sample, "bms")
+        counted = sample.grid.year_weights >= 0.5  # a choice cannot take a year in part
+        years = sample.years[counted]
+        deaths, exposures = (c[:, counted[sample.kept]] for c in adjustments.counts(sample, "bms"))
         left = np.arange(len(years), 0, -1)
         candidates = np.flatnonzero((left * sample.step > self.min_years) & (left > 2))
         if not len(candidates):
             warn("few-years", f"bms needs over {self.min_years} years to choose from, so uses all.")
             return sample
-        log_m = np.log(sample.rates[:, sample.kept])
+        log_m = np.log(sample.rates[:, counted])
         ratios = [
             _linearity(log_m[:, i:], deaths[:, i:], exposures[:, i:], years[i:]) for i in candidates
         ]
@@ -90,7 +91,7 @@ def _linearity(log_m: Array, deaths: Array, exposures: Array, years: Array) -> f
 
     Their degrees of freedom are in the same ratio for every period, so they are left out.
     """
-    alpha, beta, kappa = decompose(log_m)
+    alpha, beta, kappa = decompose(log_m, np.ones(len(years)))
     base = exposures * np.exp(alpha)[:, None]
     limit = 1 / np.abs(beta).max()
     for _ in range(30):

@@ -46,9 +46,10 @@ class Decomposition(Extrapolation):
         require(sample, years=2, ages=1 if self._transform.by_age else 2)
         transform = self._transform(sample.layout, sample.rates[:, -1])
         values = transform.forward(sample.rates)
-        alpha, beta, kappa = decompose(values)
-        variation = np.nansum((values - alpha[:, None]) ** 2)
-        explained = beta @ beta * np.nansum(kappa**2) / variation if variation else 1.0
+        weights = sample.grid.year_weights
+        alpha, beta, kappa = decompose(values, weights)
+        variation = np.nansum(weights * (values - alpha[:, None]) ** 2)
+        explained = beta @ beta * np.nansum(weights * kappa**2) / variation if variation else 1.0
         return Parts(transform, values, alpha, beta, kappa, explained)
 
 
@@ -73,15 +74,16 @@ class Coda(Decomposition):
     _transform = ClrOfD
 
 
-def decompose(values: Array) -> tuple[Array, Array, Array]:
-    """Alpha, beta and kappa of a table whose columns are either whole or all NaN.
+def decompose(values: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Alpha, beta and kappa of a table whose columns are either whole or all NaN, and weighted.
 
     Beta sums to 1. Where its sum is near 0, its sizes sum to 1 and kappa falls.
     """
     kept = ~np.isnan(values[0])
-    alpha = values[:, kept].mean(axis=1)
+    alpha = np.average(values[:, kept], axis=1, weights=weights[kept])
     centred = values[:, kept] - alpha[:, None]
-    beta = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    scaled = centred * np.sqrt(weights[kept])
+    beta = scaled @ np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
     if not beta.any():
         beta = np.ones(len(alpha))
     if abs(beta.sum()) > _NEAR_ZERO_SUM * np.abs(beta).sum():
@@ -99,7 +101,8 @@ class DecompositionFit(ComponentFit):
         self._transform, values, alpha, beta, kappa, self._explained = parts
         self._alpha, self._beta, self._kappa = alpha, beta[:, None], kappa[:, None]
         self._terms, self._component_ages = ["period"], self._transform.ages
-        self._start = alpha if predictor.jump_off == "fitted" else values[:, -1] - beta * kappa[-1]
+        observed = sample.at_jump_off(values - self._beta * kappa)
+        self._start = alpha if predictor.jump_off == "fitted" else observed
         self._dynamics = sample.fit_index(predictor.period, kappa)
 
     @property

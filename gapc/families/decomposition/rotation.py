@@ -64,11 +64,12 @@ class RotatedFit(DecompositionFit):
             )
         ultimate = np.where(young, flat, beta * flat / joint)
         self._ultimate = ultimate[:, None] / ultimate.sum()
-        self._level = self._start[:, None] + self._beta * self._kappa[-1]
+        self._last = sample.at_jump_off(self._kappa.T)
+        self._level = self._start[:, None] + self._beta * self._last
 
     def draw(self, steps: int, noise: Noise) -> State:
         kappa = super().draw(steps, noise)["kappa"]
-        moves = kappa[:, :, 0] - self._kappa[-1]
+        moves = kappa[:, :, 0] - self._last
         parts = [
             self._turn(moves[i : i + _PATHS_AT_ONCE]) for i in range(0, len(moves), _PATHS_AT_ONCE)
         ]

@@ -17,6 +17,7 @@ from gapc.solver.problem import Problem
 from gapc.solver.structure import Dimension, Factor, Product, Structure
 
 _MOST_PARAMETERS = 6000
+_END_OF_CHILDHOOD = 15
 _VERY_OLD = 90
 _FEW_LIVES = 5
 _DEATHS_FOR_A_SHAPE = 30
@@ -35,15 +36,17 @@ class Design:
         if not used.any():
             raise ModelError(f"clip={clip} leaves no cell to fit. Use a smaller clip.")
         self._columns = formula.columns(sample.layout.midpoints - 0.5, xc, model.functions or {})
-        structure = _structure(self._columns, used, sample)
+        structure = _structure(self._columns, used, sample, clip)
         if structure.size > _MOST_PARAMETERS:
             raise ModelError(
                 f"The model has {structure.size:,} parameters on these data, and the limit is "
                 f"{_MOST_PARAMETERS:,}. Use fewer terms, ages or years."
             )
         offsets.check_groups(model.offset, sample.population.grid)
-        if sample.layout.open_age and not formula.has("age") and model.offset is None:
-            _warn_of_open_group(sample, used)
+        if not formula.has("age") and model.offset is None:
+            _warn_of_childhood(sample, used, self._columns)
+            if sample.layout.open_age:
+                _warn_of_open_group(sample, used)
         offset = offsets.on_grid(model.offset, sample.population.grid, sample.years, used)[used]
         likelihood = _likelihood(link, sample, used)
         if structure.bilinear or formula.has("trend", free=True):
@@ -73,7 +76,9 @@ class Design:
             )
 
 
-def _structure(columns: list[Column], used: Array, sample: WorkingSample) -> Structure:
+def _structure(
+    columns: list[Column], used: Array, sample: WorkingSample, clip: int = 0
+) -> Structure:
     rows, across = np.nonzero(used)
     ages, years = sample.ages[rows], sample.years[across]
     age, year = Dimension.of("age", ages), Dimension.of("year", years)
@@ -84,7 +89,9 @@ def _structure(columns: list[Column], used: Array, sample: WorkingSample) -> Str
         "period": Factor(year),
     }
     if any(column.kind == "cohort" for column in columns):
-        indices["cohort"] = Factor(Dimension.of("cohort", years - ages))
+        cohort = Dimension.of("cohort", years - ages)
+        places = (cohort.labels - sample.years[0] + sample.ages[-1]) // sample.step
+        indices["cohort"] = Factor(cohort, weights=sample.cohort_weights(clip)[places])
 
     def factors(kind: str, shape: Array | None) -> tuple[Factor, Factor]:
         if kind != "trend" or shape is None:
@@ -116,6 +123,19 @@ def _check_cohorts(sample: WorkingSample) -> None:
             f"is no cohort. Here the ages have widths {sorted(set(widths.tolist()))} and the "
             f"periods {sorted(set(periods.tolist()))}. Select a regular part, or drop the term."
         )
+
+
+def _warn_of_childhood(sample: WorkingSample, used: Array, columns: list[Column]) -> None:
+    """Mortality falls and then rises with age, which a few fixed shapes cannot follow."""
+    ages = sample.ages[used.any(axis=1)]
+    estimated = any(column.kind == "period" and column.shape is None for column in columns)
+    warn(
+        "childhood-without-age-term",
+        f"A formula with no age term is fitted from age {ages[0]}. Such models are made for ages "
+        "at which mortality rises steadily, and miss its shape in childhood and youth. Fit older "
+        "ages, as with select(ages=(50, None)), or use a model with an age term, such as 'lc'.",
+        ages[0] < _END_OF_CHILDHOOD and not estimated,
+    )
 
 
 def _warn_of_open_group(sample: WorkingSample, used: Array) -> None:

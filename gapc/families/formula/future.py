@@ -39,13 +39,30 @@ class Future:
     @cached_property
     def cohort(self) -> FittedDynamics:
         gamma = self.parameters.gamma[: self._known]
-        return self.model.cohort.fit(gamma, self.sample.step)
+        return self.model.cohort.fit(gamma, self.sample.step, self._cohort_weights)
+
+    @cached_property
+    def _cohort_weights(self) -> Array:
+        if not self.parameters.gamma.size:
+            return np.ones(self._known)
+        return self.sample.cohort_weights(resolve(self.model).clip)[: self._known]
+
+    @cached_property
+    def _settled(self) -> int:
+        """How many cohorts keep their estimates. Any later ones are seen only in part."""
+        weights = self._cohort_weights
+        whole = int(np.flatnonzero(weights == weights.max())[-1]) + 1
+        return max(whole, min(len(self.sample.years) - 1, self._known))
+
+    def _young(self, steps: int, noise: Noise) -> Array:
+        """Paths of gamma after the settled cohorts, up to the one that enters in `steps` steps."""
+        return self.cohort.continued(self._filled[self._settled :], self._clipped + steps, noise)
 
     def draw(self, steps: int, noise: Noise) -> State:
         """Paths of the indices. Clipped young cohorts are forecast like unborn ones."""
         return {
             "kappa": self.period.project(steps, noise),
-            "gamma": self.cohort.project(self._clipped + steps, noise),
+            "gamma": self._young(steps, noise),
         }
 
     def offset(self, steps: int) -> Array:
@@ -68,29 +85,37 @@ class Future:
 
     @cached_property
     def living(self) -> Array:
-        """The estimated part of gamma that the last year and the future need, with no holes."""
+        """The settled part of gamma that the last year and the future need."""
+        return self._filled[len(self.sample.years) - 1 : self._settled]
+
+    @cached_property
+    def _filled(self) -> Array:
+        """The estimated part of gamma, with no holes."""
         gamma = self.parameters.gamma[: self._known].copy()
         places = np.arange(len(gamma))
         for column in gamma.T:
             seen = ~np.isnan(column)
             column[:] = np.interp(places, places[seen], column[seen])
-        return gamma[len(self.sample.years) - 1 :]
+        return gamma
 
     @cached_property
     def jump(self) -> Array:
         """Observed over fitted in the last year, on the model's own rate; 1 if lacking."""
-        sample, parameters = self.sample, self.parameters
-        if self.model.jump_off == "fitted":
-            return np.ones(len(sample.ages))
-        eta = parameters.static(elapsed(sample)[-1:])[:, 0] + parameters.beta @ parameters.kappa[-1]
-        eta += offsets.on_grid(self.model.offset, sample.population.grid, sample.years[-1:], False)[
-            :, 0
-        ]
-        if parameters.gamma.size:
-            young = self.cohort.project(max(self._clipped, 1), Noise())[0, : self._clipped]
-            gamma = np.vstack([self.living, young])[::-1][: len(eta)]
-            eta += (parameters.cohort_beta * gamma).sum(axis=1)
-        ratio = self.link.own(sample.rates[:, -1]) / self.link.rate(eta)
+        jump = np.ones(len(self.sample.ages))
+        if self.model.jump_off == "observed":
+            for column, share in self.sample.last_years.items():
+                jump *= self._observed_over_fitted(column) ** share
+        return jump
+
+    def _observed_over_fitted(self, column: int) -> Array:
+        sample, own, year = self.sample, self.parameters, slice(column, column + 1)
+        eta = own.static(elapsed(sample)[year])[:, 0] + own.beta @ own.kappa[column]
+        grid = sample.population.grid
+        eta += offsets.on_grid(self.model.offset, grid, sample.years[year], False)[:, 0]
+        if own.gamma.size:
+            gamma = np.vstack([self._filled[: self._settled], self._young(1, Noise())[0]])
+            eta += (own.cohort_beta * gamma[column : column + len(eta)][::-1]).sum(axis=1)
+        ratio = self.link.own(sample.rates[:, column]) / self.link.rate(eta)
         return np.where(ratio > 0, ratio, 1.0)
 
     def require_every_age(self) -> None:

@@ -16,30 +16,30 @@ def principal(centred: Array, weights: Array, count: int) -> Array:
     return shapes * np.where(shapes.sum(axis=0) < 0, -1, 1)
 
 
-def spatial_median(curves: Array) -> Array:
+def spatial_median(curves: Array, weights: Array | float = 1.0) -> Array:
     """The curve with the least total distance to the others, by Weiszfeld's iteration."""
     centre = np.median(curves, axis=0)
     for _ in range(500):
-        pull = 1 / np.maximum(np.linalg.norm(curves - centre, axis=1), 1e-10)
+        pull = weights / np.maximum(np.linalg.norm(curves - centre, axis=1), 1e-10)
         centre, before = pull @ curves / pull.sum(), centre
         if np.abs(centre - before).max() < 1e-9:
             break
     return centre
 
 
-def ordinary_years(centred: Array, widths: Array, count: int) -> Array:
+def ordinary_years(centred: Array, widths: Array, count: int, weights: Array) -> Array:
     """1 for each year, or 0 if components that outliers cannot bend fit it badly."""
     # Spherical components: with every curve scaled to length 1, no year can pull harder.
-    shapes = principal(centred, 1 / np.maximum(np.linalg.norm(centred, axis=1), 1e-12), count)
+    shapes = principal(centred, weights / np.maximum(np.linalg.norm(centred, axis=1), 1e-12), count)
     left = centred - centred @ shapes @ shapes.T
     errors = left**2 @ widths
-    typical = np.median(errors)
+    typical = np.median(errors[weights >= 0.5])
     return 1.0 * (errors <= typical + _OUTLIER_FACTOR * np.sqrt(typical) + 1e-12)
 
 
-def geometric(steps: Array, decay: float) -> Array:
+def geometric(steps: Array, decay: float, given: Array | float = 1.0) -> Array:
     """Weights that sum to 1 and shrink by the share `decay` with each step back."""
-    weights = (1 - decay) ** (steps[-1] - steps)
+    weights = given * (1 - decay) ** (steps[-1] - steps)
     return weights / weights.sum()
 
 

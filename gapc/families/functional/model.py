@@ -49,7 +49,8 @@ class HyndmanUllah(Extrapolation):
 
     def _centre(self, curves: Array, sample: WorkingSample) -> Centre:
         """The central curve, each kept year's weight, and what the summary should say of them."""
-        return curves.mean(axis=0), np.ones(len(curves)), {}
+        weights = sample.grid.year_weights[sample.kept]
+        return np.average(curves, axis=0, weights=weights), weights, {}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,9 +58,10 @@ class Robust(HyndmanUllah):
     """Outlying years have no say in the shapes."""
 
     def _centre(self, curves: Array, sample: WorkingSample) -> Centre:
-        centre = components.spatial_median(curves)
-        weights = components.ordinary_years(
-            curves - centre, sample.layout.widths, self.n_components
+        given = sample.grid.year_weights[sample.kept]
+        centre = components.spatial_median(curves, given)
+        weights = given * components.ordinary_years(
+            curves - centre, sample.layout.widths, self.n_components, given
         )
         outliers = spans(sample.years[sample.kept][weights == 0], sample.step, most=20)
         return centre, weights, {"Years of weight 0": outliers or "none"}
@@ -79,8 +81,12 @@ class Weighted(HyndmanUllah):
 
     def _centre(self, curves: Array, sample: WorkingSample) -> Centre:
         steps = np.flatnonzero(sample.kept)
-        decay = self.decay or components.best_decay(curves, steps, self.n_components)
-        weights = components.geometric(steps, decay)
+        given = sample.grid.year_weights[sample.kept]
+        counted = given >= 0.5  # a choice cannot take a year in part
+        decay = self.decay or components.best_decay(
+            curves[counted], steps[counted], self.n_components
+        )
+        weights = components.geometric(steps, decay, given)
         return weights @ curves, weights, {"Decay": f"{decay:g}" + " (chosen)" * (not self.decay)}
 
 
@@ -113,9 +119,8 @@ class FunctionalFit(ComponentFit):
         self._explained = 1 - (left**2).sum() / total if total else 1.0
         self._start = self._alpha
         if predictor.jump_off == "observed":
-            last = self.fitted()[:, -1]
-            observed = sample.rates[:, -1]
-            self._start = self._alpha + np.log(np.where(observed > 0, observed / last, 1.0))
+            ratios = np.where(sample.rates > 0, sample.rates / self.fitted(), 1.0)
+            self._start = self._alpha + sample.at_jump_off(np.log(ratios))
 
     def fitted(self) -> Array:
         return np.exp(self._alpha[:, None] + self._beta @ self._kappa.T)

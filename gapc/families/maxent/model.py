@@ -89,7 +89,7 @@ class MaxEntFit(Fit):
         self._rebuilt[sample.kept] = self._pooled(self._rebuilder.densities(coefficients))
         self._jump = np.ones(len(layout))
         if predictor.jump_off == "observed":
-            self._jump = self._observed[-1] / self._rebuilt[-1]
+            self._jump = sample.at_jump_off(self._observed.T) / sample.at_jump_off(self._rebuilt.T)
 
         # The log of a moment that comes near 0 swings wildly, so such a one is taken as it is.
         signed = kept * np.sign(last)
