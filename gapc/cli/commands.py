@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -32,7 +33,7 @@ main.command_class = messages.Command
 @main.command()
 @shared.data_options
 @shared.model_option(shared.CLASSICS)
-@shared.likelihood_options
+@shared.model_settings
 @shared.simulation_options(horizon=30, paths=1000)
 @click.option("--interest", default=0.02, show_default=True, help="Yearly rate for annuities.")
 @shared.output_option("The page to write.", "gapc-report.html")
@@ -40,19 +41,28 @@ main.command_class = messages.Command
 def report(**options: Any) -> None:
     """Write a report as one offline HTML page, and print its BIC table.
 
+    It features the calibrated projection of the best BIC, beside the classical one and auto.
     By default it takes ages 55-89 and the last 50 years.
     """
     from gapc import report as pages
-    from gapc.cli import loading
+    from gapc.cli import loading, settings
 
     data = loading.load(options, output.PAGE_SUFFIXES, pension_window=True)
-    settings = {name: options[name] for name in ("link", "clip", "horizon", "seed", "interest")}
-    study = pages.Study(data, specs=options["models"], n_paths=options["paths"], **settings)
+    own = ("link", "clip", "long_term_rate")
+    study = pages.Study(
+        data,
+        settings.predictors(options, skip=own),
+        n_paths=options["paths"],
+        **{name: options[name] for name in (*own, "horizon", "seed", "interest")},
+    )
     if study.table is not None:
         click.echo(study.table.to_string(float_format="{:.1f}".format))
     for label, flaw in study.passed_over.items():
         click.echo(f"The report passes over {label}, because {flaw}.", err=True)
-    page = pages.render(study, shared.command_line(**options), loading.fingerprints(options))
+    advised = partial(messages.with_flags, command=click.get_current_context().command)
+    page = pages.render(
+        study, shared.command_line(**options), loading.fingerprints(options), advised
+    )
     output.write(options["output"], page.encode(errors="replace"))
 
 
@@ -67,10 +77,11 @@ def compare(**options: Any) -> None:
 
     By default it takes ages 55-89 and the last 50 years.
     """
-    from gapc.cli import loading
+    from gapc.cli import loading, settings
 
     data = loading.load(options, pension_window=True)
-    table = gapc.compare(options["models"], data, link=options["link"], clip=options["clip"])
+    predictors = settings.predictors(options, skip=("link", "clip"))
+    table = gapc.compare(predictors, data, link=options["link"], clip=options["clip"])
     click.echo(table.to_string(float_format="{:.1f}".format))
     _save(table.reset_index(), data, options)
 
@@ -78,11 +89,13 @@ def compare(**options: Any) -> None:
 @main.command()
 @shared.data_options
 @shared.model_option(["auto"])
+@shared.projection_option
 @shared.model_settings
 @shared.indicator_options
 @click.option(
     "--basis", type=click.Choice(["period", "cohort"]), default="period", show_default=True
 )
+@click.option("--to-age", type=int, metavar="AGE", help="Give rows up to this age, such as 120.")
 @click.option("--level", default=0.95, show_default=True, help="Of the interval.")
 @shared.simulation_options(horizon=30, paths=1000)
 @shared.output_option(f"{_TABLE_HELP} By default CSV is printed.")
@@ -101,6 +114,7 @@ def forecast(**options: Any) -> None:
 @main.command()
 @shared.data_options
 @shared.model_option(["auto", "lc", "rwd"])
+@shared.projection_option
 @shared.model_settings
 @shared.indicator_options
 @shared.simulation_options(horizon=10, paths=0)

@@ -23,13 +23,14 @@ def load(
     *,
     pension_window: bool = False,
 ) -> MortalityData:
-    """Read, pool, select and exclude, in that order. Defaults taken are written into `options`.
+    """Read, pool, select, extend, exclude and reweight, in that order.
 
+    Defaults taken are written into `options`.
     With `pension_window`, ages and years that were not chosen become 55-89 and the last 50: most
     GAPC presets are built for old ages and one era. An output that cannot be written is refused
     first.
     """
-    output.check(options["output"], [options["deaths"], options["exposures"]], suffixes)
+    output.check(options["output"], map(str, _files(options).values()), suffixes)
     data = _read(options)
     if options["close_at"] is not None:
         data = data.close_at(options["close_at"])
@@ -40,7 +41,14 @@ def load(
         [number for numbers in options[name] for number in numbers]
         for name in ("exclude_years", "exclude_cohorts")
     )
+    if options["extend"] is not None:
+        chosen = chosen.extend(options["extend"])
     chosen = chosen.exclude(years=years, cohorts=cohorts)
+    weights = [pair for pairs in options["reweight"] for pair in pairs]
+    if len(dict(weights)) < len(weights):
+        raise click.UsageError("--reweight gives a year more than one weight.")
+    if weights:
+        chosen = chosen.reweight(years=dict(weights))
     click.echo(f"Data: {population_of(chosen).outline}", err=True)
     if options["models"] == CLASSICS and not population_of(chosen).grid.has_cohorts:
         options["models"] = ("lc", "cbd")
@@ -59,12 +67,18 @@ def _noted(data: MortalityData, *notes: str) -> MortalityData:
 
 def fingerprints(options: Mapping[str, Any]) -> dict[str, str]:
     """Each input file's SHA-256, by which a reviewer can tell that it is the same file."""
-    files = {name: Path(options[name]) for name in ("deaths", "exposures") if options[name]}
     return {
         f"SHA-256 of the {name}": hashlib.sha256(file.read_bytes()).hexdigest()
-        for name, file in files.items()
+        for name, file in _files(options).items()
         if file.is_file()
     }
+
+
+def _files(options: Mapping[str, Any]) -> dict[str, Path]:
+    files = {name: options[name] for name in ("deaths", "exposures")}
+    names = "reference's deaths", "reference's exposures"
+    files |= dict(zip(names, options.get("reference", ()), strict=False))
+    return {name: Path(file) for name, file in files.items() if file}
 
 
 def _read(options: dict[str, Any]) -> MortalityData:

@@ -2,11 +2,14 @@
 
 import errno
 import re
+from functools import cache
 from typing import Any
 
 import click
 
 from gapc.errors import GapcError, collected, texts
+
+_SYNONYMS = {"n_paths": "paths", "n_jobs": "jobs"}
 
 
 def warnings_so_far() -> list[str]:
@@ -23,7 +26,7 @@ class Command(click.Command):
             try:
                 return super().invoke(ctx)
             except GapcError as error:
-                raise click.ClickException(self._with_flags(str(error))) from None
+                raise click.ClickException(with_flags(str(error), self)) from None
             except MemoryError:
                 raise click.ClickException("Out of memory. Use fewer --paths.") from None
             except OSError as error:
@@ -32,15 +35,42 @@ class Command(click.Command):
                 raise click.ClickException(str(error)) from None
             finally:
                 for text in warnings_so_far():
-                    click.echo(f"Warning: {self._with_flags(text)}", err=True)
+                    click.echo(f"Warning: {with_flags(text, self)}", err=True)
 
-    def _with_flags(self, message: str) -> str:
-        """The message, and the flags for the Python options that it mentions."""
-        flags = {str(p.name): p.opts[-1] for p in self.params if isinstance(p, click.Option)}
-        flags["n_paths"] = flags.get("paths", "")
-        text = re.sub(r"exclude\((\w+)=", r"exclude_\1=", message)
-        text = text.replace("close_at", "close_at=").replace("n_paths", "n_paths=")
-        named = dict.fromkeys(
-            flags[word] for word in re.findall(r"(\w+)=", text) if flags.get(word)
-        )
-        return message + (f" (On the command line: {', '.join(named)}.)" if named else "")
+
+def with_flags(message: str, command: click.Command) -> str:
+    """The message, and the command's flags for the Python options that it mentions."""
+    named = dict.fromkeys(filter(None, (flag_for(name, command) for name in mentioned(message))))
+    return message + (f" (On the command line: {', '.join(named)}.)" if named else "")
+
+
+def mentioned(message: str) -> list[str]:
+    """The names in a message that are written as Python's options or methods are."""
+    text = re.sub(r"exclude\((\w+)=", r"exclude_\1=", message)
+    text = re.sub(r"\b(reweight|extend)\(\w*=?|\bdata\.(reweight|extend)\b(?!\()", r"\1\2=", text)
+    text = re.sub(r"\bgapc\.(backtest|models)\b", r"gapc_\1", text)
+    return re.findall(r"(?<![\w-])([a-z]\w*(?==)|[a-z]+(?:_[a-z]+)+\b)", text)
+
+
+def flag_for(name: str, command: click.Command) -> str | None:
+    """How to say a Python option on this command, if it can be said."""
+    flags = {str(p.name): p.opts[-1] for p in command.params if isinstance(p, click.Option)}
+    if name.startswith("gapc_"):
+        return name.replace("_", " ")
+    if flag := flags.get(_SYNONYMS.get(name, name)):
+        return flag
+    if name == "exposures":
+        return "a second file"
+    return f"--option {name}=VALUE" if "option" in flags and name in _model_options() else None
+
+
+@cache
+def _model_options() -> set[str]:
+    """The options that ``--option`` sets."""
+    import gapc
+    from gapc.cli.settings import FLAGGED
+    from gapc.core.options import options_of
+
+    with collected():
+        names = {name for spec in gapc.models().index for name in options_of(gapc.model(spec))}
+    return names - {*FLAGGED, "functions", "constraints"}

@@ -59,6 +59,25 @@ class Pair(click.ParamType):
         return "=".join(value) if value[0] else value[1]
 
 
+class Weights(click.ParamType):
+    """``2020-2021=0,2022=0.25``, as pairs of a year and its weight."""
+
+    name = "year=weight"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[tuple[int, float]]:
+        pairs = []
+        for part in value.split(","):
+            years, _, weight = part.partition("=")
+            try:
+                pairs += [(year, float(weight)) for year in Numbers().convert(years, param, ctx)]
+            except (ValueError, click.BadParameter):
+                self.fail(f"{value!r} is not a list such as 2020=0,2022=0.25.", param, ctx)
+        return pairs
+
+    def text(self, value: list[tuple[int, float]]) -> str:
+        return ",".join(f"{year}={weight}" for year, weight in value)
+
+
 def together(*decorators: Decorator) -> Decorator:
     """Several options as one decorator, listed in help in this order."""
 
@@ -80,7 +99,9 @@ data_options = together(
     click.option("--years", type=Span(), help="Years to fit, such as 1980-2019."),
     click.option("--exclude-years", type=Numbers(), multiple=True, help="Such as 2020-2022."),
     click.option("--exclude-cohorts", type=Numbers(), multiple=True, help="Years of birth."),
+    click.option("--reweight", type=Weights(), multiple=True, help="Such as 2020=0,2022=0.25."),
     click.option("--close-at", type=int, metavar="AGE", help="Pool this age and over."),
+    click.option("--extend", type=int, metavar="AGE", help="Add ages to this, by Kannisto's law."),
 )
 
 READER_OPTIONS = ("quantity", "sheet", "scale", "decimal", "encoding")
@@ -110,10 +131,30 @@ reader_options = together(
 likelihood_options = together(
     click.option("--link", type=click.Choice(["log", "logit"]), help="The link of the presets."),
     click.option("--clip", type=int, help="Oldest and youngest cohorts to leave out."),
+    click.option("--approx-constraint", is_flag=True, help="Forbid a trend in rh's cohort index."),
+    click.option(
+        "--option", type=Pair(), multiple=True, help="Any other model option, as in n_draws=2000."
+    ),
 )
 
 model_settings = together(
-    likelihood_options, click.option("--jump-off", type=click.Choice(["fitted", "observed"]))
+    likelihood_options,
+    click.option("--long-term-rate", type=float, help="The yearly improvement to tend to: 0.015."),
+    click.option("--jump-off", type=click.Choice(["fitted", "observed"])),
+    click.option("--period", metavar="DYNAMICS", help="Such as 'RandomWalk(lookback=20)'."),
+    click.option("--cohort", metavar="DYNAMICS", help="Such as 'ARIMA(1,1,0)' or AutoARIMA."),
+    click.option(
+        "--reference",
+        type=_FILE,
+        multiple=True,
+        help="A reference population's deaths. Give it again for the exposures.",
+    ),
+)
+
+projection_option = click.option(
+    "--projection",
+    type=click.Choice(["classical", "calibrated"]),
+    help="How formula models are projected. By default classical.",
 )
 
 indicator_options = together(

@@ -3,31 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import gapc
 from gapc._checks import spans, tails
-from gapc.core.options import options_of
+from gapc.cli import settings
 from gapc.errors import OptionError, warn
 from gapc.lifetable import Request
 from gapc.projection.simulation import paths_of
 
-_SETTINGS = ("link", "clip", "jump_off")
-
 
 def predictors(options: Mapping[str, Any]) -> dict[str, gapc.Predictor]:
-    """The models by label. A setting goes to those that have it, and one of them must."""
+    """The models by label, with their settings."""
     Request(options["indicator"], interest=options["interest"])  # refused before the long work
-    models = {spec: gapc.model(spec) for spec in options["models"]}
-    for name in _SETTINGS:
-        if options[name] is not None:
-            takers = [label for label, model in models.items() if name in options_of(model)]
-            if not takers:
-                raise OptionError(f"None of the models has the option {name}=.")
-            models |= {
-                label: gapc.model(models[label], **{name: options[name]}) for label in takers
-            }
+    models = settings.predictors(options)
+    settings.mention_calibrated(models, options)
     return models
 
 
@@ -35,19 +25,22 @@ def forecasts(
     models: Mapping[str, gapc.Predictor], data: gapc.MortalityData, options: Mapping[str, Any]
 ) -> pd.DataFrame:
     """One row for each model, age and year that has a value."""
-    request = Request(options["indicator"], options["basis"], options["interest"])
+    request = Request(
+        options["indicator"], options["basis"], options["interest"], to_age=options["to_age"]
+    )
     if options["paths"] == 1:
         raise OptionError("n_paths must be 0, for the forecast alone, or at least 2.")
     probabilities, parts = tails(options["level"]), []
     for label, model in models.items():
         fit = model.fit(data)
         centre = fit.forecast(options["horizon"]).table(
-            request.indicator, basis=request.basis, interest=request.interest
+            request.indicator, basis=request.basis, interest=request.interest, to_age=request.to_age
         )
         columns = {"forecast": centre.to_numpy()}
         if options["paths"]:
             paths = fit.simulate(options["horizon"], n_paths=options["paths"], seed=options["seed"])
-            bounds = paths_of(paths).quantiles(request, np.arange(len(centre)), probabilities)
+            rows = paths_of(paths).horizon.rows(request)
+            bounds = paths_of(paths).quantiles(request, rows, probabilities)
             columns |= dict(zip(("lower", "median", "upper"), bounds, strict=True))
         cells = pd.MultiIndex.from_product(
             [[label], [request.indicator], centre.index, centre.columns],

@@ -14,10 +14,11 @@ from gapc.report.study import Study
 
 _PANEL = (5.4, 3.5)
 _DPI = 140
+_CAUTION = "#fff0dc"
 
 
 def fans(study: Study, indicator: str) -> dict[str, str]:
-    """A fan chart for each featured model that gives the indicator, on one scale."""
+    """A fan chart for each forecast that gives the indicator, on the scale of the featured ones."""
     request, axes = Request(indicator), {}
     ages = study.ages if indicator == "m" else [65 if 65 in study.ages else study.ages[0]]
     for label, paths in study.paths.items():
@@ -25,20 +26,25 @@ def fans(study: Study, indicator: str) -> dict[str, str]:
         with study.noting(label):
             if study.attempt(indicator, partial(paths.plot_fan, indicator, ages=ages, ax=ax)):
                 axes[label] = ax
-    limits = [limit for ax in axes.values() for limit in ax.get_ylim()]
+    sound = [ax for label, ax in axes.items() if label in study.featured] or axes.values()
+    limits = [limit for ax in sound for limit in ax.get_ylim()]
     pictures = {}
     for label, ax in axes.items():
         ax.set_ylim(min(limits), max(limits))
         if indicator == "m":
             style.log_scale(ax)
-        style.finish(ax, title=label, x="Year", y=request.title)
-        pictures[f"Fan chart of {request.title.lower()}: {label}"] = _png(cast(Figure, ax.figure))
+        title = label
+        if label in study.comparison:
+            title = f"{label}: comparison only, do not use"
+            ax.set_facecolor(_CAUTION)
+        style.finish(ax, title=title, x="Year", y=request.title)
+        pictures[f"Fan chart of {request.title.lower()}: {title}"] = _png(cast(Figure, ax.figure))
     return pictures
 
 
 def residuals(study: Study) -> dict[str, str]:
     """The first featured model's residuals: a heat map, and by age, year and cohort."""
-    label, fit = next(iter(study.featured.items()))
+    label, fit = study.best or "auto", next(iter(study.featured.values()))
     pictures = {}
     for kind in ("heatmap", "age", "year", "cohort"):
         figure = fit.plot_residuals(kind)

@@ -1,6 +1,6 @@
 """Filling in the page. The template escapes everything, so users' text stays text."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from typing import Any
 
@@ -21,8 +21,10 @@ _FANS = {
 }
 
 
-def render(study: Study, command: str, fingerprints: Mapping[str, str]) -> str:
-    """The page as text."""
+def render(
+    study: Study, command: str, fingerprints: Mapping[str, str], advised: Callable[[str], str]
+) -> str:
+    """The page as text. `advised` adds the command's flags to a message."""
     work: dict[str, Any] = {name: lambda name=name: figures.fans(study, name) for name in _FANS}
     work["residuals"] = lambda: figures.residuals(study)
     work |= {"backtest": study.backtest, "lifetimes": study.lifetimes}
@@ -38,6 +40,7 @@ def render(study: Study, command: str, fingerprints: Mapping[str, str]) -> str:
         lstrip_blocks=True,
     )
     environment.filters["number"] = _number
+    environment.filters["advised"] = advised
     environment.filters["spans"] = spans
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
     return environment.get_template("report.html").render(

@@ -1,10 +1,10 @@
 """The modelling behind the report. A part that the data cannot support gives its reason instead."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from gapc import ensemble  # noqa: F401 (registers average)
 from gapc._checks import whole
 from gapc.core import Fit, Predictor
 from gapc.core.fit import source_of
+from gapc.core.options import changed, options_of
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
 from gapc.errors import (
@@ -28,11 +29,11 @@ from gapc.errors import (
 from gapc.evaluation.backtesting import backtest
 from gapc.evaluation.comparison import fit_alike, ranking
 from gapc.families.formula import GapcPredictor
-from gapc.families.registry import labelled, model
+from gapc.families.registry import model
 from gapc.lifetable import Request
 from gapc.projection import Simulation
-from gapc.projection.checks import RUNAWAY
 from gapc.projection.simulation import paths_of
+from gapc.report.vetting import flaw
 
 T = TypeVar("T")
 
@@ -40,16 +41,35 @@ _BACKTEST_HORIZON = 10
 _BACKTEST_ORIGINS = 5
 _BACKTEST_PATHS = 200
 _SHORTEST_TRAINING = 15
-_TRIAL_PATHS = 200
 _FEW_DEATHS = 100
+
+
+class Trial(NamedTuple):
+    """A fit, its paths for the fans and for whole lifetimes, and the warnings that they raised."""
+
+    fit: Fit
+    paths: Simulation
+    lifelong: Simulation
+    notices: list[Notice]
+
+
+def _one_of_each(notices: list[Notice]) -> list[Notice]:
+    """The first warning of each kind: a forecast and its paths say much the same."""
+    first = {notice.code: notice for notice in reversed(notices)}
+    return [notice for notice in dict.fromkeys(notices) if notice == first[notice.code]]
 
 
 @dataclass(eq=False)
 class Study:
-    """The BIC table, and the featured models' fits and paths: the best-fitting one, and `auto`."""
+    """The BIC table, and the forecasts to show.
+
+    Those `featured` give the headline values: the calibrated projection of the best model that has
+    no flaw, its classical one, and `auto`. A classical one with a flaw is only a `comparison`.
+    """
 
     data: MortalityData
-    specs: Sequence[str]
+    predictors: dict[str, Predictor]
+    long_term_rate: float | None
     link: str | None
     clip: int | None
     horizon: int
@@ -64,22 +84,24 @@ class Study:
         self.gaps: dict[str, str] = {}
         Request("annuity", interest=self.interest)
         whole("n_paths", self.n_paths, minimum=2)
-        self.predictors = labelled(dict.fromkeys(self.specs).keys())
         self.table: pd.DataFrame | None = None
         self.fits: dict[str, Fit] = {}
         self.passed_over: dict[str, str] = {}
-        self._thin = self._is_thin()
-        self.best = self._choose()
-        self.featured = {self.best: self.fits[self.best]} if self.best else {}
-        if self.best != "auto" and (fit := self.attempt("auto", lambda: self._fit("auto"))):
-            self.featured["auto"] = fit
-        if not self.featured:
-            raise ModelError(f"No model could be fitted. {' '.join(self.gaps.values())}")
+        self.featured: dict[str, Fit] = {}
+        self.comparison: dict[str, str] = {}  # a label, and the flaw
         self.paths: dict[str, Simulation] = {}
-        for label, fit in self.featured.items():
-            with self.noting(label):
-                self.paths[label] = self._simulate(fit, self.horizon, self.n_paths)
+        self._lifelong: dict[str, Simulation] = {}
         self.ages = self._ages()
+        self._warn_if_thin()
+        self._assuming(model("auto"))  # a bad rate is refused before the long work
+        self.predictors = {label: self._assuming(p) for label, p in self.predictors.items()}
+        self.best = self._choose()
+        if "auto" not in self.featured and (auto := self.attempt("auto", self._auto)):
+            self._show("auto", auto)
+        if not self.featured:
+            reasons = [f"{label}: {why}." for label, why in self.passed_over.items()]
+            reasons += self.gaps.values()
+            raise ModelError(f"No model gives a forecast to report. {' '.join(reasons)}")
 
     @contextmanager
     def noting(self, topic: str) -> Iterator[None]:
@@ -110,10 +132,15 @@ class Study:
             raise ModelError(f"A backtest needs more than {first - years[0] + step} years of data.")
         origins = years[(years >= first) & (years <= years[-1] - horizon)]
         origins = origins[:: -max(2 // step, 1)][:_BACKTEST_ORIGINS][::-1]
-        models = {label: fit.predictor for label, fit in self.fits.items()}
+        models = {**self.predictors, **{label: fit.predictor for label, fit in self.fits.items()}}
+        if self.table is not None:  # both projections, of the model followed or else of the first
+            label = self.best or self.table.index[0]
+            classical = models.pop(label)
+            models[f"{label}, calibrated"] = self._calibrated(classical)
+            models[f"{label}, classical"] = classical
         with collected():  # the failures are shown, and the rest repeats the full fits' warnings
             result = backtest(
-                {**self.predictors, **models, "rwd": "rwd"},
+                {"rwd": "rwd", **models},
                 self.data,
                 horizon=horizon,
                 origins=origins,
@@ -140,19 +167,11 @@ class Study:
         return self._lifetimes("period") if table is None else table
 
     def _lifetimes(self, basis: str) -> pd.DataFrame:
-        ages = [age for age in self.ages if age >= 50] or self.ages[-1:]
+        ages = self._pension_ages
         annuity = Request("annuity", basis, self.interest)
         rows = {}
-        for label, fit in self.featured.items():
-            paths = paths_of(self.paths[label])
-            if annuity.diagonal:
-                row = paths.horizon.rows(Request("e"), ages).min(keepdims=True)
-                with collected() as notices:
-                    span = annuity.years_spanned(source_of(fit).seen.layout, row)
-                    paths = paths_of(self._simulate(fit, span, self.n_paths))
-                said = {notice.code for notice in self._noted}
-                with self.noting(label):  # these paths run further than the fans'
-                    reissue(notice for notice in notices if notice.code not in said)
+        for label in self.featured:
+            paths = paths_of((self._lifelong if annuity.diagonal else self.paths)[label])
             for request in dict.fromkeys([Request("e"), Request("e", basis), annuity]):
                 bounds = paths.quantiles(
                     request, paths.horizon.rows(request, ages), [0.5, 0.025, 0.975]
@@ -161,8 +180,8 @@ class Study:
                     rows[request.title, age, label] = bounds[:, place, 0]
         return pd.DataFrame(rows, ["median", "lower", "upper"]).T
 
-    def _is_thin(self) -> bool:
-        """Whether deaths are few. That, or a short series, raises a warning."""
+    def _warn_if_thin(self) -> None:
+        """Warn of few deaths, or of a short series."""
         grid = self.population.grid
         used = grid.effective_weights > 0
         years = int(used.any(axis=0) @ grid.periods.widths)
@@ -178,7 +197,6 @@ class Study:
                     "intervals leave out much of that doubt.",
                     lacking,
                 )
-        return bool(yearly < _FEW_DEATHS)
 
     def _choose(self) -> str | None:
         """Compare the models that have a BIC, and name the one to feature."""
@@ -189,39 +207,86 @@ class Study:
             with self.noting("Fitting the models"):
                 self.fits = fit_alike(formulas, self.data, link=self.link, clip=self.clip)
             self.table = ranking(self.fits)
-            for label in self.table.index:
-                if (flaw := self._flaw(self.fits[label])) is None:
-                    return label
-                self.passed_over[label] = flaw
-            self.passed_over.clear()
-            return self.table.index[0]
+            return next((label for label in self.table.index if self._follow(label)), None)
         self.gaps["bic"] = "No model has a BIC: that needs a GAPC model, and deaths and exposures."
         self.predictors = {k: p for k, p in self.predictors.items() if k not in formulas}
-        first = next(iter(self.predictors), None)
-        if first is not None:
-            self._fit(first)
-        return first
+        for label, predictor in self.predictors.items():
+            if label == "auto":
+                break
+            trial = self._trial(predictor)
+            self.fits[label] = trial.fit
+            if (reason := flaw(trial.notices)) is None:
+                self._show(label, trial)
+                return label
+            self.passed_over[label] = reason
+        return None
 
-    def _flaw(self, fit: Fit) -> str | None:
-        """Why a fit should not be the one to forecast with, if there is a reason."""
+    def _follow(self, label: str) -> bool:
+        """Feature a formula's projections, unless the calibrated one has a flaw."""
+        fit = self.fits[label]
         if not fit.converged:
-            return "it did not converge"
-        if self._thin:  # a model with more parameters would pass the check only by luck
-            return None
+            self.passed_over[label] = "it did not converge"
+            return False
+        try:
+            calibrated = self._trial(self._calibrated(fit.predictor))
+        except ModelError as error:
+            self.passed_over[label] = f"it has no calibrated projection ({str(error).rstrip('.')})"
+            return False
+        if reason := flaw(calibrated.notices):
+            self.passed_over[label] = reason
+            return False
+        self._show(f"{label}, calibrated", calibrated)
+        if classical := self.attempt("classical", lambda: self._trial(fit)):
+            fitting = [notice for notice in self._noted if notice.template.startswith(f"{label}: ")]
+            if reason := flaw([*fitting, *classical.notices]):
+                self.comparison[f"{label}, classical"] = reason
+            self._show(f"{label}, classical", classical)
+        return True
+
+    def _calibrated(self, predictor: Predictor) -> Predictor:
+        """The same model, less the options that only its classical projection has."""
+        defaults = {name: getattr(GapcPredictor, name) for name in ("period", "cohort", "jump_off")}
+        return self._assuming(changed(predictor, projection="calibrated", **defaults))
+
+    def _assuming(self, predictor: Predictor) -> Predictor:
+        """The model with the long-term rate, if it can take one."""
+        classical = getattr(predictor, "projection", None) == "classical"
+        if classical or "long_term_rate" not in options_of(predictor):
+            return predictor
+        return changed(predictor, long_term_rate=self.long_term_rate)
+
+    def _auto(self) -> Trial:
+        trial = self._trial(self._assuming(self.predictors.get("auto") or model("auto")))
+        self.fits["auto"] = trial.fit
+        return trial
+
+    def _trial(self, candidate: Predictor | Fit) -> Trial:
+        """The very paths that the page would show, so that no flaw can turn up later."""
         with collected() as notices:
+            fit = candidate if isinstance(candidate, Fit) else candidate.fit(self.data)
             fit.forecast(self.horizon)
-            paths_of(self._simulate(fit, self.horizon, _TRIAL_PATHS)).review()
-        runaway = any(notice.code in RUNAWAY for notice in notices)
-        return "its forecast runs away from anything in the data" if runaway else None
+            paths = lifelong = self._simulate(fit, self.horizon)
+        annuity = Request("annuity", "cohort", self.interest)
+        with collected() as later, suppress(GapcError):  # `lifetimes` gives the reason
+            row = paths_of(paths).horizon.rows(Request("e"), self._pension_ages).min(keepdims=True)
+            lifelong = self._simulate(fit, annuity.years_spanned(source_of(fit).seen.layout, row))
+        return Trial(fit, paths, lifelong, _one_of_each([*notices, *later]))
 
-    def _simulate(self, fit: Fit, horizon: int, n_paths: int) -> Simulation:
-        return fit.simulate(horizon, n_paths=n_paths, seed=self.seed)
+    def _simulate(self, fit: Fit, horizon: int) -> Simulation:
+        paths = fit.simulate(horizon, n_paths=self.n_paths, seed=self.seed)
+        paths_of(paths).review()
+        return paths
 
-    def _fit(self, label: str) -> Fit:
-        predictor: Predictor = self.predictors.get(label) or model(label)
+    def _show(self, label: str, trial: Trial) -> None:
+        self.paths[label], self._lifelong[label] = trial.paths, trial.lifelong
+        if label not in self.comparison:
+            self.featured[label] = trial.fit
         with self.noting(label):
-            self.fits[label] = predictor.fit(self.data)
-        return self.fits[label]
+            reissue(trial.notices)
+
+    @property
+    def _pension_ages(self) -> list[int]:
+        return [age for age in self.ages if age >= 50] or self.ages[-1:]
 
     def _ages(self) -> list[int]:
         """Three ages to show: the usual ones if the data have them."""

@@ -128,7 +128,8 @@ def _diagnose(climb: Climb, theta: Array) -> bool:
         warn(
             "offsetting-trends",
             f"The period and cohort indices carry opposite trends, {size:.0f} times the trend in "
-            f"mortality, that offset each other. Such a fit forecasts badly. {remedy}",
+            f"mortality, that offset each other. The classical projection of such a fit is "
+            f"unreliable. {remedy}",
         )
     return climb.converged and not on_ridge
 

@@ -8,6 +8,8 @@ from click.testing import CliRunner
 
 import gapc
 from gapc.cli import main
+from gapc.errors import collected
+from gapc.report import Study
 
 LABEL = "<script>alert(1)</script> $x_$ & co"
 
@@ -32,7 +34,13 @@ def test_the_default_report(default, pensioners):
     ].items():
         assert re.search(rf"^{label} .* {bic:.1f} ", result.stdout, re.MULTILINE)
         assert f"{bic:,.1f}" in page
-    assert "<strong>rh</strong> has the best BIC, but its forecast runs away" in page
+    assert "the forecast to use is <strong>rh, calibrated</strong>" in page
+    assert "<strong>rh, classical</strong> is shown for comparison only" in page
+    tables = dict(re.findall(r'(?s)<table id="(\w+)">(.*?)</table>', page))
+    assert re.findall(r"<th>(rh.*?|auto)</th>", tables["lifetimes"]) == ["rh, calibrated", "auto"]
+    assert all(
+        f">{row}<" in tables["backtest"] for row in ("rh, calibrated", "rh, classical", "auto")
+    )
     assert "Left out:" not in page
     paths = gapc.fit("auto", pensioners).simulate(56, seed=1)
     value = paths.interval("annuity", age=65, basis="cohort", interest=0.02).loc[2013]
@@ -61,7 +69,7 @@ def test_a_browser_shows_it_without_the_network(default):
         ]
         assert (
             page.evaluate("[...document.images].map(i => i.naturalWidth > 0 && i.alt > '')")
-            == [True] * 10
+            == [True] * 13
         )
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         browser.close()
@@ -117,3 +125,25 @@ def test_a_link_that_no_model_takes_is_refused(tmp_path):
     result = CliRunner().invoke(main, list(map(str, arguments)))
     assert result.exit_code
     assert "apply to GAPC models" in result.output
+
+
+def test_a_sound_classical_projection_stands_beside_the_calibrated_one(tmp_path, pensioners):
+    options = "--model", "lc", "--paths", 50, "--long-term-rate", 0.01
+    options += "--period", "RandomWalk(lookback=20)"
+    page = report(tmp_path, "report", *options)[0].read_text(encoding="utf-8")
+    assert "<th>lc, calibrated</th><th>lc, classical</th><th>auto</th>" in page
+    for chosen in (
+        {"projection": "calibrated", "long_term_rate": 0.01},
+        {"period": gapc.RandomWalk(lookback=20)},
+    ):
+        paths = gapc.fit("lc", pensioners, **chosen).simulate(56, n_paths=50, seed=1)
+        value = paths.interval("annuity", age=65, basis="cohort", interest=0.02).loc[2013]
+        assert f"({value['lower']:.2f}–{value['upper']:.2f})" in page
+
+
+def test_auto_is_featured_if_every_model_has_a_flaw():
+    data = gapc.datasets.denmark("male").select(ages=(0, 89), years=(1995, 2012))
+    with collected():
+        study = Study(data, {"cbd": gapc.model("cbd")}, None, None, None, 10, 50, 1, 0.02)
+    assert list(study.paths) == ["auto"]
+    assert "childhood" in study.passed_over["cbd"]
