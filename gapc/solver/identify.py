@@ -148,7 +148,8 @@ def in_words(problem: Problem, theta: Array, gauge: Gauge) -> list[str]:
         if sum(product.bilinear for product in products) > 1:
             lines.append(f"the {symbol} of the estimated shapes are orthogonal, largest first")
     if len(rows) > named:
-        lines.append(f"{len(rows) - named} more make gamma, and then kappa, as small as possible")
+        more = "more" if lines else "constraints"
+        lines.append(f"{len(rows) - named} {more} make gamma, and then kappa, as small as possible")
     return lines or ["none are needed"]
 
 
