@@ -32,17 +32,18 @@ CENTRE = {
     "halving_rate": (0.1, 0.23),
     "long_share": (0.25, 1.0),
     "recent_share": (0.3, 0.95),
-    "recent_life": (3.0, 25.0),
+    "recent_life": (3.0, 12.0),
     "age_drift": (0.0, 5.0),
-    "cohort_life": (20.0, 100.0),
+    "cohort_life": (20.0, 50.0),
 }
 SPREAD = {
-    "pace_error": (0.002, 0.02),
-    "pace_change": (0.0015, 0.01),
+    "pace_error": (0.001, 0.02),
+    "pace_change": (0.0027, 0.01),
     "walk": (0.002, 0.04),
-    "usual_swing": (0.005, 0.06),
+    "usual_swing": (0.005, 0.05),
+    "usual_lag": (0.004, 0.05),
     "disagreement": (0.3, 2.0),
-    "common_share": (0.1, 0.95),
+    "common_share": (0.15, 0.95),
     "pattern_width": (5.0, 25.0),
     "young_scale": (0.5, 4.0),
 }
@@ -113,7 +114,7 @@ def search(recipe: Recipe, bounds: dict, cost: Callable[[Recipe], float]) -> Rec
         lambda point: cost(made(point)),
         start.clip(0, 1),
         bounds=[(0, 1)] * len(bounds),
-        options={"maxfun": 150, "eps": 1e-4},
+        options={"maxiter": 6 if bounds is CENTRE else 40, "eps": 1e-4},
     )
     print({name: float(f"{getattr(made(best.x), name):.3g}") for name in bounds}, best.fun)
     return made(best.x)
@@ -193,7 +194,7 @@ class Linearised:
         for miss in (0.2, 0.05):
             half = quantile(miss / 2) * sd
             score = half + np.maximum(self.errors - half, 0) / (miss / 2)
-            inside = special.expit((half - self.errors) / (0.1 * half))
+            inside = special.expit((half - self.errors) / (0.04 * half))
             for group in self.groups.values():
                 mean_score, size, share = (
                     np.nanmean(v[group], (0, 2)) for v in (score, self.errors, inside)

@@ -18,17 +18,18 @@ class Recipe:
     recent_memory: float = 2.0
     recent_life: float = 12.0
     age_drift: float = 5.0
-    cohort_life: float = 20.0
+    cohort_life: float = 50.0
 
     # The spread, as standard deviations of log m or as factors on them.
     pace_error: float = 0.002
-    pace_change: float = 0.0021
-    walk: float = 0.0225
-    usual_swing: float = 0.04
-    disagreement: float = 0.5
-    common_share: float = 0.19
-    pattern_width: float = 6.1
-    young_scale: float = 2.9
+    pace_change: float = 0.0027
+    walk: float = 0.018
+    usual_swing: float = 0.05
+    usual_lag: float = 0.01
+    disagreement: float = 0.3
+    common_share: float = 0.15
+    pattern_width: float = 6.0
+    young_scale: float = 3.4
 
     def room(self, rates: Array) -> Array:
         """The share of the typical pace at these death rates: high ones have fallen more slowly."""

@@ -17,7 +17,7 @@ _PATTERN_SPACING = 6.0
 _SHOCK_COMMON_SHARE = 0.6
 _PACE_LIFE = 30.0
 START_SHARE = 0.6
-TAIL_DEGREES = 8
+TAIL_DEGREES = 20
 
 
 class Spread:
@@ -39,7 +39,9 @@ def lasting_loadings(evidence: Evidence, trends: Trends, recipe: Recipe) -> Arra
     ages = evidence.layout.midpoints
     steady = np.interp(ages, (25, 65), (recipe.young_scale, 1.0)) * (0.5 + 0.5 * trends.room)
     size = np.hypot(steady, evidence.swings / recipe.usual_swing)
-    return size[:, None] * _patterns(ages, recipe.common_share, recipe.pattern_width)
+    patterns = size[:, None] * _patterns(ages, recipe.common_share, recipe.pattern_width)
+    # A population that has fallen behind may go on stalling, or catch up at every age at once.
+    return np.column_stack([patterns, trends.lag / recipe.usual_lag * trends.room])
 
 
 def lasting_course(recipe: Recipe, steps: int, step: int) -> Array:

@@ -12,6 +12,7 @@ MEMBERS = ("recent trend", "long trend", "typical pace")
 # How much true slopes vary about what else is known: it decides how far a noisy one is trusted.
 _SLOPE_SD = 0.015
 _CHILDHOOD = 15.0
+_EDGE = 10.0
 _MIDDLE_AGES = (30, 60)
 
 
@@ -31,6 +32,9 @@ class Trends:
         self.typical = -pace * self.room
         self.long = long.towards(self.typical, _SLOPE_SD)
         self.recent = recent.towards(self.long, _SLOPE_SD)
+        adult = ages > min(_MIDDLE_AGES[0], ages[-1] - 1)
+        weights = adult * evidence.layout.widths * self.room
+        self.lag = max(float(weights @ (self.long - self.typical) / weights.sum()), 0.0)
         self.cohorts = evidence.cohort_slopes
 
     def weights(self, ahead: Array) -> Array:
@@ -48,7 +52,10 @@ class Trends:
         trust = np.interp(ages, _MIDDLE_AGES, (0, 1))
         # A burst or a stall among the middle-aged has tended to reach the old a few years later.
         speed = recipe.age_drift * trust
-        surprise = np.interp(ages - speed * ahead, self._ages, self.recent - self.typical)
+        # Below the first age it is that of the first ten together, since one age's is mostly noise.
+        own, edge = self.recent - self.typical, np.clip((self._ages - self._ages[0]) / _EDGE, 0, 1)
+        own = edge * own + (1 - edge) * own[edge < 1].mean()
+        surprise = np.interp(ages - speed * ahead, self._ages, own)
         recent = self.typical[:, None] + trust * self.room[:, None] * surprise
         members = np.stack(np.broadcast_arrays(recent, self.long[:, None], self.typical[:, None]))
         weights = self.weights(ahead)[:, None]

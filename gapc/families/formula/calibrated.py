@@ -19,11 +19,10 @@ class CalibratedFit(GapcFit):
     @cached_property
     def _outlook(self) -> Outlook:
         self._future.require_every_age()
-        sample, fitted = self._sample, np.where(self._design.used, self.fitted(), np.nan)
-        weights = sample.weights * self._design.used
-        surface = replace(
-            sample.grid, rates=fitted, weights=weights, deaths=fitted * sample.exposures
-        )
+        # The clipped young cohorts have no fitted rate, and the projection starts among them.
+        sample = self._sample
+        rates = np.where(self._design.used, self.fitted(), sample.rates)
+        surface = replace(sample.grid, rates=rates, deaths=rates * sample.exposures)
         rate = self._design.model.long_term_rate
         return Outlook(surface, sample.step, Recipe(), rate, observed=sample.grid)
 
