@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -15,6 +16,7 @@ from gapc._types import Array
 from gapc.errors import DataError, OptionError
 
 OLDEST_AGE = 150
+MOST_LABELS = 5000
 _LONGEST_GAP = 100
 _LABEL = re.compile(r"\s*(\d{1,9})(?:\.0*)?\s*(?:(\+)|[-–]\s*(\d{1,9}))?\s*")
 
@@ -81,7 +83,7 @@ class Axis:
         if isinstance(selection, tuple | list) and len(selection) == 2:
             return selection[0], selection[1]
         if isinstance(selection, Iterable) and not isinstance(selection, str):
-            values = selection if isinstance(selection, range) else list(selection)
+            values = few(f"{self.name}s", selection)
             if len(values):
                 part = self.between((values[0], values[-1]))
                 every = range(int(values[0]), int(values[-1]) + 1)
@@ -108,6 +110,14 @@ class Axis:
         )
 
 
+def few(name: str, values: Iterable[Any]) -> list[Any]:
+    """The values, which are counted before they are read."""
+    listed = list(islice(values, MOST_LABELS + 1))
+    if len(listed) > MOST_LABELS:
+        raise OptionError(f"There are more {name} than the limit of {MOST_LABELS:,}.")
+    return listed
+
+
 def parse(
     name: str, labels: Iterable[Any], known_widths: Mapping[int, int] | None = None
 ) -> Labels:
@@ -115,7 +125,7 @@ def parse(
     if isinstance(labels, str) or not isinstance(labels, Iterable):
         raise DataError(f"{name}s must be a sequence of labels, not {labels!r}.")
     starts, widths, open_at = [], [], None
-    for label in labels:
+    for label in few(f"{name}s", labels):
         match = _LABEL.fullmatch(str(label)) if isinstance(label, str | Real) else None
         if match is None or (match[2] and name != "age") or int(match[3] or 10**9) < int(match[1]):
             raise DataError(
@@ -158,14 +168,33 @@ def age_axis(starts: Array, stated: Array) -> Axis:
     return Axis("age", starts, np.r_[steps, last])
 
 
-def year_axis(starts: Array, stated: Array) -> Axis:
+def period_of(starts: Array, age_widths: Array) -> int:
+    """The length of the periods that bare labels, in order, stand for.
+
+    Even steps, as in 1990, 1995, 2000, are periods. Uneven ones are single years with the others
+    missing, unless they start a long run of periods part of the way through one, or skip some
+    periods of a table whose ages are grouped alike.
+    """
+    steps = np.diff(starts)
+    if not len(steps):
+        return 1
+    step = int(steps[-3:].min())
+    rounded = len(steps) > 3 and starts[0] % 5 and not (starts[1:] % step).any()
+    if (steps[1:] == step).all() and (steps[0] == step or (rounded and steps[0] < step)):
+        return step
+    step = int(steps.min())
+    return step if (age_widths == step).all() and not (steps % step).any() else 1
+
+
+def year_axis(starts: Array, stated: Array, ages: Axis) -> Axis:
     """Equal periods from sorted labels. Years that the labels skip are put back."""
     steps = np.diff(starts)
     if steps.max(initial=0) > _LONGEST_GAP:
         place = int(steps.argmax())
         raise DataError(f"The years jump from {starts[place]} to {starts[place + 1]}. A typo?")
-    inner = steps[1:] if len(steps) > 1 and steps[0] > 1 else steps
-    step = int(stated.max() or (inner.min() if len(inner) else 1))
+    step = int(stated.max() or period_of(starts, ages.widths))
+    if starts[-1] - starts[0] >= step * MOST_LABELS:
+        raise DataError(f"The years {starts[0]}-{starts[-1]} pass the limit of {MOST_LABELS:,}.")
     short_first = len(steps) > 0 and steps[0] < step
     regular = starts[1:] if short_first else starts
     if (np.diff(regular) % step).any() or (stated[1:-1] % step).any():

@@ -1,6 +1,6 @@
 """Checking and aligning the tables that a user hands in. Input is checked here, once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,12 @@ class Aligned:
     ages: Axis
     years: Axis
     open_age: bool
+    top_labelled: bool  # whether a label gave the width of the last age group
+
+    def opened(self) -> "Aligned":
+        """With the last age as an open group, which repeats the width before it."""
+        widths = np.r_[self.ages.widths[:-1], self.ages.widths[-2:][0]]
+        return replace(self, ages=replace(self.ages, widths=widths), open_age=True)
 
     def refuse(self, cells: Array, problem: str, remedy: str) -> None:
         """Raise an error that counts the marked cells and names the first, if there are any."""
@@ -45,8 +51,9 @@ def align(tables: dict, optional: dict, ages: Any, years: Any, open_age: Any) ->
     }
     all_ages = [age_labels] + [labels for _, labels, _ in placed.values()]
     all_years = [year_labels] + [labels for _, _, labels in placed.values()]
-    age_axis = axes.age_axis(*_agreed("age", all_ages))
-    year_axis = axes.year_axis(*_agreed("year", all_years))
+    starts, stated = _agreed("age", all_ages)
+    age_axis = axes.age_axis(starts, stated)
+    year_axis = axes.year_axis(*_agreed("year", all_years), age_axis)
 
     values = {}
     for name, (numbers, rows, columns) in placed.items():
@@ -57,9 +64,8 @@ def align(tables: dict, optional: dict, ages: Any, years: Any, open_age: Any) ->
         grid[where, year_axis.starts.searchsorted(columns.starts)] = numbers
         values[name] = grid
     is_open = flag("open_age", open_age) or any(a.open_at is not None for a in all_ages)
-    if is_open and len(age_axis.widths) > 1:
-        age_axis.widths[-1] = age_axis.widths[-2]
-    aligned = Aligned(values, age_axis, year_axis, is_open)
+    aligned = Aligned(values, age_axis, year_axis, open_age=False, top_labelled=bool(stated[-1]))
+    aligned = aligned.opened() if is_open else aligned
     _check_values(aligned)
     skipped = np.setdiff1d(year_axis.starts, year_labels.starts)
     warn(

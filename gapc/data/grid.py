@@ -19,7 +19,8 @@ class Grid:
     """Arrays of ages by years. Deaths and central exposures are None for bare rates.
 
     `weights` are the user's own; a missing cell is marked by NaN in `rates`. Rates that the user
-    gave are `trusted`, so that one above 1 is not repaired.
+    gave are `trusted`, so that one above 1 is not repaired. `made_up` marks any cells whose
+    counts come from a curve, and are no observations.
     """
 
     layout: AgeLayout
@@ -29,6 +30,7 @@ class Grid:
     deaths: Array | None = None
     exposures: Array | None = None
     trusted: bool = False
+    made_up: Array | None = None
 
     @cached_property
     def age_axis(self) -> Axis:
@@ -80,6 +82,7 @@ class Grid:
             weights=self.weights[rows, columns],
             deaths=None if self.deaths is None else self.deaths[rows, columns],
             exposures=None if self.exposures is None else self.exposures[rows, columns],
+            made_up=None if self.made_up is None else self.made_up[rows, columns],
         )
 
     def continued(self, layout: AgeLayout) -> Grid:

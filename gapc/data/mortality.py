@@ -11,11 +11,11 @@ import pandas as pd
 
 from gapc._checks import choice, number, spans, whole
 from gapc._types import Array
-from gapc.data import smoothing, tables, top_ages
+from gapc.data import axes, last_age, plausibility, smoothing, tables, top_ages
 from gapc.data.entry import Aligned, align
 from gapc.data.grid import Grid, rates_from
 from gapc.data.population import Population
-from gapc.errors import DataError, OptionError, warn
+from gapc.errors import DataError, OptionError
 from gapc.lifetable import AgeLayout, Request, q_to_m
 
 SEXES = ("female", "male", "total")
@@ -81,7 +81,7 @@ class MortalityData:
             exposures = np.where(exposures == 0, 0.0, exposures - deaths / 2)
         grid = _bare_grid(aligned, rates_from(deaths, exposures), sex)
         grid = replace(grid, deaths=deaths, exposures=exposures)
-        _warn_of_impossible_rates(grid)
+        plausibility.vet(grid, aligned.top_labelled)
         self._population = replace(Population(grid, *described), initial=initial)
 
     @classmethod
@@ -103,17 +103,25 @@ class MortalityData:
         """Data from central rates (``quantity="m"``) or probabilities of death (``"q"``).
 
         With `exposures`, deaths are implied and every model applies. Without, only the models
-        that need no counts do. A q of 1 in the open group says nothing of its rate, which is
-        then missing. The other arguments are those of the class.
+        that need no counts do. A last q of 1 in every year makes the last age an open group.
+        It says nothing of that group's rate, which comes from Kannisto's law.
+        The other arguments are those of the class.
         """
         choice("quantity", quantity, ("m", "q"))
         optional = {"exposures": exposures, "weights": weights}
         aligned = align({"rates": rates}, optional, ages, years, open_age)
         described, initial = _described(exposure_type, label, notes), None
+        if quantity == "q" and last_age.ends_in_certain_death(aligned.values["rates"]):
+            aligned = aligned.opened()
         grid = _bare_grid(aligned, aligned.values["rates"], sex)
         if quantity == "q":
             q = grid.rates
-            aligned.refuse(q > 1, "The probabilities are above 1", "Are they per thousand, or m?")
+            aligned.refuse(
+                q > 1,
+                "The probabilities are above 1",
+                "If they are per 1,000, multiply them by 0.001, or pass scale=0.001 to gapc.read. "
+                "If they are central rates, pass quantity='m'.",
+            )
             m = q_to_m(q, replace(grid.layout, open_age=False))
             if aligned.open_age:
                 m[-1, q[-1] == 1] = np.nan
@@ -123,8 +131,8 @@ class MortalityData:
             if exposure_type == "initial":
                 initial, central = central, central / (1 + grid.rates / 2)
             grid = replace(grid, deaths=grid.rates * central, exposures=central)
-        _warn_of_impossible_rates(grid)
         population = Population(replace(grid, trusted=True), *described)
+        plausibility.vet(population.grid, aligned.top_labelled)
         return data_of(replace(population, initial=initial), cls)
 
     @property
@@ -224,11 +232,13 @@ class MortalityData:
         grid = self._grid
         weights = grid.weights.copy()
         years, cohorts = _listed("years", years), _listed("cohorts", cohorts)
+        born = grid.periods.starts - grid.layout.ages[:, None]
+        years = _within(years, grid.periods.starts, grid.periods.step)
+        cohorts = _within(cohorts, born, grid.periods.step)
         for year in years:
             weights[:, grid.periods.position(year)] = 0
         if cohorts and (grid.layout.widths != grid.periods.step).any():
             raise DataError("Cohorts can be excluded only if ages and years are grouped alike.")
-        born = grid.periods.starts - grid.layout.ages[:, None]
         for cohort in cohorts:
             if cohort not in born:
                 raise DataError(
@@ -268,7 +278,8 @@ class MortalityData:
             raise OptionError("years must map each year to a weight, as in {2020: 0, 2022: 0.25}.")
         grid, notes = self._grid, []
         weights, before = grid.weights.copy(), grid.year_weights
-        for year, given in years.items():
+        named = _within(_listed("years", years.keys()), grid.periods.starts, grid.periods.step)
+        for year, given in ((year, years[year]) for year in named):
             weight, column = number(f"The weight of {year}", given), grid.periods.position(year)
             if not 0 <= weight <= 1:
                 raise OptionError(f"The weight of {year} must be from 0 to 1, not {given}.")
@@ -319,6 +330,7 @@ class MortalityData:
         """One year's period table: m, q, a, l, d, L, T and e, down to an open group."""
         column = self._grid.periods.position(year)
         grid = self._grid.take(slice(None), slice(column, column + 1))
+        tables.warn_of_wide_groups(grid.rates, grid.layout)
         return tables.life_table(*grid.repaired().closed(), year)
 
     @property
@@ -371,24 +383,12 @@ def _bare_grid(aligned: Aligned, rates: Array, sex: str | None) -> Grid:
     return Grid(layout, aligned.years, rates, aligned.values.get("weights", np.ones(rates.shape)))
 
 
-def _warn_of_impossible_rates(grid: Grid) -> None:
-    high = (grid.rates > 1) & (grid.weights > 0) & (grid.layout.ages < 90)[:, None]
-    if grid.deaths is not None:
-        high &= grid.deaths > 10  # a handful of lives can have any rate
-    warn(
-        "implausible-rates",
-        f"{{count}} death rate(s) are above 1 at ages {spans(grid.layout.ages[high.any(axis=1)])}. "
-        "Are deaths and exposures swapped, or in different units?",
-        high.sum(),
-    )
-
-
 def _listed(name: str, values: Any) -> list[int]:
     if values is None:
         return []
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = [values]
-    listed = [whole(name, value) for value in values]
+    listed = [whole(name, value) for value in axes.few(name, values)]
     if isinstance(values, tuple) and len(listed) == 2 and listed[1] - listed[0] > 1:
         first, last = listed
         raise OptionError(
@@ -396,3 +396,18 @@ def _listed(name: str, values: Any) -> list[int]:
             f"or [{first}, {last}]."
         )
     return listed
+
+
+def _within(values: list[int], labels: Array, step: int) -> list[int]:
+    """The values, less those that only carry a run of them on past either end of the labels.
+
+    So the pandemic's three years can be named whichever of them the data reach. A stray value
+    stays, to be refused.
+    """
+    kept = set(values)
+    for end, outward in ((labels.min(), -step), (labels.max(), step)):
+        beyond = int(end) + outward
+        while end in kept and beyond in kept:
+            kept.remove(beyond)
+            beyond += outward
+    return [value for value in values if value in kept]

@@ -105,7 +105,7 @@ def smoothed(grid: Grid, increasing_from: int | None) -> Grid:
     grid = replace(grid, rates=np.where(used, smooth, grid.rates))
     if grid.exposures is None or grid.deaths is None:
         return grid
-    return replace(grid, deaths=np.where(used, smooth * grid.exposures, grid.deaths))
+    return replace(grid, deaths=np.where(used, smooth * grid.exposures, grid.deaths), made_up=used)
 
 
 def surface(grid: Grid) -> Array:

@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from gapc._checks import spans
 from gapc._types import Array
 from gapc.data.axes import Axis
 from gapc.data.grid import Grid, frame
-from gapc.errors import DataError
+from gapc.errors import DataError, warn
 from gapc.lifetable import AgeLayout, Request, closing, compute, full_table, kannisto
+
+_WIDEST = 10
 
 
 def observed(grid: Grid, request: Request) -> pd.DataFrame:
@@ -16,7 +19,16 @@ def observed(grid: Grid, request: Request) -> pd.DataFrame:
     if extends or request.indicator not in ("m", "improvement"):
         grid = grid.repaired()
     rates, layout = grid.rates, grid.layout
+    if request.looks_up or request.looks_down:
+        holes = np.isnan(rates) & (layout.closed | request.looks_up)[:, None]
+        warn(
+            "missing-cells",
+            f"{{count}} rate(s) are missing, at ages {spans(layout.ages[holes.any(axis=1)])} in "
+            f"{spans(grid.periods.starts[holes.any(axis=0)])}, so what depends on them is NaN.",
+            holes.sum(),
+        )
     if extends or request.looks_up:
+        warn_of_wide_groups(rates, layout)
         rates, layout = closing.completed(rates, layout, grid.deaths, grid.exposures, split=extends)
     return past_table(rates, layout, grid.periods, request, request.n_rows(grid.layout))
 
@@ -50,7 +62,24 @@ def model_rates(
     rates: Array, layout: AgeLayout, guide: closing.Guide | None = None, *, split: bool = False
 ) -> tuple[Array, AgeLayout]:
     """A model's rates as its life table takes them, down to an open group."""
+    warn_of_wide_groups(rates, layout)
     return closing.completed(kannisto.held(rates, layout), layout, split=split, guide=guide)
+
+
+def warn_of_wide_groups(rates: Array, layout: AgeLayout) -> None:
+    """One rate for many ages depends on how many are at each, and makes a rough life table."""
+    wide = layout.closed & (layout.widths > _WIDEST)
+    if wide.any():  # it matters only where many die
+        wide[wide] = [
+            (rates[..., r, :] * layout.widths[r] ** 2 > 1).any() for r in wide.nonzero()[0]
+        ]
+    wide[-1] |= layout.open_age and layout.ages[-1] < kannisto.FIRST_AGE
+    if labels := [layout.label(int(row)) for row in wide.nonzero()[0]]:
+        warn(
+            "wide-groups",
+            f"The age group(s) {', '.join(labels)} are so wide that life expectancy "
+            "may be out by a year or more. Use narrower groups if you can.",
+        )
 
 
 def life_table(rates: Array, layout: AgeLayout, year: int) -> pd.DataFrame:

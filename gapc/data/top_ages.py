@@ -47,7 +47,8 @@ def pool(grid: Grid, age: int) -> Grid:
         for counts in (grid.deaths, grid.exposures)
     )
     rates = topped(grid.rates, rates_from(deaths[-1], exposures[-1]))
-    return Grid(layout, grid.periods, rates, weights, deaths, exposures, grid.trusted)
+    made_up = None if grid.made_up is None else topped(grid.made_up, grid.made_up[row:].max(axis=0))
+    return Grid(layout, grid.periods, rates, weights, deaths, exposures, grid.trusted, made_up)
 
 
 def _pooled_weights(grid: Grid, row: int) -> Array:
@@ -94,7 +95,9 @@ def extend(grid: Grid, age: int) -> Grid:
     same = hidden[:kept] | np.isnan(rates[:kept]) | (rates[:kept] == grid.rates[:kept])
     deaths[:kept][same] = grid.deaths[:kept][same]
     exposures[:kept][same] = grid.exposures[:kept][same]
-    return Grid(layout, grid.periods, rates, weights, deaths, exposures, grid.trusted)
+    made_up = np.ones(rates.shape, dtype=bool)
+    made_up[:kept] = ~same if grid.made_up is None else ~same | grid.made_up[:kept]
+    return Grid(layout, grid.periods, rates, weights, deaths, exposures, grid.trusted, made_up)
 
 
 def _survivors_exposure(observed: Array, rates: Array, layout: AgeLayout) -> Array:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gapc._checks import choice, flag
+from gapc.data.axes import period_of
 from gapc.data.mortality import MortalityData
-from gapc.errors import OptionError, merged, reissue
+from gapc.errors import DataError, OptionError, ReadError, merged, reissue
 from gapc.io.cells.decode import Source, load
 from gapc.io.data import pairing, plausibility, roles, selection
 from gapc.io.data.assemble import Table
@@ -95,7 +96,10 @@ def read(
     if open_age:
         first, second = replace(first, open_age=True), second and replace(second, open_age=True)
     with merged():
-        return _data(first, second, exposure_type, label)
+        try:
+            return _data(first, second, exposure_type, label)
+        except DataError as error:
+            raise error if isinstance(error, ReadError) else first.log.error(str(error)) from None
 
 
 def read_table(
@@ -213,6 +217,8 @@ def _two_tables(
         options = _without(options[0], "exposures", "population"), _without(options[1], "deaths")
     file = roles.File(sources[0], options[0])
     first = _in_units(roles.mortality_table(file, paired=not own))
+    if first.quantity == "q" and "e" in file.found:
+        first = roles.with_open_rate(first, file)
     other = file if own else roles.File(sources[1], options[1])
     second = roles.exposure_table(other, options[1], first, own)
     if second is None:
@@ -299,15 +305,17 @@ def _axes(table: Table) -> dict[str, Any]:
         return [f"{first}-{stop - 1}" for first, stop in groups]
 
     years = [first for first, _ in table.years] if _is_stepped(table) else ranges(table.years)
-    return {"ages": ranges(table.ages), "years": years, "open_age": table.open_age}
+    ages = ranges(table.ages)
+    if table.bare_top and len(set(np.diff(table.ages[-2:]).ravel())) == 1 < len(ages):
+        ages[-1] = str(table.ages[-1][0])
+    return {"ages": ages, "years": years, "open_age": table.open_age}
 
 
 def _is_stepped(table: Table) -> bool:
     """Whether the years are bare labels such as 1990, 1995, 2000, which say nothing of a width."""
     firsts, stops = np.array(table.years).T
-    steps = np.diff(firsts)
-    bare = (stops - firsts == 1).all() and len(steps) > 1
-    return bool(bare and (steps[1:] == steps[-1]).all() and 1 < steps[0] <= steps[-1])
+    bare = (stops - firsts == 1).all() and len(firsts) > 2
+    return bool(bare and period_of(firsts, np.diff(table.ages)) > 1)
 
 
 def _public(table: Table) -> pd.DataFrame:

@@ -15,6 +15,7 @@ _INFANT = {
     "male": ((0.0230, 0.08307), (0.14929, 0.02832, 0.29915), (-1.99545, 3.26021, 0.0)),
 }
 # Children die early in a wide group. This is a / n, by first age: a is 0.65 at 0-4, 1.6 at 1-4.
+# A group that reaches past childhood, such as 0-64, is like any other wide one.
 _CHILD_SHARE = {0: 0.13, 1: 0.4}
 
 
@@ -111,7 +112,7 @@ def _special_rows(layout: AgeLayout) -> Array:
 
 
 def _is_young(layout: AgeLayout, row: int) -> bool:
-    return bool(layout.ages[row] in _CHILD_SHARE)
+    return bool(layout.ages[row] in _CHILD_SHARE and layout.ages[row] + layout.widths[row] <= 15)
 
 
 def _young_a(m: Array, layout: AgeLayout, row: int) -> Array:

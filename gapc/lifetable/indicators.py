@@ -106,7 +106,8 @@ class Request:
             return slice(first, int(rows.max()) + 1)
         if not layout.open_age or (extends and full_layout(layout) is not layout):
             kannisto.require(layout)
-        return slice(min(first, int(np.searchsorted(layout.ages, kannisto.FIRST_AGE))), len(layout))
+        old = int(np.searchsorted(layout.ages, kannisto.first_age(layout)))
+        return slice(min(first, old), len(layout))
 
     def years_spanned(self, layout: AgeLayout, rows: Array) -> int:
         """The fewest calendar years that the diagonal of any of these rows runs through."""

@@ -12,7 +12,10 @@ from gapc.lifetable.layout import AgeLayout
 FIRST_AGE = 80
 CLOSING_AGE = 120
 _LEVEL_AGE = 110  # an open group from here up has, near enough, the rate of its first age
+LOWEST_OPEN_AGE = 75
 _FEWEST_YEARS = 5
+_YEARS_BELOW = 10
+_YOUNGEST = 55
 _HIGHEST_RATE = 0.99
 _OLDEST = 100
 _FLOOR_SHARE = 0.5
@@ -60,6 +63,16 @@ class Curve:
         return np.where(reachable, m, pooled)
 
 
+def first_age(layout: AgeLayout) -> int:
+    """Where the line starts: at 80, or lower under an open group that leaves too few ages there."""
+    old = layout.widths[(layout.ages >= FIRST_AGE) & layout.closed]
+    top = int(layout.ages[-1])
+    if (len(old) >= 2 and old.sum() >= _FEWEST_YEARS) or not layout.open_age or len(layout) < 3:
+        return FIRST_AGE
+    first = min(top - _YEARS_BELOW, int(layout.ages[-3]))
+    return first if top >= LOWEST_OPEN_AGE and first >= _YOUNGEST else FIRST_AGE
+
+
 def can_fit(layout: AgeLayout) -> bool:
     """Whether there are enough old ages to carry a line."""
     old = _old(layout)
@@ -69,12 +82,11 @@ def can_fit(layout: AgeLayout) -> bool:
 def require(layout: AgeLayout) -> None:
     """Refuse a layout with too few old ages."""
     if not can_fit(layout):
-        other = ", or use data whose last age is an open group (close_at, or open_age=True)"
         raise DataError(
             f"Ages {layout.describe()} have too few old ages to close or extend a life table: "
             f"Kannisto's law needs at least two closed age groups that span {_FEWEST_YEARS} "
-            f"years from age {FIRST_AGE} up. Select older ages too"
-            f"{'' if layout.open_age else other}."
+            f"years from age {FIRST_AGE} up, or an open group from {LOWEST_OPEN_AGE} up. Select "
+            "older ages too, or if the last age holds everyone older, pass open_age=True."
         )
 
 
@@ -115,7 +127,7 @@ def repair(
     Returns the rates and a mask of the cells replaced. `keep_high` trusts rates above 1.
     """
     bad = ~(m > 0) if keep_high else ~((m > 0) & (m <= 1))
-    bad &= (layout.ages >= FIRST_AGE)[:, None]
+    bad &= ((layout.ages >= FIRST_AGE) | ~layout.closed)[:, None]
     if not bad.any() or not can_fit(layout):
         return m, np.zeros(m.shape, dtype=bool)
     law = fit(m, layout, deaths, exposures).rates(layout)
@@ -141,6 +153,9 @@ def close(
     kept = int(layout.closed.sum())
     wider = layout.take(slice(kept)).extended(top or CLOSING_AGE)
     above = curve.rates(wider.take(slice(kept, None)))
+    if first_age(layout) < FIRST_AGE:  # so wide a group says more than the ages below it do
+        split = curve.spread(m[..., -1:, :], wider.take(slice(kept, None)))
+        above = np.where(np.isnan(split), above, split)
     return np.concatenate([m[..., :kept, :], above], axis=-2), wider
 
 
@@ -170,7 +185,7 @@ def held(m: Array, layout: AgeLayout) -> Array:
 
 def _old(layout: AgeLayout) -> Array:
     # The open group's rate is a mean over many ages, so it has no place on the line.
-    return (layout.ages >= FIRST_AGE) & layout.closed
+    return (layout.ages >= first_age(layout)) & layout.closed
 
 
 def _distance(layout: AgeLayout) -> Array:

@@ -156,7 +156,7 @@ def test_from_probabilities(denmark):
         (lambda: build(ages=[60, 65, 70]).exclude(cohorts=[1940]), "grouped alike"),
         (lambda: build().extend(61), "close_at"),
         (lambda: MortalityData.from_rates(frame(DEATHS), quantity="q"), "above 1"),
-        (lambda: MortalityData.from_rates(frame(DEATHS)).deaths, "no deaths or exposures"),
+        (lambda: MortalityData.from_rates(frame(DEATHS) / 1000).deaths, "no deaths or exposures"),
     ],
 )
 def test_bad_input(call, message):
@@ -165,7 +165,7 @@ def test_bad_input(call, message):
 
 
 def test_swapped_or_scaled_tables_are_flagged(denmark):
-    with pytest.warns(gapc.DataWarning, match="swapped"):
+    with pytest.raises(gapc.DataError, match="swapped"):
         MortalityData(denmark.exposures, denmark.deaths)
-    with pytest.warns(gapc.DataWarning, match="units"):
+    with pytest.raises(gapc.DataError, match="per 1,000"):
         MortalityData.from_rates(1000 * denmark.table("m"))

@@ -17,7 +17,7 @@ def whole():
     return gapc.MortalityData(alive * q, alive * q / m, ages=AGES, years=YEARS, open_age=True)
 
 
-@pytest.mark.parametrize("top", [85, 90, 100])
+@pytest.mark.parametrize("top", [80, 85, 90, 100])
 def test_a_table_of_q_that_ends_in_1(whole, top):
     q = whole.close_at(top).table("q")
     data = gapc.MortalityData.from_rates(q, quantity="q", open_age=True)
@@ -41,8 +41,8 @@ def test_a_hole_in_the_open_group_hardly_moves_a_forecast(whole, name):
 
 
 def test_an_open_group_that_cannot_be_estimated_is_warned_of(whole):
-    data = gapc.MortalityData.from_rates(whole.close_at(80).table("q"), quantity="q", open_age=True)
-    with pytest.warns(gapc.DataWarning, match=r"80\+ has no rate in any year"):
+    data = gapc.MortalityData.from_rates(whole.close_at(70).table("q"), quantity="q", open_age=True)
+    with pytest.warns(gapc.DataWarning, match=r"70\+ has no rate in any year"):
         gapc.fit("auto", data)
 
 

@@ -76,7 +76,7 @@ def test_ages_that_cannot_be_given_are_refused():
     with pytest.raises(gapc.GapcError, match="needs a horizon of 58"):
         forecast.cohort(1950, to_age=120)
     with pytest.raises(gapc.GapcError, match="too few old ages"):
-        CLOSED.close_at(80).table("q", to_age=120)
+        CLOSED.close_at(70).table("q", to_age=120)
     only_e = gapc.fit("e-rwd", CLOSED).forecast(3)
     assert only_e.table("e", to_age=65).index[-1] == 65
     with pytest.raises(gapc.GapcError, match="no death rates to carry on"):

@@ -48,6 +48,14 @@ class Design:
             if sample.layout.open_age:
                 _warn_of_open_group(sample, used)
         offset = offsets.on_grid(model.offset, sample.population.grid, sample.years, used)[used]
+        if sample.grid.made_up is not None:
+            warn(
+                "not-observations",
+                "{count} cell(s) come from extend or smooth, and are not observations. They "
+                "distort the likelihood, BIC and intervals. Fit the observed data, and get older "
+                "ages from the forecast with to_age=.",
+                (sample.grid.made_up & used).sum(),
+            )
         likelihood = _likelihood(link, sample, used)
         if structure.bilinear or formula.has("trend", free=True):
             _warn_of_thin_ages(structure.age, likelihood.deaths)

@@ -26,7 +26,7 @@ class Table:
 
     `closing` holds, by year, the stock before a change of territory; `values` has the one after.
     `by_sex` says that the file has other sexes too, and `rolling` that each year stands for a
-    longer period around it.
+    longer period around it. `bare_top` says that the last age's label gave no width.
     """
 
     values: Array
@@ -43,6 +43,7 @@ class Table:
     closing: dict[int, Array]
     by_sex: bool
     rolling: bool
+    bare_top: bool
 
 
 def assemble(
@@ -82,7 +83,19 @@ def assemble(
     _describe(records, quantity, log)
     said = quantity, sex, place, unit, _moment(records, years)
     rolling = min((x.last or 0) - x.first for x in years) > max(b - a for a, b in periods)
-    return Table(grid, age_groups, periods, open_age, *said, records, log, closing, by_sex, rolling)
+    return Table(
+        grid,
+        age_groups,
+        periods,
+        open_age,
+        *said,
+        records,
+        log,
+        closing,
+        by_sex,
+        rolling,
+        ages[-1].last is None,
+    )
 
 
 def _parsed(records: Records, key: str) -> tuple[Array, list[Any]]:

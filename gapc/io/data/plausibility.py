@@ -1,49 +1,22 @@
-"""Catching by the numbers alone what no title gave away."""
+"""Signs that a file was misread. The level of the rates is for `gapc.data.plausibility`."""
 
 import numpy as np
 
 from gapc._types import Array
 from gapc.io.data.assemble import Table
-from gapc.io.data.pairing import UNCHECKED
 from gapc.io.log import Log
 
-_OLD_AGES = (70, 85)
-_HUMAN_RATES = (0.004, 0.3)
 _FEW_DEATHS = 10
 
 
 def check_rates(table: Table) -> None:
-    """Refuse or warn of rates in another unit, or over another span, than was understood."""
+    """Warn of probabilities that may be over another span than was understood."""
     if table.quantity == "q" and table.ages[0] != (0, 1):  # a whole abridged table is in no doubt
         table.log.warn(
             "grouped-probabilities",
             "The probabilities at {count} age(s) are taken to cover a whole group of several "
             "years. If they are for one year, these rates are too low: give every single age.",
             sum(stop - first > 1 for first, stop in table.ages),
-        )
-    young = table.values[[first < 80 for first, _ in table.ages]]
-    known = (young if young.size else table.values / 10).ravel()
-    known = known[~np.isnan(known)]
-    if len(known) and (known > 1).mean() > 0.02:
-        raise table.log.error(
-            f"Rates of up to {known.max() * (1 if young.size else 10):g} cannot be per person. If "
-            "they are per 1,000, pass scale=0.001; if per 100,000, scale=1e-5."
-        )
-    old = _old(table)
-    yearly = table.values / np.diff(table.ages) if table.quantity == "q" else table.values
-    if len(seen := yearly[old][~np.isnan(yearly[old])]):
-        _check_level(float(seen.mean()), "Check the unit of the rates (scale=).", table.log)
-
-
-def _old(table: Table) -> Array:
-    return np.array([_OLD_AGES[0] <= first < _OLD_AGES[1] for first, _ in table.ages])
-
-
-def _check_level(rate: float, advice: str, log: Log) -> None:
-    if not _HUMAN_RATES[0] < rate < _HUMAN_RATES[1]:
-        log.warn(
-            "implausible-rates",
-            f"The death rate at ages 70-84 is {rate:.2g}, which no human population has. {advice}",
         )
 
 
@@ -83,23 +56,7 @@ def check_counts(deaths: Table, exposures: Table, log: Log) -> None:
     ages = np.array([first for first, _ in deaths.ages])
     if dead.any() and (dead == exposed).all():
         raise log.error("The deaths and the exposures are the same numbers. Check the two files.")
-    young = ages < 95
-    if dead[young].sum() > exposed[young].sum():
-        raise log.error(
-            "There are more deaths than person-years. Are deaths and exposures swapped? The deaths "
-            "come first. If the exposures are in thousands, pass scale=(1, 1000)."
-        )
-    busy = (dead >= 10) & (ages < 90)[:, None]
-    if (impossible := (busy & (dead > exposed)).sum()) > max(0.05 * busy.sum(), 2):
-        raise log.error(
-            f"Deaths exceed the exposure in {impossible:,} cells below age 90. Are the files of "
-            f"different populations, or in different units (scale=)? {UNCHECKED}"
-        )
     _check_blanks(deaths.values, exposures.values, log)
-    old = _old(deaths)
-    if dead[old].sum() >= 100 and exposed[old].sum() > 0:
-        advice = "Check that the tables are of one population, and their units (scale=)."
-        _check_level(dead[old].sum() / exposed[old].sum(), advice, log)
     if all(stop - first == 1 for first, stop in deaths.ages + deaths.years):
         # Older counts were often split from age groups, which smooths the cohorts away.
         adult = np.ix_((ages >= 40) & (ages < 90), np.array(deaths.years)[:, 0] >= 1950)

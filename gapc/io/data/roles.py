@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gapc.errors import OptionError
+from gapc.data.last_age import ends_in_certain_death
+from gapc.errors import OptionError, ReadError
 from gapc.io.cells.decode import Source
 from gapc.io.data import selection
 from gapc.io.data.assemble import Table, assemble
@@ -13,6 +14,7 @@ from gapc.io.log import listed, quoted
 from gapc.io.meanings import labels, words
 from gapc.io.options import RATES, Options
 from gapc.io.tables.records import Records, scan
+from gapc.lifetable import AgeLayout, q_to_m
 
 _FIRST = ("deaths", "m", "q", "rate", None)
 _AT_RISK = ("exposures", "population")
@@ -71,6 +73,23 @@ def mortality_table(file: File, paired: bool) -> Table:
     if table.quantity == "deaths" or file.first_of(*_AT_RISK):
         refuse_rivals(table, file.options, "deaths")
     return replace(table, quantity=table.quantity or "deaths")
+
+
+def with_open_rate(q: Table, file: File) -> Table:
+    """Central rates from a life table's q, with 1 / e in the open group, whose q says nothing."""
+    if not ends_in_certain_death(q.values):
+        return q
+    try:
+        e = file.table("e", replace(file.options, quantity=None, scale=None))
+    except ReadError:  # the law of the ages below will serve, with a warning
+        return q
+    if (e.ages, e.years) != (q.ages, q.years):
+        return q
+    firsts, stops = np.array(q.ages).T
+    m = q_to_m(q.values, AgeLayout(firsts, stops - firsts, open_age=True, sex=q.sex))
+    m[-1] = 1 / np.where(e.values[-1] > 0, e.values[-1], np.nan)
+    q.log.note("The last q is 1, so that age is an open group, with 1 / e as its death rate.")
+    return replace(q, values=m, quantity="m", open_age=True)
 
 
 def _warn_if_expected(table: Table) -> None:
