@@ -67,7 +67,7 @@ def _seems_open(grid: Grid, labelled: bool) -> bool:
         steps = np.diff(np.log(values)) / np.diff(middles)
         return float((steps[-1] - steps[-4:-1].mean()) * (middles[-1] - middles[-2]))
 
-    least = 0.12 if single else 0.3 if labelled else 0.03
+    least = 0.12 if single else 0.3 if labelled else 0.01
     if top.deaths is None or top.exposures is None:
         rates = top.rates[:, years].mean(axis=1)
         bends = np.diff(np.log(rates[:-1]), 2)

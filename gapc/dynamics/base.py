@@ -194,8 +194,15 @@ class _Nothing:
 
 
 def root(rows: Array) -> Array:
-    """A short matrix R with R'R equal to rows'rows, even when that is singular."""
+    """A matrix R with R'R equal to rows'rows, even when that is singular, and the same anywhere."""
     factor = np.asarray(np.linalg.qr(rows, mode="r"))
+    pivots, sizes = np.abs(np.diag(factor)), np.linalg.norm(rows, axis=0)[: len(factor)]
+    small = (pivots < np.maximum(1e-6 * sizes, 1e-12 * sizes.max())) & (sizes > 0)
+    if (np.abs(factor[small]) > 1e-10 * sizes.max()).any():
+        # Where a column depends on those before it, rounding decides the rows that follow, and with
+        # them the paths. The symmetric root is larger, but unique.
+        _, values, vectors = np.linalg.svd(rows, full_matrices=False)
+        return vectors.T * values @ vectors
     return factor * np.where(np.diag(factor) < 0, -1.0, 1.0)[:, None]
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 from gapc.errors import ModelError
 
 _FEWEST_ORIGINS = 5
+_TWINS = 1e-4  # of the mean loss: more than where an optimiser stops can account for
 _REPLICATES = 2000
 
 
@@ -16,8 +17,14 @@ def p_values(losses: pd.DataFrame, horizon_steps: int, seed: int) -> pd.Series:
             f"A confidence set needs at least {_FEWEST_ORIGINS} origins that every model could "
             f"forecast from, and there are {len(losses)}."
         )
-    # The test divides by the spread of each difference, which is 0 between twins.
-    distinct, twin_of = np.unique(losses.to_numpy().round(12), axis=1, return_inverse=True)
+    # The test divides by the spread of each difference, which between twins is rounding alone.
+    values = losses.to_numpy()
+    scale = np.abs(values).mean()
+    alike = np.abs(values[:, :, None] - values[:, None]).max(axis=0) <= _TWINS * scale
+    firsts, twin_of = np.unique(alike.argmax(axis=1), return_inverse=True)
+    # It also needs one worst model at each step, and a difference that varies, so ties are broken.
+    nudges = np.random.default_rng(0).random((len(values), len(firsts)))
+    distinct = values[:, firsts] + 1e-10 * scale * nudges
     found = np.ones(distinct.shape[1])
     if len(found) > 1:
         from arch.bootstrap import MCS
@@ -27,4 +34,4 @@ def p_values(losses: pd.DataFrame, horizon_steps: int, seed: int) -> pd.Series:
         test = MCS(distinct, size=0.05, reps=_REPLICATES, block_size=block, seed=seed)
         test.compute()
         found = test.pvalues["Pvalue"].sort_index().to_numpy()
-    return pd.Series(found[twin_of.ravel()], losses.columns)
+    return pd.Series(found[twin_of], losses.columns)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
 import pandas as pd
@@ -25,16 +24,23 @@ def plot_components(
     for ax, (name, values) in zip(axes, components.items(), strict=True):
         table = pd.DataFrame(values)
         lines = [
-            ax.plot(table.index, table.iloc[:, number], color=style.colour(number), lw=1.3)[0]
+            style.curve(ax, table.iloc[:, number], color=style.colour(number), lw=1.3)
             for number in range(table.shape[1])
         ]
         if bands and name in bands:
             lower, upper = bands[name]
             ax.fill_between(lower.index, lower, upper, color=style.colour(0), alpha=0.25, lw=0)
-        if len(lines) > 1:  # a strip above the curves, since no corner is sure to be free
-            columns = 3 if max(len(str(name)) for name in table.columns) < 8 else 2
-            low, high = ax.get_ylim()
-            ax.set_ylim(low, high + 0.13 * (high - low) * math.ceil(len(lines) / columns))
-            style.legend(ax, lines, list(table.columns), loc="upper center", ncols=columns)
+            alone = lower.notna() & lower.shift(1).isna() & lower.shift(-1).isna()
+            if alone.any():
+                ax.vlines(
+                    lower.index[alone],
+                    lower[alone],
+                    upper[alone],
+                    style.colour(0),
+                    alpha=0.25,
+                    lw=4,
+                )
+        if len(lines) > 1:
+            style.strip_legend(ax, lines, list(table.columns))
         style.finish(ax, title=name, x=str(table.index.name or "").capitalize())
     return figure

@@ -48,7 +48,10 @@ def plot_fans(
     if key:
         entries = {fan.label: line for fan, line in zip(fans, medians, strict=True)}
         entries |= _symbols(fans)
-        style.legend(ax, list(entries.values()), list(entries), **style.OUTSIDE)
+        if getattr(ax.figure, "get_layout_engine", bool)() and len(ax.figure.axes) == 1:
+            style.legend(ax, list(entries.values()), list(entries), **style.OUTSIDE)
+        else:  # outside, it would lie on the next panel or off the page
+            style.strip_legend(ax, list(entries.values()), list(entries))
     return ax
 
 
@@ -62,7 +65,7 @@ def _draw(ax: Axes, fan: Fan, colour: str) -> Any:
         else:
             ax.fill_between(times, low, high, color=colour, alpha=0.2, linewidth=0)
     if fan.fitted is not None:
-        ax.plot(fan.fitted.index, fan.fitted.to_numpy(), color=colour, linewidth=1.1)
+        style.curve(ax, fan.fitted, color=colour, linewidth=1.1)
     for points, face in ((fan.observed, colour), (fan.excluded, "white")):
         if points is not None:
             ax.plot(points.index, points.to_numpy(), "o", ms=2.6, mew=0.6, color=colour, mfc=face)

@@ -38,11 +38,36 @@ def panels(count: int, title: str = "") -> tuple[Figure, list[Axes]]:
     return figure, list(grid.flat[:count])
 
 
+def curve(ax: Axes, values: Any, **options: Any) -> Any:
+    """A line through a Series, with a dot at any value that has no neighbour to be joined to."""
+    known = values.notna()
+    alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
+    dots = {"marker": "o", "ms": 3, "markevery": alone.tolist()} if alone.any() else {}
+    return ax.plot(values.index, values.to_numpy(), **dots, **options)[0]
+
+
+def strip_legend(ax: Axes, handles: list[Any], labels: list[Any]) -> None:
+    """A legend inside the axes, in a strip above the curves, since no corner is sure to be free."""
+    columns = 3 if max(len(str(label)) for label in labels) < 9 else 2
+    bottom, top = ax.get_ylim()
+    inches = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi
+    share = min((0.17 * math.ceil(len(labels) / columns) + 0.1) / inches, 0.6)
+    grow = 1 / (1 - share)
+    logged = ax.get_yscale() == "log"
+    ax.set_ylim(
+        bottom, bottom * (top / bottom) ** grow if logged else bottom + (top - bottom) * grow
+    )
+    legend(
+        ax, handles, labels, loc="upper center", ncols=columns, columnspacing=1, handlelength=1.4
+    )
+
+
 def finish(ax: Axes, *, title: str = "", x: object = "", y: object = "") -> None:
     """Label the axes, whose x is in whole ages or years, and quieten the frame."""
     from matplotlib.ticker import MaxNLocator
 
-    ax.set_title(plain(textwrap.fill(title, 80)), fontsize=10)
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    ax.set_title(plain(textwrap.fill(title, max(int(14 * inches), 36))), fontsize=10)
     ax.set_xlabel(plain(x))
     ax.set_ylabel(plain(y))
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

@@ -171,7 +171,14 @@ def _warn_of_pace(past_years: Array, level: Array, year: int, projected: Array) 
 
 
 def warn_of_flat_index(state: dict[str, Array]) -> None:
-    """The check on the spread of any model with period indices."""
+    """The check on the spread of any model: its paths must differ, and more as time goes on."""
+    if state and all(len(v) > 1 and (v[:_FEWEST_PATHS] == v[0]).all() for v in state.values()):
+        warn(
+            "flat-fan",
+            "Nothing in these paths is random, so they are all the same and intervals have no "
+            "width. Add a term such as period(1), or simulate from a bootstrap.",
+        )
+        return
     if "kappa" in state and state["kappa"].ndim == 3 and state["kappa"].size:
         warn_of_flat_fan(
             state["kappa"][:, :, 0],

@@ -81,6 +81,12 @@ def check(node: ast.expr, functions: frozenset[str], depth: int = 0, option: boo
             children = []
         case ast.BinOp(op=ast.BitXor()):
             raise Fault("Write a power with **, not ^.", node)
+        case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) if not _joins_conditions(node):
+            raise Fault(
+                "& and | join conditions, and bind more tightly than a comparison. Put each "
+                "comparison in brackets, as in (x >= 65) & (x < 75).",
+                node,
+            )
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
             children = [left, right]
         case ast.UnaryOp(op=unary, operand=operand) if type(unary) in _OPERATORS:
@@ -100,6 +106,16 @@ def check(node: ast.expr, functions: frozenset[str], depth: int = 0, option: boo
             )
     for child in children:
         check(child, functions, depth + 1)
+
+
+def _joins_conditions(node: ast.BinOp) -> bool:
+    """Whether each side holds a comparison, or a call of the user's that may make one."""
+
+    def decides(part: ast.AST) -> bool:
+        name = getattr(getattr(part, "func", None), "id", FUNCTIONS[0])
+        return isinstance(part, ast.Compare) or name not in FUNCTIONS
+
+    return all(any(map(decides, ast.walk(side))) for side in (node.left, node.right))
 
 
 def _check_call(name: str, node: ast.Call, functions: frozenset[str]) -> None:
@@ -192,4 +208,6 @@ class _Walker:
             return node.value
         if isinstance(node, ast.List | ast.Tuple):
             return [self._option(item) for item in node.elts]
-        return self.value(node)[()]
+        value = self.value(node)[()]
+        # Arithmetic is in floats, and a count such as df=2+3 must be a whole number.
+        return int(value) if np.ndim(value) == 0 and abs(value) < 1e6 and value % 1 == 0 else value
