@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Iterable
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -11,6 +12,10 @@ import numpy as np
 from gapc.errors import OptionError
 
 T = TypeVar("T")
+
+MOST_LABELS = 5000
+MOST_PATHS = 10_000_000
+LONGEST_HORIZON = 1000
 
 
 def suggest(name: object, known: Iterable[object]) -> str:
@@ -37,7 +42,7 @@ def whole(name: str, value: Any, *, minimum: int | None = None, maximum: int | N
     if minimum is not None and value < minimum:
         raise OptionError(f"{name} must be at least {minimum:,}, not {value}.")
     if maximum is not None and value > maximum:
-        raise OptionError(f"{name} must be at most {maximum:,}, not {value}.")
+        raise OptionError(f"{name} must be at most {maximum:,}, which is the limit, not {value}.")
     return int(value)
 
 
@@ -58,6 +63,21 @@ def bounds(value: Any, example: str, limit: float = math.inf) -> tuple[float, fl
         raise OptionError(f"bounds must be two {example}.")
     low = number("the lower bound", value[0], above=-limit, below=limit)
     return low, number("the upper bound", value[1], above=low, below=limit)
+
+
+def few(name: str, values: Any) -> list[Any]:
+    """One value or several as a list. They are counted before they are read."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return [values]
+    listed = list(islice(values, MOST_LABELS + 1))
+    if len(listed) > MOST_LABELS:
+        raise OptionError(f"There are more {name} than the limit of {MOST_LABELS:,}.")
+    return listed
+
+
+def path_count(value: Any, *, minimum: int = 1, maximum: int = MOST_PATHS) -> int:
+    """The number of paths, if it is within the limit."""
+    return whole("n_paths", value, minimum=minimum, maximum=maximum)
 
 
 def tails(level: Any) -> list[float]:

@@ -15,6 +15,7 @@ from gapc.errors import Notice, OptionError, collected, reissue
 T = TypeVar("T")
 R = TypeVar("R")
 
+MOST_WORKERS = 10_000
 _PROGRESS_DELAY_SECONDS = 1.0
 _LARGE_BLOCK_BYTES = 30 * 2**20
 
@@ -62,7 +63,7 @@ def progress(items: Iterable[T], *, total: int, label: str) -> Iterable[T]:
 
 def check_n_jobs(n_jobs: Any) -> int:
     """The number of workers in joblib's convention, where -1 is every core."""
-    count = whole("n_jobs", n_jobs)
+    count = whole("n_jobs", n_jobs, maximum=MOST_WORKERS)
     if count == 0:
         raise OptionError("n_jobs cannot be 0. Use 1 for no workers or -1 for every core.")
     return count
@@ -76,12 +77,16 @@ def run(
     The library's warnings come back from the workers, and each kind is raised once at the end.
     """
     outcomes: Iterable[tuple[R, list[Notice]]]
-    if check_n_jobs(n_jobs) == 1:
+    if check_n_jobs(n_jobs) == 1 or total < 2:
         outcomes = (_call(function, task) for task in tasks)
     else:
-        from joblib import Parallel, delayed
+        from joblib import Parallel, delayed, effective_n_jobs
+        from joblib.parallel import get_active_backend
 
-        workers = Parallel(n_jobs=n_jobs, return_as="generator")
+        # Some backends, such as multiprocessing, can only return all the results at the end.
+        streams = get_active_backend()[0].supports_return_generator
+        count = min(effective_n_jobs(n_jobs), total)
+        workers = Parallel(n_jobs=count, return_as="generator" if streams else "list")
         outcomes = workers(delayed(_call)(function, task) for task in tasks)
     notices: list[Notice] = []
     for result, raised in progress(outcomes, total=total, label=label):

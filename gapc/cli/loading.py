@@ -30,7 +30,7 @@ def load(
     GAPC presets are built for old ages and one era. An output that cannot be written is refused
     first.
     """
-    output.check(options["output"], map(str, _files(options).values()), suffixes)
+    output.check(options["output"], [str(file) for file in _files(options).values()], suffixes)
     data = _read(options)
     if options["close_at"] is not None:
         data = data.close_at(options["close_at"])

@@ -1,7 +1,9 @@
 """The library's errors and warnings as short messages on standard error."""
 
 import errno
+import io
 import re
+import sys
 from functools import cache
 from typing import Any
 
@@ -21,6 +23,9 @@ class Command(click.Command):
     """A command that ends in a message, never in a traceback, when its input is bad."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):  # a console may lack a character in a label
+            if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+                stream.reconfigure(errors="backslashreplace")
         with collected() as notices:
             ctx.meta[__name__] = notices
             try:

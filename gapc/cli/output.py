@@ -7,7 +7,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 TABLE_SUFFIXES = (".csv", ".xlsx")
 PAGE_SUFFIXES = (".html", ".htm", "")  # none, as for a pipe
 _SHEET_ROWS = 1_048_575
-_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def check(output: str | None, inputs: Iterable[str | None], suffixes: tuple[str, ...]) -> None:
+def check(output: str | None, inputs: Collection[str], suffixes: tuple[str, ...]) -> None:
     """Refuse an output that cannot be written, before the long work starts."""
     if output is None:
         return
@@ -30,10 +30,21 @@ def check(output: str | None, inputs: Iterable[str | None], suffixes: tuple[str,
     if path.suffix.lower() not in suffixes:
         endings = " or ".join(filter(None, suffixes))
         raise click.ClickException(f"The output must end in {endings}: {output}")
-    if not path.resolve().parent.is_dir():
+    # Check what will be written: "missing/../a.csv" names no file, yet resolves to one.
+    target = _target(output)
+    if not target.parent.is_dir():
         raise click.ClickException(f"The folder of the output does not exist: {path.parent}")
-    if path.exists() and any(name and path.samefile(name) for name in inputs):
-        raise click.ClickException(f"The output would overwrite the input {output}.")
+    for known in (target, path):
+        if known.exists() and any(known.samefile(name) for name in inputs):
+            raise click.ClickException(f"The output would overwrite the input {output}.")
+
+
+def _target(output: str) -> Path:
+    """The file that a name leads to, through any links."""
+    target = Path(os.path.realpath(output))
+    if target.is_symlink():
+        raise click.ClickException(f"The output {output} is a link that leads back to itself.")
+    return target
 
 
 def write(output: str, content: bytes) -> None:
@@ -42,7 +53,7 @@ def write(output: str, content: bytes) -> None:
     if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
         path.write_bytes(content)
         return
-    path = path.resolve()
+    path = _target(output)
     draft = path.with_name(f".gapc-{uuid.uuid4().hex}")
     try:
         draft.write_bytes(content)

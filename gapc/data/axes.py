@@ -5,18 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import islice
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from gapc._checks import spans, whole
+from gapc._checks import MOST_LABELS, few, spans, whole
 from gapc._types import Array
 from gapc.errors import DataError, OptionError
 
 OLDEST_AGE = 150
-MOST_LABELS = 5000
 _LONGEST_GAP = 100
 _LABEL = re.compile(r"\s*(\d{1,9})(?:\.0*)?\s*(?:(\+)|[-–]\s*(\d{1,9}))?\s*")
 
@@ -108,14 +106,6 @@ class Axis:
             f"{self.name.capitalize()} {value} lies inside the group {group}, which cannot be "
             f"split. Use {self.starts[place]}, its label."
         )
-
-
-def few(name: str, values: Iterable[Any]) -> list[Any]:
-    """The values, which are counted before they are read."""
-    listed = list(islice(values, MOST_LABELS + 1))
-    if len(listed) > MOST_LABELS:
-        raise OptionError(f"There are more {name} than the limit of {MOST_LABELS:,}.")
-    return listed
 
 
 def parse(

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gapc._checks import choice, number, spans, whole
+from gapc._checks import choice, few, number, spans, whole
 from gapc._types import Array
-from gapc.data import axes, last_age, plausibility, smoothing, tables, top_ages
+from gapc.data import last_age, plausibility, smoothing, tables, top_ages
 from gapc.data.entry import Aligned, align
 from gapc.data.grid import Grid, rates_from
 from gapc.data.population import Population
@@ -386,9 +386,7 @@ def _bare_grid(aligned: Aligned, rates: Array, sex: str | None) -> Grid:
 def _listed(name: str, values: Any) -> list[int]:
     if values is None:
         return []
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        values = [values]
-    listed = [whole(name, value) for value in axes.few(name, values)]
+    listed = [whole(name, value) for value in few(name, values)]
     if isinstance(values, tuple) and len(listed) == 2 and listed[1] - listed[0] > 1:
         first, last = listed
         raise OptionError(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gapc._checks import choice, number, whole
+from gapc._checks import choice, few, number, whole
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core import Fit, Predictor, WorkingSample
@@ -54,7 +54,7 @@ class Average(Predictor):
             return
         if isinstance(given, Mapping | pd.Series):
             given = [given[k] for k in self.models] if set(given.keys()) == set(self.models) else []
-        numbers = tuple(number("each weight", weight) for weight in given)
+        numbers = tuple(number("each weight", weight) for weight in few("weights", given))
         if len(numbers) != len(self.models) or min(numbers) < 0 or not sum(numbers):
             raise OptionError(
                 f"weights needs a number for each of {list(self.models)}, none negative, not all 0."

@@ -2,13 +2,13 @@
 
 import math
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gapc._checks import spans, whole
+from gapc._checks import LONGEST_HORIZON, few, path_count, spans, whole
 from gapc._noise import entropy, stream
 from gapc._types import Array
 from gapc.data import MortalityData, tables
@@ -18,6 +18,7 @@ from gapc.data.population import Population
 from gapc.errors import DataError, OptionError, warn
 from gapc.lifetable import Request
 
+MOST_SCORED_PATHS = 1_000_000
 _SHORTEST_EXPANDING = 10
 
 
@@ -76,9 +77,9 @@ def make_plan(data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, s
     if not populations:
         raise OptionError("No populations were given.")
     grids = {name: population.grid for name, population in populations.items()}
-    horizon = whole("horizon", horizon, minimum=1, maximum=1000)
+    horizon = whole("horizon", horizon, minimum=1, maximum=LONGEST_HORIZON)
     train = None if train is None else whole("train", train, minimum=2)
-    if whole("n_paths", n_paths, minimum=0) == 1:
+    if path_count(n_paths, minimum=0, maximum=MOST_SCORED_PATHS) == 1:
         raise OptionError("n_paths must be 0, for point forecasts alone, or at least 2.")
     warn(
         "short-origins",
@@ -101,11 +102,6 @@ def make_plan(data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, s
     return Plan(populations, found, horizon, train, int(n_paths), entropy(seed))
 
 
-def several(value: Any) -> Iterable[Any]:
-    """The items of an argument that may also be a single one."""
-    return value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
 def _ends_short(grid: Grid) -> bool:
     return bool(grid.periods.widths[-1] < grid.periods.step)
 
@@ -126,7 +122,7 @@ def _every_origin(grid: Grid, horizon: int, train: int | None) -> list[int]:
 
 
 def _given_origins(grids: dict[Any, Grid], origins: Any) -> dict[Any, list[int]]:
-    wanted = sorted({whole("origins", origin) for origin in several(origins)})
+    wanted = sorted({whole("origins", origin) for origin in few("origins", origins)})
     labels = {name: _period_labels(grid) for name, grid in grids.items()}
     found = {
         name: sorted({own[origin] for origin in wanted if origin in own})

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gapc._checks import choice, spans, tails, whole
+from gapc._checks import choice, few, spans, tails, whole
 from gapc._types import Array, Figure
 from gapc.errors import OptionError, deduplicated, warn
 from gapc.evaluation import measures
 from gapc.evaluation.confidence import p_values
-from gapc.evaluation.plan import several
 from gapc.evaluation.runs import Runs, Scored
 from gapc.families.registry import Spec, model
 from gapc.lifetable import Request
 from gapc.plots import scores as drawing
 
+MOST_BINS = 1000
 _SPLITS = ("population", "origin", "age", "horizon")
 _RANKED = ["me", "mae", "mape", "smape", "smrae", "mase"]
 
@@ -134,7 +134,10 @@ class Backtest:
         Each bin, labelled by its upper edge, holds 1 / `bins` if the paths are right. Heavy ends
         mean too narrow a fan, and a slope means bias.
         """
-        request, bins = Request(indicator, interest=interest), whole("bins", bins, minimum=2)
+        request, bins = (
+            Request(indicator, interest=interest),
+            whole("bins", bins, minimum=2, maximum=MOST_BINS),
+        )
         self._need_paths()
         labels, cases = self._runs.comparable(request)
         self._runs.simulate(request, labels, cases)
@@ -245,7 +248,7 @@ def _subject(indicator: str, interest: float | None, ages: Any) -> str:
 
 
 def _splits(by: Any) -> list[str]:
-    names = [] if by is None else several(by)
+    names = [] if by is None else few("by", by)
     return list(dict.fromkeys(choice("by", name, _SPLITS) for name in names))
 
 

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from gapc._checks import few
 from gapc._parallel import run
 from gapc._types import Array
 from gapc.core import Predictor
 from gapc.core.options import for_windows
 from gapc.errors import GapcError, ModelError, Notice, OptionError, collected, reissue, warn
-from gapc.evaluation.plan import Plan, several
+from gapc.evaluation.plan import Plan
 from gapc.evaluation.store import Store
 from gapc.evaluation.trials import Trial, point_forecast, run_trial, summarise_paths
 from gapc.lifetable import Request
@@ -162,7 +163,7 @@ def _rows(axis: Any, ages: Any, given: dict[Any, int]) -> Array:
     if isinstance(ages, tuple) and len(ages) == 2:
         rows = np.arange(len(axis.starts))[axis.between(ages)]
     else:
-        rows = np.unique([axis.position(age) for age in several(ages)]).astype(int)
+        rows = np.unique([axis.position(age) for age in few("ages", ages)]).astype(int)
     if not len(rows):
         raise OptionError("ages is empty: name at least one.")
     if rows[-1] >= given[label]:

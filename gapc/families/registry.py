@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from gapc._checks import suggest
+from gapc._checks import few, suggest
 from gapc.core.fit import Fit
 from gapc.core.options import changed, check_options, title
 from gapc.core.predictor import Predictor
@@ -119,7 +119,7 @@ def labelled(specs: Iterable[Spec] | Mapping[Any, Spec] | Spec) -> dict[Any, Pre
     if isinstance(specs, Mapping):
         predictors = {label: model(spec) for label, spec in specs.items()}
     else:
-        listed = specs if isinstance(specs, Iterable) and not isinstance(specs, str) else [specs]
+        listed = few("models", specs)
         predictors = {}
         for spec in listed:
             predictor = model(spec)

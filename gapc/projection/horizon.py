@@ -1,13 +1,12 @@
 """The years that a projection covers, and which cells of them answer a request."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gapc._checks import whole
+from gapc._checks import LONGEST_HORIZON, few, whole
 from gapc._noise import Noise
 from gapc._parallel import one_thread
 from gapc._types import Array
@@ -16,8 +15,6 @@ from gapc.errors import DataError, ModelError, OptionError, collected
 from gapc.lifetable import Request, kannisto
 from gapc.projection import checks
 from gapc.projection.source import Source, State
-
-LONGEST_HORIZON = 1000
 
 
 class Horizon:
@@ -62,7 +59,7 @@ class Horizon:
         if ages is None:
             rows = np.arange(given)
         else:
-            ages = ages if isinstance(ages, Iterable) and not isinstance(ages, str) else [ages]
+            ages = few("ages", ages)
             axis = self.source.grid.age_axis
             if request.to_age is not None:
                 layout = self.source.layout_for(request)

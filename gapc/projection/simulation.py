@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gapc._checks import number, tails, whole
+from gapc._checks import number, path_count, tails, whole
 from gapc._noise import entropy
 from gapc._types import Array, Axes, Figure, Seed
 from gapc.data import tables
@@ -40,8 +40,9 @@ class Simulation(Projection):
     """
 
     def __init__(self, source: Source, horizon: int, n_paths: int, seed: Seed) -> None:
+        n_paths = path_count(n_paths)
         self._source, self._horizon = source, Horizon(source, horizon)
-        self._paths = Paths(self._horizon, whole("n_paths", n_paths, minimum=1), entropy(seed))
+        self._paths = Paths(self._horizon, n_paths, entropy(seed))
 
     @property
     def n_paths(self) -> int:

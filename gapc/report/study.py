@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gapc import ensemble  # noqa: F401 (registers average)
-from gapc._checks import whole
+from gapc._checks import path_count
 from gapc.core import Fit, Predictor
 from gapc.core.fit import source_of
 from gapc.core.options import changed, options_of
@@ -83,7 +83,7 @@ class Study:
         self._noted: list[Notice] = []
         self.gaps: dict[str, str] = {}
         Request("annuity", interest=self.interest)
-        whole("n_paths", self.n_paths, minimum=2)
+        path_count(self.n_paths, minimum=2)
         self.table: pd.DataFrame | None = None
         self.fits: dict[str, Fit] = {}
         self.passed_over: dict[str, str] = {}

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gapc
-from gapc.io.cells import decode, sheets, tabular
+from gapc.io.cells import limits
 
 LONG = "year,age,deaths\n" + "".join(
     f"{y},{a},{a + 7}.25\n" for y in (2000, 2001) for a in range(9)
@@ -145,16 +145,16 @@ def test_bad_sources(tmp_path):
 
 def test_limits(tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(decode.MAX_FILE_BYTES + 1)
+        file.truncate(limits.MAX_FILE_BYTES + 1)
     with pytest.raises(gapc.ReadError, match="limit of 100 MB"):
         gapc.read_table(tmp_path / "huge.csv")
-    with pytest.raises(gapc.ReadError, match=f"limit of {sheets.MAX_CELLS:,} cells"):
+    with pytest.raises(gapc.ReadError, match=f"limit of {limits.MAX_CELLS:,} cells"):
         gapc.read_table(io.StringIO(LONG + "," * 10_000 + "\n" * 3000))
     with pytest.raises(gapc.ReadError, match="limit of 5,000 columns"):
         gapc.read_table(io.StringIO("age" + ",2000" * 6000 + "\n0" + ",1" * 6000))
 
-    monkeypatch.setattr(decode, "MAX_FILE_BYTES", 10_000)
-    monkeypatch.setattr(tabular, "MAX_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10_000)
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10_000)
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 20_000)
     for content in (packed.getvalue(), gzip.compress(b" " * 20_000), b" " * 20_000):

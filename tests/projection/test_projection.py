@@ -80,8 +80,8 @@ def test_paths_beyond_the_memory_budget_are_drawn_again_alike(fit, simulation, m
 
 def test_too_large_an_array_is_refused_with_its_size(fit, monkeypatch):
     monkeypatch.setattr(paths_module, "_KEPT_BYTES", 1)
-    with pytest.raises(gapc.GapcError, match=r"14,000\.0 GB.*chunks"):
-        fit.simulate(50, n_paths=10**9, seed=1).to_numpy("m")
+    with pytest.raises(gapc.GapcError, match=r"2,800\.0 GB.*chunks"):
+        fit.simulate(1000, n_paths=10**7, seed=1).to_numpy("m")
 
 
 def test_a_generator_is_a_seed(fit):

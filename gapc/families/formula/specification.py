@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gapc._checks import choice, flag, number, whole
+from gapc._checks import MOST_LABELS, choice, flag, number, whole
 from gapc.core.options import option
 from gapc.dynamics import ARIMA, Dynamics, RandomWalk
 from gapc.errors import OptionError
@@ -113,7 +113,9 @@ class Specification(Extrapolation):
                     f"{LEFT_SIDES[written]}. Change the formula instead."
                 )
         if self.clip is not None:
-            object.__setattr__(self, "clip", whole("clip", self.clip, minimum=0))
+            object.__setattr__(
+                self, "clip", whole("clip", self.clip, minimum=0, maximum=MOST_LABELS)
+            )
         if self.constraints is not None and not callable(self.constraints):
             raise OptionError("constraints must be a function from parameters to parameters.")
         if self.offset is not None:

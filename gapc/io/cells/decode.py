@@ -15,10 +15,9 @@ import pandas as pd
 
 from gapc._checks import suggest
 from gapc.errors import OptionError, ReadError
+from gapc.io.cells import limits
 from gapc.io.log import Log
 from gapc.io.meanings import words
-
-MAX_FILE_BYTES = 100_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -71,15 +70,15 @@ def load(given: Any, role: str) -> Source:
     shown = name or f"The {role}file"
     if isinstance(content, bytes) and content.startswith(b"\x1f\x8b"):
         content = _from_stream(gzip.GzipFile(fileobj=io.BytesIO(content)))
-    if len(content) > MAX_FILE_BYTES:
+    if len(content) > limits.MAX_FILE_BYTES:
         raise _too_large(shown)
     return Source(shown, content, bool(name))
 
 
 def _too_large(name: str) -> ReadError:
     return ReadError(
-        f"{name} is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB. Keep the rows of one "
-        "population, or load it with pandas and pass the DataFrame."
+        f"{name} is larger than the limit of {limits.MAX_FILE_BYTES / 1e6:g} MB. Keep the rows "
+        "of one population, or load it with pandas and pass the DataFrame."
     )
 
 
@@ -93,10 +92,10 @@ def _from_path(text: str) -> bytes:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
             raise ReadError(f"{path} is a folder. Give the path of a file in it.")
-        if status.st_size > MAX_FILE_BYTES:
+        if status.st_size > limits.MAX_FILE_BYTES:
             raise _too_large(path.name)
         with path.open("rb") as file:
-            return file.read(status.st_size or MAX_FILE_BYTES + 1)
+            return file.read(status.st_size or limits.MAX_FILE_BYTES + 1)
     except FileNotFoundError:
         near = [other.name for other in path.parent.glob("*")]
         raise ReadError(f"There is no file {path}.{suggest(path.name, near)}") from None
@@ -110,7 +109,7 @@ def _from_stream(stream: Any) -> bytes | str:
     try:
         pieces = [stream.read(1 << 20)]
         size = len(pieces[0])
-        while pieces[-1] and size <= MAX_FILE_BYTES:
+        while pieces[-1] and size <= limits.MAX_FILE_BYTES:
             pieces.append(stream.read(1 << 20))
             size += len(pieces[-1])
     except UnicodeError:

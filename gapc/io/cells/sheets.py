@@ -17,10 +17,9 @@ import numpy as np
 import pandas as pd
 
 from gapc._types import Array
+from gapc.io.cells.limits import check_size
 from gapc.io.log import Log
 from gapc.io.meanings import labels, numerals, phrases
-
-MAX_CELLS = 20_000_000
 
 _SHORT_NUMBER = re.compile(r"(?<!\d)\d{1,4}(?!\d)")
 
@@ -99,15 +98,6 @@ class Sheet:
         if self.name:
             return f"row {self.lines[row]} of sheet {self.name!r}"
         return f"{'line' if self.separator else 'row'} {self.lines[row]}"
-
-
-def check_size(cells: int, log: Log) -> None:
-    """Refuse a grid past the limit."""
-    if cells > MAX_CELLS:
-        raise log.error(
-            f"The rows and columns span more than the limit of {MAX_CELLS:,} cells. Keep only "
-            "the table of one population."
-        )
 
 
 def build(pages: list[Rows], log: Log) -> list[Sheet]:

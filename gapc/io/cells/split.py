@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gapc.io.cells.sheets import Rows, check_size, clean
+from gapc.io.cells.limits import check_text
+from gapc.io.cells.sheets import Rows, clean
 from gapc.io.log import Log
 from gapc.io.meanings import labels
 from gapc.io.meanings.numerals import is_missing, is_number
@@ -20,14 +21,12 @@ _CHUNK = re.compile(r"\S+(?: \S+)*")
 def readings(text: str, log: Log) -> Iterator[Rows]:
     """The likely ways to split the text, best first."""
     unfinished = not text.rstrip(" ").endswith("\n")
-    check_size(text.count("\n"), log)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.I):
         text, separators = "\n" + text[declared.end() :], [declared[1]]
     else:
         separators = _ranked(text)
     for separator in separators:
-        if separator != " ":
-            check_size(text.count(separator), log)
+        check_text(text, separator, log)
         for rows in _spaced(text, log) if separator == " " else [_delimited(text, separator, log)]:
             rows.unfinished = unfinished
             yield rows

@@ -10,12 +10,12 @@ import pandas as pd
 
 from gapc._checks import suggest
 from gapc.errors import GapcError
-from gapc.io.cells.sheets import Rows, check_size
+from gapc.io.cells.limits import check_archive, check_size
+from gapc.io.cells.sheets import Rows
 from gapc.io.log import Log, listed
 from gapc.io.meanings import labels, phrases
 from gapc.io.meanings.words import fold
 
-MAX_UNPACKED_BYTES = 200_000_000
 # What a number format prints without effect on the number.
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 
@@ -45,13 +45,8 @@ def from_workbook(content: bytes, sheet: str | int | None, log: Log) -> list[Row
 
 def _check_archive(content: bytes, log: Log) -> None:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = archive.infolist()
-    if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
-        raise log.error(
-            f"The workbook unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB. "
-            "Save the sheet that you need by itself."
-        )
-    names = [member.filename for member in members]
+        check_archive(archive, log)
+        names = archive.namelist()
     if not any(name.startswith("xl/") and name.endswith("workbook.xml") for name in names):
         raise log.error(
             f"This is a zip archive of {listed(names, 3)}, not an .xlsx workbook. Unpack it, or "
