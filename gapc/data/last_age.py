@@ -57,8 +57,8 @@ def _seems_open(grid: Grid, labelled: bool) -> bool:
     After single ages it stands out. After wide groups it hardly does, and most such tables do end
     in an open group, so unless a label says otherwise a slight sign is enough.
     """
-    single = grid.layout.widths[-2] == 1
-    top = grid.take(slice(-8 if single else -3, None), slice(None))
+    single = grid.layout.widths[-2:].min() == 1
+    top = grid.take(slice(-8 if grid.layout.widths[-2] == 1 else -3, None), slice(None))
     years, middles = (top.effective_weights > 0).all(axis=0), top.layout.midpoints
     if not top.rates[:, years].any(axis=1).all():
         return False
@@ -76,7 +76,7 @@ def _seems_open(grid: Grid, labelled: bool) -> bool:
     deaths, exposures = top.deaths[:, years].sum(axis=1), top.exposures[:, years].sum(axis=1)
     error = np.sqrt((1 / deaths[-2:]).sum())
     if single:  # a large birth cohort can crowd one age too, but by less
-        return bool(excess(exposures) > 0.7 + error)
+        return bool(excess(exposures / top.layout.widths) > 0.7 + error)
     higher = excess(deaths / exposures) > least + labelled * _SURE * error
     return bool(higher and excess(deaths / top.layout.widths) > -0.25)
 
