@@ -72,7 +72,7 @@ _CODES = {
         open-group-without-rate overlapping-periods passing-shock repaired-old-ages short-origins
         skipped-origins thin-old-ages unfitted-cells units-as-printed unscored
         values-beyond-horizon weights-ignored zero-deaths
-        doubtful-open-group last-age-seems-open not-observations wide-groups
+        doubtful-open-group last-age-seems-open not-observations other-age-basis wide-groups
     """,
     ConvergenceWarning: """
         failed-fits failed-refits not-converged unconverged-fits undetermined-rates

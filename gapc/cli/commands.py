@@ -22,7 +22,7 @@ _TABLE_HELP = "A .csv or .xlsx file to write."
 def main() -> None:
     """Stochastic mortality modelling.
 
-    DEATHS and EXPOSURES are files from the Human Mortality Database, or tables as text or xlsx.
+    DEATHS and EXPOSURES are tables as text, workbooks or R's files, such as those of the HMD.
     With neither, a command uses the bundled data for Denmark.
     """
 

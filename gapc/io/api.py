@@ -13,11 +13,13 @@ from gapc.data.axes import period_of
 from gapc.data.mortality import MortalityData
 from gapc.errors import DataError, OptionError, ReadError, merged, reissue
 from gapc.io.cells.decode import Source, load
+from gapc.io.cells.formats import has_sheets
 from gapc.io.data import pairing, plausibility, roles, selection
 from gapc.io.data.assemble import Table
 from gapc.io.data.groups import Span
 from gapc.io.log import Log, listed
 from gapc.io.options import COUNTS, RATES, Options, check_options, check_pair, check_stock_date
+from gapc.io.tables.records import NO_YEAR
 
 T = TypeVar("T")
 Readable: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame
@@ -49,8 +51,9 @@ def read(
     Parameters
     ----------
     path : path, open file or DataFrame
-        Deaths, rates or a life table, with or without the exposures. CSV, TSV, space-separated
-        text or xlsx, as a long table or a matrix either way round. URLs are not fetched.
+        Deaths, rates or a life table, with or without the exposures. A long table or a matrix
+        either way round, as text, xlsx, xls, ods, XTbML or a file of R's, perhaps in a zip.
+        URLs are not fetched.
     exposures : path, open file or DataFrame, optional
         Exposures or population stocks, or rates that imply them.
     sex : {"female", "male", "total"}, optional
@@ -92,6 +95,7 @@ def read(
     date, open_age = check_stock_date(stock_date), flag("open_age", open_age)
     if exposure_type is not None:
         choice("exposure_type", exposure_type, ("central", "initial"))
+    options = replace(options[0], stock_date=date), replace(options[1], stock_date=date)
     first, second = _two_tables(path, exposures, options, date, exposure_type == "initial")
     if open_age:
         first, second = replace(first, open_age=True), second and replace(second, open_age=True)
@@ -119,13 +123,14 @@ def read_table(
     Parameters
     ----------
     path : path, open file or DataFrame
-        CSV, TSV, space-separated text or xlsx, as a long table or a matrix either way round.
+        A long table or a matrix either way round, in any format that `read` takes.
     sex : {"female", "male", "total"}, optional
         Needed if there are several. A missing total is the sum of the sexes.
     quantity : {"deaths", "exposures", "population", "m", "q", "l", "d", "e"}, optional
         Which of several to take, or what unnamed values are.
     sheet : str or int, optional
-        A workbook's sheet, by name or by position from 0. By default all are searched.
+        A workbook's sheet, an object of R's or a file in a zip, by name or by position from 0.
+        By default all are searched.
     where : str or mapping, optional
         Keeps the rows with a label: ``"Japan"``, or ``{"country": "Japan"}``. A list keeps several.
     columns : mapping, optional
@@ -142,7 +147,8 @@ def read_table(
     Returns
     -------
     DataFrame
-        Integer ages down and years across, NaN where missing. ``attrs`` holds what was inferred:
+        Integer ages down and years across, NaN where missing. A table with no year has one
+        column, named for its quantity. ``attrs`` holds what was inferred:
         quantity, sex, label, unit, stock_date, open_age, age_widths, year_widths and notes.
 
     Examples
@@ -165,7 +171,7 @@ def read_table(
     )
     source = load(path, "")
     _check_sheet([source], [options])
-    file = roles.File(source, options)
+    file = roles.File(source, replace(options, undated=True))
     named = [role for role in options.columns if role in file.found]
     if quantity is None and len(named) != 1:
         named = [selection.only_quantity(file.records, file.log) or ""]
@@ -195,8 +201,9 @@ def read_table(
 
 
 def _check_sheet(sources: list[Source], options: list[Options]) -> None:
-    if any(each.sheet is not None for each in options) and not any(s.is_workbook for s in sources):
-        raise OptionError("sheet= applies to .xlsx workbooks only, and this is none.")
+    sheets = any(has_sheets(source.content) for source in sources)
+    if any(each.sheet is not None for each in options) and not sheets:
+        raise OptionError("sheet= applies to workbooks, zips and R's files only, and this is none.")
 
 
 def _two_tables(
@@ -324,6 +331,8 @@ def _public(table: Table) -> pd.DataFrame:
         index=pd.Index([first for first, _ in table.ages], name="age"),
         columns=pd.Index([first for first, _ in table.years], name="year"),
     )
+    if table.years[0][0] == NO_YEAR == table.years[-1][0]:
+        frame.columns = pd.Index([table.quantity or "value"])
     frame.attrs = {
         "quantity": table.quantity,
         "sex": table.sex,

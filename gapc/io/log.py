@@ -19,6 +19,7 @@ class Log:
     name: str = ""
     notes: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    accounted: set[int] = field(default_factory=set)  # years that were left out with a warning
 
     def note(self, sentence: str) -> None:
         """Record something that was inferred."""
@@ -38,7 +39,7 @@ class Log:
 
     def copy(self) -> Log:
         """A log that goes its own way from here."""
-        return Log(self.name, list(self.notes), list(self.notices))
+        return Log(self.name, list(self.notes), list(self.notices), set(self.accounted))
 
     def _named(self, sentence: str) -> str:
         return f"{self.name}: {sentence}" if self.name else sentence

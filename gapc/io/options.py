@@ -31,6 +31,8 @@ class Options:
     scale: float | None = None
     decimal: str | None = None
     encoding: str | None = None
+    stock_date: str | None = None
+    undated: bool = False  # whether a table with no year will do
 
 
 def check_options(**given: Any) -> Options:

@@ -84,3 +84,45 @@ def test_stocks_give_nearly_the_published_exposures(data_dir):
     ours = gapc.read(deaths, folder / "AUS.Population.txt", sex="male", stock_date="start")
     theirs = gapc.read_table(folder / "AUS.Exposures_1x1.txt", sex="male")
     assert np.abs(ours.exposures / theirs - 1).loc[1:85].stack().median() < 0.001
+
+
+NEW_SOUTH_WALES = {"Region": "New South Wales", "Indigenous status": "Non-Indigenous"}
+MEN = {"sex": "male"}
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "cell", "expected", "warned"),
+    [
+        ("two_wordings.xlsx", MEN, (70, 2000), 0.03, []),
+        ("statsnz_deaths.csv.gz", MEN, (0, 2021), 165, []),
+        ("iceland_deaths.csv.zip", MEN, (65, 2020), 12, []),
+        (
+            "abs_sdmx.csv.gz",
+            MEN | {"quantity": "deaths", "where": NEW_SOUTH_WALES},
+            (65, 2015),
+            4952,
+            ["unknown age"],
+        ),
+        ("stmf_weekly.csv", MEN | {"quantity": "deaths"}, (65, 2019), 15_880, ["out: 2024"]),
+        ("ine_population.xlsx", MEN, (65, 2021), 254_408, ["several dates"]),
+        ("un_portal_deaths.csv", MEN, (65, 2021), 4565, []),
+        ("EWMaleData.rda", {"quantity": "deaths"}, (65, 2011), 3570, []),
+        ("insee_projection.xls", {"sheet": "hautH"}, (1, 2013), 0.00060245, ["completed years"]),
+        ("soa_t1501.xml", {}, (65, 2000), 0.019778, []),
+        ("soa_t17.csv", {}, (65, "q"), 0.01145, []),
+    ],
+)
+def test_other_formats_and_layouts(data_dir, recwarn, name, options, cell, expected, warned):
+    table = gapc.read_table(data_dir / "files" / name, **options)
+    assert table.loc[cell] == pytest.approx(expected, rel=2e-6)
+    said = [str(each.message) for each in recwarn if each.category is gapc.DataWarning]
+    assert len(said) == len(warned)
+    assert all(part in text for part, text in zip(warned, said, strict=True))
+
+
+def test_stmomo_object_equals_its_export(data_dir):
+    data = gapc.read(data_dir / "files" / "EWMaleData.rda")
+    for name in ("deaths", "exposures"):
+        (path,) = data_dir.glob(f"**/ew_male_{name[:-1]}*.csv")
+        np.testing.assert_allclose(getattr(data, name), pd.read_csv(path, index_col=0))
+    assert (data.label, data.sex, data.exposure_type) == ("England and Wales", "male", "central")

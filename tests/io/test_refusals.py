@@ -28,7 +28,6 @@ REFUSED = [
     ('{"age": [1, 2]}', "JSON"),
     ("year,age,deaths\n", "no table"),
     ("Dear reader,\nthe data will follow in 2020.\n", "no table"),
-    ("age,deaths\n0,5\n1,6\n", "year is not given"),
     (SEXES.format("male", "female"), "several sexes. Pass sex="),
     (SEXES.format(1, 2), "which sex '1', '2'.*where="),
     (SEXES.format("V", "M"), "which sex"),
@@ -68,7 +67,6 @@ REFUSED = [
     ("Year of birth,age,deaths\n1900,0,5\n1900,1,6\n", "birth cohort"),
     ("cohort,0,1,2\n1900,7,5,9\n1901,8,6,9\n", "birth cohort"),
     (COHORTS, "birth cohort"),
-    ("Age,2000-01-01,2000-07-01,2001-01-01\n0,5,6,7\n1,8,9,9\n", "several dates"),
     ("age,2000,2001\n0,NA,NA\n1,NA,NA\n", "Every value"),
 ]
 
@@ -115,7 +113,7 @@ def test_the_option_settles_it(text, options, first):
         ({"scale": 0}, "above 0"),
         ({"decimal": ";"}, "decimal must"),
         ({"encoding": "utf-99"}, "encoding must"),
-        ({"sheet": "Data"}, "workbooks only"),
+        ({"sheet": "Data"}, "applies to workbooks"),
     ],
 )
 def test_bad_options(options, message):
@@ -134,7 +132,7 @@ def test_bad_sources(tmp_path):
         (7, "Expected a path"),
         (closed, "closed"),
         (pd.DataFrame(), "empty"),
-        (io.BytesIO(b"\xd0\xcf\x11\xe0\xa1\xb1"), r"\.xls"),
+        (io.BytesIO(b"\xd0\xcf\x11\xe0\xa1\xb1"), "damaged or cut off"),
         (io.BytesIO(b"PK\x03\x04 and no more"), "damaged or cut off"),
         (io.BytesIO(gzip.compress(LONG.encode())[:-9]), "cut off"),
         (io.BytesIO(bytes(range(256))), "not text"),

@@ -1,8 +1,10 @@
 """From a path or a file object to bytes, and from bytes to text."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import os
 import re
 import stat
@@ -25,9 +27,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COMPRESSED: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh\\d1AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1257", "iso8859-2", "cp850", "mac-roman")
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old Excel file (.xls) or a workbook with a password",
     b"%PDF": "a PDF",
     b"PAR1": "a Parquet file",
     b"\x89PNG": "a picture",
@@ -43,11 +49,6 @@ class Source:
     name: str
     content: bytes | str | pd.DataFrame
     named: bool = False
-
-    @property
-    def is_workbook(self) -> bool:
-        """Whether the content is a zip archive, as an xlsx file is."""
-        return isinstance(self.content, bytes) and self.content.startswith(b"PK\x03\x04")
 
 
 def load(given: Any, role: str) -> Source:
@@ -68,11 +69,21 @@ def load(given: Any, role: str) -> Source:
             "arrays use gapc.MortalityData, and wrap bytes in io.BytesIO."
         )
     shown = name or f"The {role}file"
-    if isinstance(content, bytes) and content.startswith(b"\x1f\x8b"):
-        content = _from_stream(gzip.GzipFile(fileobj=io.BytesIO(content)))
+    return Source(shown, _within_limit(content, shown), bool(name))
+
+
+def unpacked(stream: Any, name: str) -> Any:
+    """The content of a file in an archive."""
+    return _within_limit(_from_stream(stream), name)
+
+
+def _within_limit(content: bytes | str, name: str) -> bytes | str:
+    for mark, opener in _COMPRESSED.items():
+        if isinstance(content, bytes) and re.match(mark, content):
+            content = _from_stream(opener(io.BytesIO(content)))
     if len(content) > limits.MAX_FILE_BYTES:
-        raise _too_large(shown)
-    return Source(shown, content, bool(name))
+        raise _too_large(name)
+    return content
 
 
 def _too_large(name: str) -> ReadError:
@@ -117,7 +128,7 @@ def _from_stream(stream: Any) -> bytes | str:
             "The file was opened as text in the wrong encoding. Pass its path, or open it "
             "with 'rb'."
         ) from None
-    except (OSError, EOFError, ValueError, zlib.error) as error:
+    except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
         raise ReadError(f"The file is closed, damaged or cut off: {error}.") from None
     return pieces[0][:0].join(pieces)
 
@@ -133,15 +144,21 @@ def decode(content: bytes | str, encoding: str | None, log: Log) -> str:
     start = text.lstrip()[:4000]
     if not start:
         raise log.error("The file is empty. Download or export it again.")
+    if "<XTbML" in start:
+        return text
     if start.startswith("<") and _HTML.search(start):
         raise log.error(
             "This is an HTML page, not a table: probably a login or error page saved in place "
             "of the data. Sign in, download the file again, and save it as text or CSV."
         )
     if start.startswith(("<?xml", '{"', "[{", "{\n", "[\n", "{\\rtf")):
-        raise log.error("This is XML, JSON or rich text. Save the table as CSV or .xlsx.")
+        raise log.error(
+            "This is XML other than XTbML, JSON or rich text. Save the table as CSV or .xlsx."
+        )
     if len(re.findall("[\x01-\x08\x0e-\x1a]", start)) > 2 + len(start) / 50:
-        raise log.error("This is not text or an .xlsx workbook. If it is text, pass encoding=.")
+        raise log.error(
+            "This is not text, a workbook or a file of R's. If it is text, pass encoding=."
+        )
     return re.sub(r"\x1b\[[\d;]*m", "", text).replace("\0", " ")
 
 

@@ -1,5 +1,6 @@
 """The limits on a file's size. Each is checked on the bytes, before any cell is made of them."""
 
+import re
 import zipfile
 
 import numpy as np
@@ -70,3 +71,19 @@ def check_archive(archive: zipfile.ZipFile, log: Log) -> None:
 
 def _elements(xml: bytes) -> int:
     return xml.count(b"<") - xml.count(b"</")
+
+
+def check_ods(xml: bytes, log: Log) -> None:
+    """Refuse a sheet whose repeated rows and cells stand for too large a grid."""
+    total = row = column = width = height = repeats = 0
+    for tag in re.finditer(rb"<\w+:(?:covered-)?table(-row|-cell|)([\s/][^>]*)?>", xml):
+        count = int(found[1]) if (found := re.search(rb"-repeated=.(\d+)", tag[0])) else 1
+        if tag[1] == b"-cell":
+            column += count
+            if b"value-type" in tag[0]:
+                width, height = max(width, column), row + repeats
+                check_size(total + width * height, log)
+        elif tag[1]:
+            row, column, repeats = row + repeats, 0, count
+        else:
+            total, row, width, height, repeats = total + width * height, 0, 0, 0, 0

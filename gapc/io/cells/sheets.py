@@ -85,6 +85,9 @@ class Sheet:
     separator: str
     unfinished: bool
 
+    def __post_init__(self) -> None:
+        self.read = np.zeros(len(self.codes), bool)  # the rows that some table has taken in
+
     def texts(self, row: int) -> list[str]:
         """The cells of one row."""
         return [self.pool.texts[code] for code in self.codes[row]]

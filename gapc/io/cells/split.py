@@ -21,7 +21,7 @@ _CHUNK = re.compile(r"\S+(?: \S+)*")
 def readings(text: str, log: Log) -> Iterator[Rows]:
     """The likely ways to split the text, best first."""
     unfinished = not text.rstrip(" ").endswith("\n")
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.I):
+    if declared := re.match(r'"?sep ?= ?(.)"?[,;\t]*\n', text, re.I):
         text, separators = "\n" + text[declared.end() :], [declared[1]]
     else:
         separators = _ranked(text)

@@ -3,14 +3,12 @@
 import io
 import re
 import warnings
-import zipfile
 from typing import Any
 
 import pandas as pd
 
 from gapc._checks import suggest
-from gapc.errors import GapcError
-from gapc.io.cells.limits import check_archive, check_size
+from gapc.io.cells.limits import check_size
 from gapc.io.cells.sheets import Rows
 from gapc.io.log import Log, listed
 from gapc.io.meanings import labels, phrases
@@ -20,48 +18,48 @@ from gapc.io.meanings.words import fold
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 
 
-def from_workbook(content: bytes, sheet: str | int | None, log: Log) -> list[Rows]:
+def from_xlsx(content: bytes, sheet: str | int | None, log: Log) -> list[Rows]:
     """The chosen sheet, or every visible one. Formulas give the values last saved with them."""
     import openpyxl
 
-    try:
-        _check_archive(content, log)
-        # openpyxl warns of the styles and extensions that it would lose on saving, and offers no
-        # other way to stop that. Nothing is saved here.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
-            )
-            return _pages(_chosen(book.worksheets, sheet, log), log)
-    except GapcError:
-        raise
-    except Exception as error:  # damage surfaces as any error of zipfile, zlib, XML or openpyxl
-        raise log.error(
-            f"The workbook is damaged or cut off ({type(error).__name__}). Download or save it "
-            "again."
-        ) from error
-
-
-def _check_archive(content: bytes, log: Log) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_archive(archive, log)
-        names = archive.namelist()
-    if not any(name.startswith("xl/") and name.endswith("workbook.xml") for name in names):
-        raise log.error(
-            f"This is a zip archive of {listed(names, 3)}, not an .xlsx workbook. Unpack it, or "
-            "save the table as .xlsx or CSV."
+    # openpyxl warns of the styles and extensions that it would lose on saving, and offers no
+    # other way to stop that. Nothing is saved here.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")
+        book = openpyxl.load_workbook(
+            io.BytesIO(content), read_only=True, data_only=True, keep_links=False
         )
+        hidden = [page.title for page in book.worksheets if page.sheet_state != "visible"]
+        names = chosen([page.title for page in book.worksheets], sheet, log, hidden)
+        return _pages([book[name] for name in names], log)
 
 
-def _chosen(sheets: list[Any], wanted: str | int | None, log: Log) -> list[Any]:
+def from_other_workbook(content: bytes, sheet: str | int | None, log: Log) -> list[Rows]:
+    """The same from .xls or .ods."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    hidden = [
+        page.name for page in book.sheets_metadata if page.visible != SheetVisibleEnum.Visible
+    ]
+    pages = [book.get_sheet_by_name(name) for name in chosen(book.sheet_names, sheet, log, hidden)]
+    check_size(sum(page.total_height * page.total_width for page in pages), log)
+    return [
+        Rows([list(map(_as_cell, row)) for row in page.to_python(skip_empty_area=False)], page.name)
+        for page in pages
+    ]
+
+
+def chosen(names: list[str], wanted: str | int | None, log: Log, hidden: Any = ()) -> list[str]:
+    """The name that is wanted, or every one that is not hidden."""
     if wanted is None:
-        return [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    names = [sheet.title for sheet in sheets]
-    found = [sheet for sheet in sheets if sheet.title == str(wanted)]
-    found = found or [sheet for sheet in sheets if fold(sheet.title) == fold(str(wanted))]
-    if isinstance(wanted, int) and wanted < len(sheets):
-        found = [sheets[wanted]]
+        text = f"{{count}} hidden sheet(s) were not read: {listed(hidden)}. sheet= reads one."
+        log.warn("numbers-left-out", text, len(hidden))
+        return [name for name in names if name not in hidden]
+    found = [name for name in names if name == str(wanted)]
+    found = found or [name for name in names if fold(name) == fold(str(wanted))]
+    if isinstance(wanted, int) and wanted < len(names):
+        found = [names[wanted]]
     if not found:
         raise log.error(
             f"There is no sheet {wanted!r}.{suggest(wanted, names)} The sheets are "

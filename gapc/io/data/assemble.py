@@ -9,7 +9,8 @@ import pandas as pd
 
 from gapc._checks import spans
 from gapc._types import Array
-from gapc.io.data import groups, selection, values
+from gapc.io.cells.limits import check_size
+from gapc.io.data import groups, parts, selection, values
 from gapc.io.data.groups import Span
 from gapc.io.log import Log, listed
 from gapc.io.meanings import labels, phrases
@@ -56,13 +57,15 @@ def assemble(
     place = selection.one_place(records, log)
     counts = quantity in COUNTS or (quantity is None and not selection.looks_like_rates(records))
     records, unknown = _without_totals(records, log)
+    records, of_year = parts.of_years(records, quantity, options, log)
     age, ages = _parsed(records, "age")
     ages = _as_before_filter(ages, records, whole, options)
-    year, years = _parsed(records, "year")
-    part = _parts(records, summed, counts, log)
+    year, years = _parsed(records, "year", in_parts=bool(of_year.any()))
+    part = parts.of_cells(records, summed, counts, log) * (of_year.max() + 1) + of_year
     selection.refuse_repeats(records, (part * len(ages) + age) * len(years) + year, log)
     found = values.numbers(records, whole, quantity in ("m", "q"), options, log)
     _check_grid(len(ages), len(years), log)
+    check_size((part.max() + 1) * len(ages) * len(years), log)
     layers = np.full((part.max() + 1, len(ages), len(years)), np.nan)
     given, dashed = np.zeros((2, *layers.shape), bool)
     layers[part, age, year], given[part, age, year] = found, True
@@ -71,6 +74,8 @@ def assemble(
         stacked = [array.reshape(-1, len(years)) for array in (layers, dashed)]
         layers = values.settle_dashes(stacked[0], stacked[1], log).reshape(layers.shape)
     grid = _added(layers, given, records, part, summed)
+    if of_year.any():
+        grid = _over_the_year(grid, given, year, of_year, quantity, counts, log)
     _check_absent(records, given.any(axis=0), ages, years, (age[-1], year[-1]), log)
     _report_unknown(unknown, whole, counts, options, log)
 
@@ -98,13 +103,15 @@ def assemble(
     )
 
 
-def _parsed(records: Records, key: str) -> tuple[Array, list[Any]]:
+def _parsed(records: Records, key: str, in_parts: bool = False) -> tuple[Array, list[Any]]:
     """The distinct ages or years in order, and each value's place among them."""
     parse = labels.parse_age if key == "age" else labels.parse_year
     places, codes = pd.factorize(records.keys[key])
     found: list[Any] = [parse(records.pool.texts[code]) for code in codes]
     if key == "age":  # "0" and "under 1" are one age
         found = [labels.Age(x.first) if x.last == x.first else x for x in found]
+    elif in_parts:
+        found = [x._replace(moment=None) for x in found]
     distinct = sorted(set(found), key=lambda x: (x.last == labels.OPEN_END, x.first, str(x)))
     order = {label: place for place, label in enumerate(distinct)}
     return np.array([order[label] for label in found])[places], distinct
@@ -140,24 +147,6 @@ def _without_totals(records: Records, log: Log) -> tuple[Records, Records]:
     return records.take(kept), records.take(unknown)
 
 
-def _parts(records: Records, summed: bool, counts: bool, log: Log) -> Array:
-    """Numbers for the parts of a cell that are to be added: sexes, and Lexis triangles."""
-    part = np.zeros(len(records.value), int)
-    if summed:
-        part = pd.factorize(records.keys["sex"])[0]
-    if counts and records.keys["cohort"].any():
-
-        def first(key: str) -> Array:
-            parse = labels.parse_age if key == "age" else labels.parse_year
-            return records.pool.apply(lambda t: (parse(t) or [0])[0], records.keys[key], int)
-
-        earlier = first("year") - first("age") - first("cohort") == 1
-        if earlier.any() and not earlier.all():
-            log.note("The two Lexis triangles of each age and year were added.")
-            part = 2 * part + earlier
-    return part
-
-
 def _added(layers: Array, given: Array, records: Records, part: Array, summed: bool) -> Array:
     """The sum of the parts. A triangle or an unknown sex may be absent; men or women may not."""
     total = np.where(given.any(axis=0), np.where(given, layers, 0).sum(axis=0), np.nan)
@@ -165,6 +154,32 @@ def _added(layers: Array, given: Array, records: Records, part: Array, summed: b
         own = np.unique(part[records.keys["sex"] == records.pool.add(sex)])
         total[~given[own].any(axis=0)] = np.nan
     return total
+
+
+def _over_the_year(
+    sums: Array,
+    given: Array,
+    year: Array,
+    part: Array,
+    quantity: str | None,
+    counts: bool,
+    log: Log,
+) -> Array:
+    """Events and exposure add up over a year. A population or a yearly rate is averaged."""
+    parts_in_year = pd.Series(part).groupby(year).nunique().to_numpy()
+    present = given.reshape(-1, part.max() + 1, *sums.shape).any(axis=0).sum(axis=0)
+    if counts and quantity != "population":
+        text = "{count} cell(s) have no row for some parts of their year, which count as 0."
+        log.warn("missing-cells", text, ((present > 0) & (present < parts_in_year)).sum())
+        text = "The parts of each year were added up. For stocks, pass quantity='population'."
+        log.warn("assumed-quantity", text, quantity is None)
+        return sums
+    if quantity not in ("population", "m"):
+        raise log.error(
+            "Rates for parts of a year can be averaged only if they are central rates a year. If "
+            "so, pass quantity='m'. Otherwise read the deaths, with quantity='deaths'."
+        )
+    return sums / np.maximum(present, 1)
 
 
 def _check_grid(ages: int, years: int, log: Log) -> None:
@@ -236,10 +251,6 @@ def _by_period(
         log.note(f"The territory changed in {spans(closing)}, which has a stock before and after.")
     kept = [place for place in range(len(years)) if place not in before]
     years, grid = [years[place] for place in kept], grid[:, kept]
-    if len({year.moment for year in years} - {None}) > 1 and len(after) < len(years):
-        raise log.error(
-            "There are several dates in one year. Keep one date a year, with where={'year': [...]}."
-        )
     periods, order = groups.year_groups(years, every, np.isfinite(grid).sum(axis=0) > 0, log)
     return periods, grid[:, order], closing
 

@@ -7,10 +7,10 @@ import numpy as np
 from gapc.data.last_age import ends_in_certain_death
 from gapc.errors import OptionError, ReadError
 from gapc.io.cells.decode import Source
-from gapc.io.data import selection
+from gapc.io.data import accounts, selection
 from gapc.io.data.assemble import Table, assemble
 from gapc.io.data.pairing import exposures_from_stock
-from gapc.io.log import listed, quoted
+from gapc.io.log import Log, listed, quoted
 from gapc.io.meanings import labels, words
 from gapc.io.options import RATES, Options
 from gapc.io.tables.records import Records, scan
@@ -26,7 +26,7 @@ class File:
     def __init__(self, source: Source, options: Options) -> None:
         self.options = options
         self.whole, self.log = scan(source, options)
-        self.records: Records = selection.where(self.whole, options.where, self.log)
+        self.records, self._wanted = selection.where(self.whole, options.where, self.log)
         self.found = selection.quantities(self.records)
 
     def table(self, quantity: str | None, options: Options | None = None) -> Table:
@@ -34,7 +34,7 @@ class File:
         options, log = options or self.options, self.log.copy()
         if options.quantity:
             records = selection.as_quantity(self.records, options.quantity, log)
-            return assemble(records, self.whole, options.quantity, options, log)
+            return self._assembled(records, options.quantity, options, log)
         records = selection.of_quantity(self.records, quantity)
         hint = records.hint.quantity
         if (
@@ -44,7 +44,14 @@ class File:
         ):
             log.note(f"The values are {hint}, by the file's name.")
             quantity = hint
-        return assemble(records, self.whole, quantity, options, log)
+        return self._assembled(records, quantity, options, log)
+
+    def _assembled(
+        self, records: Records, quantity: str | None, options: Options, log: Log
+    ) -> Table:
+        table = assemble(records, self.whole, quantity, options, log)
+        accounts.settle(table, self._wanted)
+        return table
 
     def first_of(self, *quantities: str | None) -> list[str | None]:
         """Those of the quantities that the file has, in the order given."""

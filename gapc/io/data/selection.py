@@ -22,31 +22,37 @@ _OF_LAYOUT = ("sheet", "column", "heading", "title", "section")
 
 def plain_name(text: str) -> str:
     """A label folded, without a code before it: ``00 Sweden`` is ``sweden``."""
-    return re.sub(r"^(?:\d+|[a-z]{2}\d*:) ?[-: ]+(?=\D)|^[.\s]+", "", fold(text))
+    return re.sub(r"^\w+: |^(?:\d+|[a-z]{2}\d*:) ?[-: ]+(?=\D)|^[.\s]+", "", fold(text))
 
 
-def where(records: Records, wanted: Mapping[str, Any] | str | None, log: Log) -> Records:
-    """The values that carry the labels asked for."""
+def where(records: Records, wanted: Mapping[str, Any] | str | None, log: Log) -> list[Records]:
+    """The values that carry the labels asked for; and those with any that have no such label."""
+    kept = possible = np.ones(len(records.value), bool)
     if isinstance(wanted, str):
-        return records.take(_anywhere(records, wanted, log))
-    for name, value in (wanted or {}).items():
+        kept, codes = _anywhere(records, wanted, log)
+        possible = kept | (codes == 0)
+    for name, value in wanted.items() if isinstance(wanted, Mapping) else ():
         codes, role = _facet(records, name, log)
-        kept = _matching(records, codes, value, role)
-        if not kept.any():
-            known = records.pool.distinct(codes)
+        matching = _matching(records, codes, value, role)
+        if not (kept & matching).any():
+            known = records.pool.distinct(codes[kept])
             raise log.error(
                 f"No row has {value!r} in {name!r}.{suggest(value, known)} It holds "
                 f"{listed(known)}."
             )
-        records = records.take(kept)
-    return records
+        kept, possible = kept & matching, possible & (matching | (codes == 0))
+    return [records.take(mask) if wanted else records for mask in (kept, possible)]
 
 
 def _facet(records: Records, name: str, log: Log) -> tuple[Array, str | None]:
     if name in ("age", "year"):
         return records.keys[name], name
     roles = {role: c.name for o in records.used() for role, c in o.layout.keys.items()}
-    for known in (name, *(n for n in records.facets if fold(n) == fold(name)), roles.get(name)):
+    for known in (
+        name,
+        *(n for n in records.facets if fold(name) in (fold(n), *fold(n).split(": "))),
+        roles.get(name),
+    ):
         if known in records.facets:
             return records.facets[known], None
     names = [known for known, codes in records.facets.items() if codes.any()]
@@ -73,12 +79,12 @@ def _matching(records: Records, codes: Array, value: Any, role: str | None) -> A
     return kept & (codes > 0)
 
 
-def _anywhere(records: Records, label: str, log: Log) -> Array:
+def _anywhere(records: Records, label: str, log: Log) -> tuple[Array, Array]:
     masks = {name: _matching(records, codes, label, None) for name, codes in records.facets.items()}
     masks = {name: kept for name, kept in masks.items() if kept.any()}
     if not masks:
         if all(plain_name(o.meaning.place or "") == fold(label) for o in records.used()):
-            return np.ones(len(records.value), bool)
+            return np.ones(len(records.value), bool), records.value
         known = [t for codes in records.facets.values() for t in records.pool.distinct(codes)[:999]]
         raise log.error(
             f"No row is labelled {label!r}.{suggest(label, known)} To filter one of two files, "
@@ -89,7 +95,7 @@ def _anywhere(records: Records, label: str, log: Log) -> Array:
         raise log.error(
             f"{label!r} appears in {listed(masks)}. Say which, as in where={{{name!r}: {label!r}}}."
         )
-    return first
+    return first, records.facets[name]
 
 
 def quantities(records: Records) -> list[str | None]:
@@ -131,7 +137,11 @@ def only_quantity(records: Records, log: Log) -> str | None:
             raise log.error(
                 f"There are tables on several sheets. Pass sheet= from {listed(sheets, 30)}."
             )
-        names = [q for q in found if q in QUANTITIES] + ["m", "q"] * ("rate" in found)
+        names = (
+            [q for q in found if q in QUANTITIES]
+            + ["m", "q"] * ("rate" in found)
+            + ["deaths"] * (None in found)
+        )
         raise log.error(f"There are several quantities. Pass quantity= from {listed(names)}.")
     return main[0]
 
@@ -206,7 +216,7 @@ def one_place(records: Records, log: Log) -> str | None:
             found += [text for text in texts if not text.isdigit()]
     titled = [origin.meaning.place for origin in records.used() if origin.meaning.place]
     name = max(found, key=len, default="") or (titled[0] if titled else "")
-    return re.sub(r"^\d+ +(?=\D)", "", name) or None
+    return re.sub(r"^(?:\d+|\w+:) +(?=\D)", "", name) or None
 
 
 def _choose(name: str, texts: list[str], log: Log) -> ReadError:
@@ -242,6 +252,12 @@ def refuse_repeats(records: Records, cell: Array, log: Log) -> None:
                 f"columns={{{quantity!r}: {texts[0]!r}}}."
             )
         raise _choose(name, texts, log)
+    layout = records.used()[0].layout
+    for name in layout.names if "sex" not in layout.keys else ():
+        if phrases.role_named(name) == ("sex", True):
+            raise log.error(
+                f"The column {name!r} is blank, so the sexes' rows look like repeats. Fill it in."
+            )
     first, second = np.flatnonzero(cell == cell[0])[:2]
     age, year = (records.pool.texts[records.keys[key][first]] for key in ("age", "year"))
     columns = [records.origins[records.origin[at]].column for at in (first, second)]

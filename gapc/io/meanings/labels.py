@@ -13,6 +13,8 @@ OPEN_END = 10_000
 LONGEST_LABEL = 120
 
 _FOOTNOTE = re.compile(r"\s*(?:\*+|[(\[](?:[a-z]{1,2}|\d|note \d+|prov\w*\.?)[)\]])$|(?<=\s)\d\)$")
+_CODED = re.compile(r"(?!\w*[a-z]{3})[\w.+-]+:(?: |(?=\d+ ))(.+)")  # as in "A04: 0-4"
+PART = re.compile(r"\d{4} ?[-_]?([qmw])\d\d?")
 WORD = re.compile(r"[^\W\d_]+|\d+")
 YEAR = re.compile(r"(?<!\d)(?:1[5-9]|2[0-3])\d\d(?!\d)")
 CURRENCY = re.compile("[£$€¥]")
@@ -74,9 +76,8 @@ def parse_age(text: str) -> Age | None:
     """The ages that a label covers, or None if it is no age label."""
     if len(text) > LONGEST_LABEL or CURRENCY.search(text):
         return None
-    code, colon, name = text.partition(":")
-    if colon and (coded := parse_age(code)) and (age := parse_age(name)):  # Y5: 5 years
-        return age if coded.first == age.first else None
+    if coded := _CODED.fullmatch(text):
+        return parse_age(coded[1])
     label = "2" if text == "2.000" else _bare(text)  # among ages, this is no year
     label = re.sub(r"^0*(\d+)\+? (?=\1\D)", "", label)  # a code before the label
     label = _plain_range(label)
@@ -157,6 +158,10 @@ def parse_year(text: str) -> Year | None:
     """The year or period that a label or date stands for, or None."""
     if len(text) > LONGEST_LABEL:
         return None
+    if coded := _CODED.fullmatch(text):
+        return parse_year(coded[1])
+    if PART.fullmatch(fold(text)):
+        return Year(int(fold(text)[:4]))
     label = re.sub(r"(?<=\d{4})(?:jj00| \[yr\d{4}\])$", "", _bare(text))
     if re.fullmatch(r"[1-9]\d{2,3}", label, re.ASCII):  # simulated data can have any calendar
         return Year(int(label))

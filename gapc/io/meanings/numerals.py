@@ -8,7 +8,7 @@ from gapc.io.meanings import words
 
 _FLAG = (
     r"(?: ?\*+| ?[(\[](?:[a-z]{1,2}|[Uu]nreliable|[Pp]rovisional)[)\]]"
-    r"| [bcdefiprsu]{1,3}|[pr]| ?[%‰])?"
+    r"| [bcdefiprsu]{1,3}|[bcdeipru]| ?[%‰])?"
 )
 
 

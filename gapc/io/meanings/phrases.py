@@ -94,11 +94,19 @@ def role_named(text: str) -> tuple[str | None, bool]:
         return ("age" if parts == ["x"] else "year"), True
     if words.COHORT.search(" ".join(parts)):
         return "cohort", True
+    if parts_named(text):
+        return "part", True
     known = ("age", words.AGE), ("sex", words.SEX), ("year", words.YEAR), ("place", words.PLACE)
     for role, listed in known:
         if names & listed and len(parts) <= 10:
             return role, not names - listed - words.FILLER - words.AGE_UNIT - words.AT_DEATH
     return None, False
+
+
+def parts_named(text: str) -> int:
+    """How many of the parts that a heading names make a year: 12 for "Month of death". Else 0."""
+    names = set(tokens(text[:LONGEST_LABEL])) - words.FILLER - words.AT_DEATH - words.CODE - {"iso"}
+    return next((count for count, known in words.PARTS.items() if names and names <= known), 0)
 
 
 def _quantity(phrase: str) -> str | None:
@@ -156,7 +164,8 @@ def describe(text: str) -> Meaning:
         quantity = "rate"
     dated = WORD.sub(lambda word: "" if word[0] in _COUNTING else word[0], rest)
     dated = words.TOTAL.sub("", dated).strip(" ,;:/.()")
-    year = next((t for t in (text, rest, dated) if is_likely_year(t)), None)
+    bare = re.sub(r"(?i)^[a-z][ _.]|[ _.][a-z]$", "", text)  # without an initial: 1986/88 M
+    year = next((t for t in (text, rest, dated, bare) if is_likely_year(t)), None)
     age = None if year else next((t for t in (rest, text) if parse_age(t)), None)
     spare = set(WORD.findall(rest)) - words.FILLER - words.VALUE - words.AGE - words.YEAR
     sex = sexes.pop() if len(sexes) == 1 else None

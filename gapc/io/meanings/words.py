@@ -117,19 +117,19 @@ TOTAL = _pattern("""total totals subtotal all sum overall insgesamt gesamt zusam
     всего итого всього общо σύνολο toplam alle_aldre alle_leeftijden alle_altersgruppen""")
 
 SEXES = {
-    "female": _pattern("""female females fem woman women girls weibl weiblich weibliche frau
+    "female": _pattern("""female females fem woman women girls weibl weiblich* frau
         frauen femme femmes féminin mujer mujeres femenino femmina femmine donne femminile
         mulher mulheres feminino vrouw vrouwen kvinna kvinnor kvinde kvinder kvinne kvinner
         konur nainen naiset kobieta kobiety ženy žena žene ženske femei feminin naised sievietes
         moterys féminine féminins féminines femenina femeninos femeninas feminina femminili
-        weiblichen weiblicher vrouwelijk vrouwelijke kvinnlig kvinnliga женщины женский жінки
+        vrouwelijk vrouwelijke kvinnlig kvinnliga женщины женский жінки
         жени γυναίκες θήλεις kadın fltper"""),
-    "male": _pattern("""male males man men boys männl männlich maennlich männliche mann männer
+    "male": _pattern("""male males man men boys männl männlich* maennlich* mann männer
         maenner homme hommes masculin hombre hombres varón varones masculino maschio maschi
         uomini maschile homem homens mannen män mand mænd menn karlar mies miehet mężczyzna
         mężczyźni muži muž muškarci moški férfi férfiak bărbați mehed vīrieši vyrai мужчины
-        masculine masculins masculines masculina masculinos masculinas maschili männlichen
-        männlicher mannelijk mannelijke manlig manliga мужской чоловіки мъже άνδρες άρρενες
+        masculine masculins masculines masculina masculinos masculinas maschili
+        mannelijk mannelijke manlig manliga мужской чоловіки мъже άνδρες άρρενες
         erkek mltper"""),
     "total": _pattern("""both_sexes all_persons both_genders all_sexes unisex
         beide_geschlechter deux_sexes ambos_sexos ambos_os_sexos båda_könen begge_kjønn
@@ -204,6 +204,18 @@ COHORT_TITLE = _pattern("""cohort_\\d+_x cohort_life cohort_death* cohort_mortal
 CREDIT = _pattern("""source sources quelle fuente fonte bron källa kilde modified updated
     update created exported extracted generated downloaded published released copyright
     citation""")
+
+BIRTH_DATE = _pattern("""dob date_of_birth birth_date birthdate born geburtsdatum geboortedatum
+    date_de_naissance fecha_de_nacimiento data_di_nascita""")
+OTHER_AGE_BASIS = _pattern("""atteint_dans reached_in reached_during reached_by next_birthday
+    nearest_birthday geburtsjahrmethode""")
+# The names of a column of parts, by the number that make a year. Lexis shapes make a cell.
+PARTS = {
+    52: _set("week weeks wk woche kalenderwoche kw semaine semana settimana vecka uke uge"),
+    12: _set("month months monat mois mes mese maand månad måned kuukausi miesiąc"),
+    4: _set("quarter qtr quartal trimestre kwartaal kvartal"),
+    1: _set("lexis triangle dreieck"),
+}
 
 JANUARY = "jan january januar januari janvier enero gennaio janeiro tammikuuta stycznia января"
 JUNE = "jun june juni juin junio giugno junho czerwca июня"

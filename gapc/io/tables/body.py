@@ -10,6 +10,7 @@ from gapc.io.cells.sheets import Pool
 from gapc.io.log import Log, NoTable, listed, quoted
 from gapc.io.meanings import labels, phrases, words
 from gapc.io.meanings.numerals import is_missing
+from gapc.io.tables import structure
 from gapc.io.tables.find import Block
 from gapc.io.tables.headings import Column
 from gapc.io.tables.layout import Layout
@@ -37,6 +38,12 @@ def read_body(block: Block, layout: Layout, log: Log) -> Body:
     if not valued.any():
         raise NoTable("the header has no rows of numbers under it")
     found = _labels(codes, valued, layout, pool)
+    if "age" in layout.keys:
+        place = layout.keys["age"].index
+        found[place] = structure.with_ages_inferred(found[place], valued, values, pool, log)
+    if "sex" in layout.keys:
+        place = layout.keys["sex"].index
+        found[place] = structure.with_both_sexes(found[place], valued, values, pool, log)
     keys = {role: found[column.index] for role, column in layout.keys.items() if role in _PARSERS}
     valid = np.ones(len(codes), bool)
     for role, key in keys.items():
@@ -45,6 +52,10 @@ def read_body(block: Block, layout: Layout, log: Log) -> Body:
     if not data.any():
         first = [pool.texts[key[valued.argmax()]] for key in keys.values()]
         raise NoTable(f"no row has both an age and a year (the first has {listed(first)})")
+    above = np.arange(len(codes)) < structure.footer_start(codes, data & valued, pool)
+    if not above.all():
+        log.note(f"The text from {block.sheet.place(block.body[above.sum()])} on is a footer.")
+    data, valued, filled = data & above, valued & above, filled * above
     headings = ~data & ~valued & (filled <= 3)
     codes = _spelt_out(codes, ~data, pool)
     subtotals = _subtotals(codes, valued, data, headings, layout, pool)
@@ -166,7 +177,9 @@ def _sections(codes: Array, headings: Array, data: Array, pool: Pool) -> dict[st
         for kind, value in said.items():
             found.setdefault(kind, np.zeros(len(codes), np.int32))[row] = pool.add(value)
     if "sex" in found and pool.distinct(found["sex"]) == ["total"]:
-        del found["sex"]
+        totals = found.pop("sex")
+        if "age" in found:  # among ages, a Total is theirs
+            found["age"] = np.maximum(found["age"], totals)
     return {kind: _carried(marks)[data] for kind, marks in found.items()}
 
 

@@ -30,7 +30,7 @@ def by_heading(role: str, columns: list[Column], block: Block, log: Log) -> list
     pool, ranked = block.sheet.pool, []
     for column in columns:
         named = [exact for found, exact in map(phrases.role_named, column.own) if found == role]
-        if not named or not len(column.cells):
+        if not named or not len(column.cells) or _is_of_one_sex(role, column, pool):
             continue
         exact, share = any(named), _share(role, column, pool, any(named))
         if not exact and column.meaning.quantity and len(np.unique(column.cells)) > 300:
@@ -47,6 +47,8 @@ def by_heading(role: str, columns: list[Column], block: Block, log: Log) -> list
     found = [column for _, column in ranked]
     if role not in ("age", "year"):
         return found
+    if len(found) > 1 and _describe_one_label(role, found, block):
+        return found
     for (plain, _, worded, exact), rival in ranked[1:]:
         first, second = _starts(block, (role, found[0]), (role, rival))
         if not plain or rival.name == found[0].name or (first == second).all():
@@ -62,6 +64,21 @@ def by_heading(role: str, columns: list[Column], block: Block, log: Log) -> list
                     f"which differ. Name the {role} at death with columns={{{role!r}: ...}}."
                 )
     return found
+
+
+def _is_of_one_sex(role: str, column: Column, pool: Pool) -> bool:
+    """As "Both sexes" over numbers is, although it has the word."""
+    counts = len(np.unique(column.cells)) > 4 and pool.numeric[column.cells].mean() > _MOSTLY
+    return role == "sex" and bool(column.meaning.sex) and counts
+
+
+def _describe_one_label(role: str, found: list[Column], block: Block) -> bool:
+    """Whether the columns are one label's name, start, end and so on: each decides the others, and
+    a second one bears out the first."""
+    leader, *others = _starts(block, *((role, column) for column in found))
+    count = len(np.unique(leader))
+    paired = all(len(np.unique(1000 * leader + other)) == count for other in others)
+    return paired and any((other == leader).all() for other in others)
 
 
 def _starts(block: Block, *columns: tuple[str, Column]) -> Array:

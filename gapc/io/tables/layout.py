@@ -18,6 +18,7 @@ from gapc.io.tables.measures import (
     of_long_table,
     plainest,
 )
+from gapc.io.tables.structure import infer_headings
 
 COHORT_REFUSAL = (
     "This table is by birth cohort, not by calendar year, and would give wrong rates if read as "
@@ -49,6 +50,8 @@ def understand(block: Block, options: Options, log: Log) -> Layout:
     columns, width = read_columns(block)
     names = [column.name for column in columns if column.own]
     across = set(block.across.values())
+    if "age" in across:
+        infer_headings(columns, pool, log)
     given = {
         role: _named(role, name, columns, names, log) for role, name in options.columns.items()
     }
@@ -80,7 +83,17 @@ def understand(block: Block, options: Options, log: Log) -> Layout:
     values = _across(block, rest, across, log) if across else of_long_table(rest, given, pool)
     values = _as_given(values, given, across)
     if not values:
-        raise NoTable(f"no column of values was recognised among {listed(names)}")
+        raise NoTable(
+            f"no column of values was recognised among {listed(names)}. If each row is one death, "
+            "these are individual records, which must be counted by age and year first"
+        )
+    said = [*(c.name for c in columns[:8]), *block.title[-3:]]
+    for text in [t for t in said if words.OTHER_AGE_BASIS.search(" ".join(labels.tokens(t)))][:1]:
+        log.warn(
+            "other-age-basis",
+            f"By {quoted(text)}, the ages are not the completed years that gapc takes them for. "
+            "Every rate is then set at an age that is half a year or a year too high.",
+        )
     others = [c for c in rest if c not in values and len(c.cells)]
     unknown = [c.name for c in others if not across and holds_unknown_counts(c, pool)]
     last = values[0].index if across else len(block.sheet.codes[0])
@@ -126,10 +139,13 @@ def _across(block: Block, columns: list[Column], across: set[str], log: Log) -> 
             )
         if (beside or column.index > values[0].index) and holds_values(column, pool):
             names = set(labels.tokens(column.name))
-            labelling = (
-                names & words.CODE or phrases.role_named(column.name)[0] or column.index == 0
-            )
-            if not labelling and not words.TOTAL.search(words.fold(column.name)):
+            labelling = names & words.CODE or phrases.role_named(column.name)[0]
+            flags = set(pool.distinct(column.cells)) <= {"0", "1"}
+            if (
+                column.index
+                and not (labelling or flags)
+                and not words.TOTAL.search(words.fold(column.name))
+            ):
                 log.warn(
                     "numbers-left-out",
                     f"{quoted(column.name)} is no {role}, and its numbers were left out.",

@@ -100,9 +100,10 @@ def plainest(columns: list[Column]) -> list[Column]:
     """Prefer "deaths" to "expected deaths" beside it, and named quantities to unnamed ones."""
     if any(column.meaning.quantity for column in columns):
         named = {(c.meaning.year, c.meaning.age) for c in columns if c.meaning.quantity}
-        columns = [
-            c for c in columns if c.meaning.quantity or (c.meaning.year, c.meaning.age) not in named
-        ]
+        twins = {tuple(c.headings) for c in columns if c.meaning.quantity}
+        rivals = [c for c in columns if (c.meaning.year, c.meaning.age) in named]
+        spare = {c for c in rivals if not c.meaning.quantity and tuple(c.headings) not in twins}
+        columns = [column for column in columns if column not in spare]
 
     def kind(column: Column) -> tuple[str | None, ...]:
         meaning = column.meaning

@@ -14,10 +14,10 @@ import pandas as pd
 
 from gapc._types import Array
 from gapc.errors import ReadError
-from gapc.io.cells.decode import Source, decode
+from gapc.io.cells.decode import Source
+from gapc.io.cells.formats import attempts
 from gapc.io.cells.sheets import Pool, Sheet, build
-from gapc.io.cells.split import ALIGNED, SEPARATORS, readings
-from gapc.io.cells.tabular import from_frame, from_workbook
+from gapc.io.cells.split import ALIGNED, SEPARATORS
 from gapc.io.log import Log, NoTable, listed, quoted
 from gapc.io.meanings import labels, phrases, words
 from gapc.io.meanings.phrases import Meaning
@@ -27,9 +27,11 @@ from gapc.io.tables.find import Block, find_blocks
 from gapc.io.tables.headings import Column
 from gapc.io.tables.layout import COHORT_REFUSAL, Layout, understand
 from gapc.io.tables.measures import apart_from_counts
+from gapc.io.tables.structure import refuse_records
 from gapc.io.tables.titles import Titles
 
 KEYS = ("age", "year", "sex", "quantity", "cohort")
+NO_YEAR = 100  # stands for the year of a table that has none
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,7 @@ class Records:
     keys: dict[str, Array]
     facets: dict[str, Array]
     hint: Meaning
+    sheets: list[Sheet]
 
     def take(self, kept: Array) -> Records:
         """Some of the values."""
@@ -94,25 +97,22 @@ def scan(source: Source, options: Options) -> tuple[Records, Log]:
     hint = phrases.describe(" ".join(labels.tokens(stem)))
     if {"cmx", "cexposures", "fltcoh", "mltcoh", "bltcoh"} & set(labels.tokens(stem)):
         raise log.error(COHORT_REFUSAL)
-    content, known = source.content, Meaning()
-    if isinstance(content, pd.DataFrame):
-        attempts = iter([[from_frame(content, log)]])
-        known = _from_attrs(content, options, log)
-    elif isinstance(content, bytes) and source.is_workbook:
-        attempts = iter([from_workbook(content, options.sheet, log)])
-    else:
-        attempts = ([rows] for rows in readings(decode(content, options.encoding, log), log))
-    failure = None
-    for pages in attempts:
-        trial = log.copy()
-        try:
-            return _joined(_parts(build(pages, log), known, options, trial), hint), trial
-        except NoTable as error:
-            failure = failure or error
+    content, failure = source.content, None
+    known = _from_attrs(content, options, log) if isinstance(content, pd.DataFrame) else Meaning()
+    for said in [known, replace(known, year=str(NO_YEAR))][: 1 + options.undated]:
+        for pages in attempts(content, options, log):
+            for page in pages:
+                refuse_records(page, log)
+            trial, sheets = log.copy(), build(pages, log)
+            try:
+                return _joined(_parts(sheets, said, options, trial), sheets, hint), trial
+            except NoTable as error:
+                failure = failure or error
+    undated = " With no year, read_table gives it." * str(failure).startswith("the year is not")
     raise log.error(
         f"Found no table by age and year: {failure}. A long table needs columns for age, year and "
         "the values, which columns={'age': ..., 'year': ..., 'value': ...} can name; a matrix "
-        "needs ages down and years across, or the reverse."
+        f"needs ages down and years across, or the reverse.{undated}"
     )
 
 
@@ -130,13 +130,12 @@ def _from_attrs(frame: pd.DataFrame, options: Options, log: Log) -> Meaning:
 
 def _parts(sheets: list[Sheet], known: Meaning, options: Options, log: Log) -> list[_Part]:
     parts: list[_Part] = []
-    failures, passed = [], []
+    failures = []
     for sheet in sheets:
         try:
             parts += _sheet_parts(sheet, known, options, log)
         except NoTable as error:
             failures.append(error)
-            passed.append(sheet.name)
         except ReadError as error:
             if len(sheets) == 1:
                 raise
@@ -144,14 +143,12 @@ def _parts(sheets: list[Sheet], known: Meaning, options: Options, log: Log) -> l
             raise ReadError(f"{error} To read one sheet alone, pass sheet= from {names}.") from None
     if not parts:
         raise failures[0] if failures else NoTable("the workbook has no visible sheet")
-    if passed:
-        log.note(f"No table by age and year was found on the sheet(s) {listed(passed)}.")
     return parts
 
 
 def _sheet_parts(sheet: Sheet, known: Meaning, options: Options, log: Log) -> list[_Part]:
     parts: list[_Part] = []
-    failure, skipped = None, []
+    failure = None
     titles = Titles(sheet.name, known)
     for block in find_blocks(sheet, options):
         lines = block.title + [sheet.texts(row)[0] for row in block.header]
@@ -164,20 +161,12 @@ def _sheet_parts(sheet: Sheet, known: Meaning, options: Options, log: Log) -> li
             if "year" not in (*layout.keys, *block.across.values()):
                 titles.warn_of_two_years(trial)
             log.notes, log.notices = trial.notes, trial.notices
+            sheet.read[block.header] = sheet.read[block.body] = True
         except NoTable as error:
             failure = error
-            numbers = sheet.pool.numeric[sheet.codes[block.body]].sum(axis=1)
-            if (numbers > 1).sum() > 4:
-                skipped.append(sheet.place(block.body[0]))
             titles = titles if parts else Titles(sheet.name, known)
     if not parts:
         raise failure or NoTable("no row looks like a header above rows of numbers")
-    if skipped:
-        log.warn(
-            "numbers-left-out",
-            f"{{count}} other table(s) were not understood, from {skipped[0]}.",
-            len(skipped),
-        )
     if sheet.separator:
         kind = "position" if sheet.separator == ALIGNED else SEPARATORS.get(sheet.separator)
         log.note(f"Cells are separated by {kind or repr(sheet.separator)}.")
@@ -219,7 +208,11 @@ def _part(block: Block, layout: Layout, body: Body, title: Meaning, log: Log) ->
         keys[key] = codes
         if key in ("age", "year") and not codes.all():
             raise NoTable(_no_axis(key, layout, pool))
-        if key == "year" and not (above.any() or key in by_row or key in body.sections):
+        if (
+            key == "year"
+            and title.year != str(NO_YEAR)
+            and not (above.any() or key in by_row or key in body.sections)
+        ):
             log.note("With no year in the table, the year was taken from its title or sheet.")
     facets["column"] = np.array([pool.add(" ".join(c.headings) or c.name) for c in layout.values])
     spanning = [column.headings[0] if len(column.headings) > 1 else "" for column in layout.values]
@@ -250,10 +243,10 @@ def _row_quantities(layout: Layout, body: Body, pool: Pool) -> dict[str, Array]:
     others = [c for c in layout.others if phrases.role_named(c.name)[0] != "place"]
     columns = [body.labels[column.index] for column in others]
     columns = [codes for codes in columns if 0 < len(pool.distinct(codes)) <= 30]
-    named = (_quantities_in(codes, pool) for codes in columns)
-    found = next((each for each in named if each is not None), None)
-    if found is None:
+    named = [each for codes in columns if (each := _quantities_in(codes, pool)) is not None]
+    if not named:
         return {}
+    found = max(named, key=lambda each: len(pd.unique(each)) > 1)  # not the data set's own name
     for codes in columns:
         for pattern, name in ((words.QUANTITIES["rate"], "rate"), (words.DERIVED, "other")):
             marked = pool.apply(lambda text, p=pattern: bool(p.fullmatch(words.fold(text))), codes)
@@ -274,7 +267,7 @@ def _quantities_in(codes: Array, pool: Pool) -> Array | None:
     return pool.apply(lambda text: pool.add(named.get(text)), codes, np.int32)
 
 
-def _joined(parts: list[_Part], hint: Meaning) -> Records:
+def _joined(parts: list[_Part], sheets: list[Sheet], hint: Meaning) -> Records:
     origins: list[Origin] = []
     origin, row, value = [], [], []
     for part in parts:
@@ -297,4 +290,4 @@ def _joined(parts: list[_Part], hint: Meaning) -> Records:
 
     keys, facets = gathered([p.keys for p in parts]), gathered([p.facets for p in parts])
     origin_of, row_of, value_of = map(np.concatenate, (origin, row, value))
-    return Records(sheet.pool, origins, origin_of, row_of, value_of, keys, facets, hint)
+    return Records(sheet.pool, origins, origin_of, row_of, value_of, keys, facets, hint, sheets)

@@ -12,6 +12,7 @@ class Titles:
     def __init__(self, sheet: str, known: Meaning) -> None:
         self._sheet = sheet
         self._context = self._named = describe_title([sheet]).over(known)
+        self._last = Meaning()
         self._sexes: set[str | None] = set()  # of the tables of the present quantity
         self._general_unit = self._named.unit  # stated apart from any quantity
 
@@ -28,6 +29,11 @@ class Titles:
             sex = self._named.sex if len(self._sexes) > 1 else self._context.sex
             self._context = replace(self._context, sex=sex, unit=self._general_unit)
             self._sexes = set()
+        last = describe_title(title[-1:])
+        if title and self._last.sex and not (last.sex or last.quantity or last.year):
+            # Unknown words stand where the sex stood, so they may name another.
+            self._context = replace(self._context, sex=self._named.sex)
+        self._last = last
         general = describe_title([line for line in title if not describe(line).quantity])
         self._general_unit = general.unit or self._general_unit
         self._context = own.over(self._context)
