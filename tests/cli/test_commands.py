@@ -85,7 +85,9 @@ def test_files_and_reader_options_reach_a_workbook_as_text(pensioners):
     line = "compare =d.csv e.csv --scale 1 --scale 1000 --quantity deaths --quantity exposures"
     line += " --label '=1+1' --model lc"
     run(f"{line} -o out.xlsx")
-    assert pd.read_excel("out.xlsx")["bic"].item() == pytest.approx(gapc.fit("lc", pensioners).bic)
+    assert pd.read_excel("out.xlsx", engine="openpyxl")["bic"].item() == pytest.approx(
+        gapc.fit("lc", pensioners).bic
+    )
     about = {
         key.value: cell for key, cell in openpyxl.load_workbook("out.xlsx")["about"].iter_rows()
     }

@@ -135,12 +135,36 @@ def test_parts_are_added_and_a_short_year_is_left_out(heading, labels):
     np.testing.assert_array_equal(stocks, [[61, 62], [62, 63]])
 
 
-@pytest.mark.parametrize("form", ["{}Q{}", "{}-0{}-01"])
-def test_parts_in_the_year_label(form):
-    marks = (1, 2, 3, 4) if "Q" in form else range(1, 13)
-    labels = [form.format(y, m).replace("-01", "-1", m > 9) for y in (2001, 2002) for m in marks]
+MONTHS = pd.date_range("2001", periods=24, freq="MS")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        *(
+            MONTHS.strftime(f)
+            for f in ("%Y-%m-%d", "%Y-%m", "%YM%m", "%b %Y", "%d.%m.%Y", "%m/%d/%Y")
+        ),
+        (MONTHS + pd.DateOffset(years=18)).strftime("%Y-%m"),
+        [f"Q{q} {y}" for y in (2001, 2002) for q in (1, 2, 3, 4)],
+        [f"{y}W{w:02}" for y in (2001, 2002) for w in (*range(1, 53), 99)],
+    ],
+    ids=lambda labels: labels[1],
+)
+def test_parts_in_the_year_label(labels):
     table, _ = read("period,age,deaths\n" + "".join(f"{t},{a},5\n" for t in labels for a in (0, 1)))
-    np.testing.assert_array_equal(table, np.full((2, 2), 5 * len(marks)))
+    np.testing.assert_array_equal(table, np.full((2, 2), 5 * len(labels) / 2))
+
+
+def test_a_total_is_not_added_to_its_parts():
+    rows = [f"2001{q},{a},{5 if q else 20}\n" for q in ("", "Q1", "Q2", "Q3", "Q4") for a in (0, 1)]
+    assert read("period,age,deaths\n" + "".join(rows))[0][2001].tolist() == [20, 20]
+
+
+def test_the_unknown_week_does_not_complete_a_year():
+    table, warned = read(in_parts("week", [99, *range(1, 53)]))
+    assert list(table) == [2001, 2002]
+    assert "left out: 2003" in warned
 
 
 def test_unnamed_parts_are_not_added_in_silence():
@@ -165,9 +189,21 @@ def test_lexis_shapes_are_added():
     [
         ("id,date of birth,date of death\n1,1931-04-02,2011-05-06\n", "individual records"),
         ("year,age,sex,deaths\n" + "2000,0,,5\n2000,1,,6\n" * 2, "'sex' is blank"),
+        (in_parts("month", [*range(1, 13), "Jumla"]), "more than 12 parts: 'Jumla'"),
+        (in_parts("Lexis", ["RR", "TL", "TU"]), "Lexis shapes, which overlap"),
+        (in_parts("mwezi", range(1, 13)), "call the column 'month'"),
+        ("age,year,died\n" + "60,2000,0\n60,2000,1\n" * 5, "individual records"),
+        ("when,age,deaths\n" + "Robo 2001,0,5\nRobo 2002,0,6\n", "no table"),
         ("year,month,age,deaths\n2000,1,0,5\n2000,2,0,6\n", "no year has all 12"),
     ],
+    ids=lambda text: text[:30],
 )
 def test_messages_name_the_cause(text, message):
     with pytest.raises(gapc.ReadError, match=message):
         read(text)
+
+
+def test_one_month_dates_a_stock_and_is_no_year_of_deaths():
+    text = "year,month,age,{}\n2000,July,0,5\n2001,July,0,6\n"
+    assert not read(text.format("population"))[1]
+    assert "'July' alone" in read(text.format("deaths"))[1]

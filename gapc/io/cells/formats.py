@@ -17,7 +17,7 @@ from gapc.io.log import Log, listed
 from gapc.io.options import Options
 
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_R = re.compile(rb"RD[XA][23]\n|X\n\0\0\0[\2\3]|A\n[23]\n\d+\n\d+\n")
+_R = re.compile(rb"RD[XA][23]\r?\n|X\n\0\0\0[\2\3]|A\r?\n[23](\r?\n\d+){2}")
 _NO_DATA = re.compile(r"(?i)/$|(^|/)(\.|__)|read_?me|meta_?data|licen[cs]e|\.(pdf|html?|json|md)$")
 
 

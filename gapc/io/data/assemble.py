@@ -60,7 +60,7 @@ def assemble(
     records, of_year = parts.of_years(records, quantity, options, log)
     age, ages = _parsed(records, "age")
     ages = _as_before_filter(ages, records, whole, options)
-    year, years = _parsed(records, "year", in_parts=bool(of_year.any()))
+    year, years = _parsed(records, "year")
     part = parts.of_cells(records, summed, counts, log) * (of_year.max() + 1) + of_year
     selection.refuse_repeats(records, (part * len(ages) + age) * len(years) + year, log)
     found = values.numbers(records, whole, quantity in ("m", "q"), options, log)
@@ -103,15 +103,13 @@ def assemble(
     )
 
 
-def _parsed(records: Records, key: str, in_parts: bool = False) -> tuple[Array, list[Any]]:
+def _parsed(records: Records, key: str) -> tuple[Array, list[Any]]:
     """The distinct ages or years in order, and each value's place among them."""
     parse = labels.parse_age if key == "age" else labels.parse_year
     places, codes = pd.factorize(records.keys[key])
     found: list[Any] = [parse(records.pool.texts[code]) for code in codes]
     if key == "age":  # "0" and "under 1" are one age
         found = [labels.Age(x.first) if x.last == x.first else x for x in found]
-    elif in_parts:
-        found = [x._replace(moment=None) for x in found]
     distinct = sorted(set(found), key=lambda x: (x.last == labels.OPEN_END, x.first, str(x)))
     order = {label: place for place, label in enumerate(distinct)}
     return np.array([order[label] for label in found])[places], distinct

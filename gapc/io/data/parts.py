@@ -1,18 +1,18 @@
 """Values that are parts of one cell: sexes, Lexis shapes, and the weeks or months of a year."""
 
 import datetime
+import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from gapc._checks import spans
 from gapc._types import Array
-from gapc.io.log import Log
+from gapc.io.log import Log, listed
 from gapc.io.meanings import labels, phrases, words
 from gapc.io.options import Options
 from gapc.io.tables.records import Records
-
-_BY_MARK = {"q": 4, "m": 12, "w": 52}
 
 
 def of_years(
@@ -20,33 +20,43 @@ def of_years(
 ) -> tuple[Records, Array]:
     """The values of the whole years, and a number for the part of the year that each covers."""
     pool, first = records.pool, firsts(records, "year")
-    codes, needed = _from_facets(records, options) or _from_labels(records, first, quantity)
+    codes, needed = _from_labels(records, first, quantity) or _from_facets(records, options)
     if not needed:
         return _one_date(records, first, options, log)
-    kinds = pool.apply(lambda t: getattr(labels.parse_age(t), "kind", ""), codes, "U7")
-    if (kinds == "total").any():  # the file's own sum, where it has one
-        kept = (kinds == "total") == np.isin(first, first[kinds == "total"])
-        first, codes, kinds, records = first[kept], codes[kept], kinds[kept], records.take(kept)
-    counted = (kinds != "unknown") & pool.numeric[records.value]
+    if (codes == codes[0]).all():  # the date of a stock, or a part that the user has cut out
+        if quantity != "population" and _kind(part := pool.texts[codes[0]]) == "part":
+            log.warn("assumed-quantity", f"The values are for {part!r} alone, not a whole year.")
+        return records, np.zeros(len(first), int)
+    kinds = pool.apply(_kind, codes, "U7")
+    totalled = np.unique(first[(kinds == "total") & pool.numeric[records.value]])
+    counted = (kinds == "part") & pool.numeric[records.value] & ~np.isin(first, totalled)
     counts = pd.Series(codes[counted]).groupby(first[counted]).nunique()
-    long_years = needed == 52 and counts.max() > 52
-    short = [
-        year
-        for year, count in counts.drop(first[kinds == "total"]).items()
-        if count < needed + (long_years and datetime.date(year, 12, 28).isocalendar()[1] == 53)
-    ]
-    if len(short) == len(counts):
+    if counts.max() > needed + (needed > 12):
+        names = listed(pool.distinct(codes[first == counts.idxmax()])[::-1], 14)
+        raise log.error(f"A year has more than {needed} parts: {names}. Call their sum 'Total'.")
+    if needed == 52 < counts.max():  # the file counts a 53rd week where the calendar has one
+        counts -= [datetime.date(year, 12, 28).isocalendar()[1] - 52 for year in counts.index]
+    short = np.setdiff1d(first, np.r_[totalled, counts.index[counts >= needed]]).tolist()
+    kept = ~np.isin(first, short) & ((kinds == "total") == np.isin(first, totalled))
+    if not kept.any():
         raise log.error(f"The values are for parts of a year, and no year has all {needed}.")
     log.note(f"The {needed} parts of each year were combined.")
-    log.warn(
-        "numbers-left-out",
-        f"{{count}} incomplete year(s) were left out: {spans(short)}.",
-        len(short),
-    )
+    text = f"{{count}} incomplete year(s) were left out: {spans(short)}."
+    log.warn("numbers-left-out", text, len(short))
     log.accounted.update(short)
-    kept = ~np.isin(first, short)
     place = pd.Series(codes[kept]).groupby(first[kept]).rank(method="dense").to_numpy(int) - 1
-    return records.take(kept), place
+    years, which = np.unique(first, return_inverse=True)
+    plain = np.array([pool.add(str(year)) for year in years], np.int32)[which]
+    return replace(records, keys=records.keys | {"year": plain}).take(kept), place
+
+
+def _kind(text: str) -> str:
+    """Whether a label is of a part, of the total, or of events whose part is unknown."""
+    kind = "total" if text.isdecimal() and len(text) == 4 else ""
+    kind = kind or getattr(labels.parse_age(text), "kind", "")
+    if re.fullmatch("(.*[A-Za-z])?(99|00?)", text):
+        return "unknown"
+    return kind if kind in ("total", "unknown") else "part"
 
 
 def firsts(records: Records, key: str) -> Array:
@@ -60,34 +70,42 @@ def firsts(records: Records, key: str) -> Array:
     return records.pool.apply(first, records.keys[key], int)
 
 
-def _from_facets(records: Records, options: Options) -> tuple[Array, int] | None:
-    """A column of weeks, months or quarters, unless the user chose among them."""
+def _from_facets(records: Records, options: Options) -> tuple[Array, int]:
+    """The finest column of weeks, months or quarters, unless the user chose among them."""
     chosen = [words.fold(name) for name in options.where or ()]
+    found = [(records.value, 0)]
     for name, codes in records.facets.items():
         needed = phrases.parts_named(name) if codes.all() else 0
         if name in ("column", "section") and len(texts := records.pool.distinct(codes)) in (12, 13):
-            needed = 12 * (
-                {1, 12} <= {words.MONTHS.get(t) for x in texts for t in labels.tokens(x)}
-            )
-        if needed > 1 and words.fold(name) not in chosen:
-            return codes, needed
-    return None
+            months = {words.MONTHS.get(word) for text in texts for word in labels.tokens(text)}
+            needed = 12 * ({1, 12} <= months)
+        if needed > 1 and words.fold(name) in chosen:
+            return found[0]
+        found += [(codes, needed)] * (needed > 1)
+    return max(found, key=lambda each: each[1])
 
 
-def _from_labels(records: Records, first: Array, quantity: str | None) -> tuple[Array, int]:
+def _from_labels(records: Records, first: Array, quantity: str | None) -> tuple[Array, int] | None:
     """Years such as 2005Q1, or the dates on which weeks or months of events begin or end."""
     codes = records.keys["year"]
     texts = records.pool.distinct(codes)
-    marks = {mark[1] for text in texts if (mark := labels.PART.fullmatch(words.fold(text)))}
-    if len(marks) == 1:
-        return codes, _BY_MARK[marks.pop()]
-    if quantity == "population" or len(texts) == len(pd.unique(first)):
-        return codes, 0
-    dates = pd.to_datetime([text[:10] for text in texts], format="%Y-%m-%d", errors="coerce")
-    days = dates.sort_values().to_series().diff().dt.days.median()
-    if dates.hasnans or not days or (quantity is None and days > 80):
-        return codes, 0
-    return codes, min((365, 52, 12, 4, 2), key=lambda count: abs(365 / count - days))
+    several = len(texts) > len(pd.unique(first))
+    needed = max(map(labels.parts_in_year, texts))
+    if all(map(labels.ISO_MONTH.fullmatch, texts)) and len(texts) > 6 * len(pd.unique(first)):
+        needed = 12
+    if needed and (several or quantity != "population"):
+        return codes, needed
+    if quantity == "population" or not several:
+        return None
+    for form in ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y"):
+        plain = [re.sub("[./]", "-", text[:10]) for text in texts]
+        dates = pd.to_datetime(plain, format=form, errors="coerce").to_numpy("M8[D]")
+        if not np.isnat(dates).any() and (days := np.median(np.diff(np.sort(dates)).astype(int))):
+            if days == 1 and len(texts) <= 12 * len(pd.unique(first)):
+                continue  # the first of each month, read the wrong way round
+            needed = min((365, 52, 12, 4, 2), key=lambda count: abs(365 / count - days))
+            return (codes, needed) if quantity or needed > 4 else None
+    return None
 
 
 def _one_date(records: Records, first: Array, options: Options, log: Log) -> tuple[Records, Array]:
@@ -112,9 +130,14 @@ def of_cells(records: Records, summed: bool, counts: bool, log: Log) -> Array:
     """Numbers for the parts of a cell that are to be added: sexes, and Lexis shapes."""
     part = pd.factorize(records.keys["sex"])[0] if summed else np.zeros(len(records.value), int)
     shapes = [codes for name, codes in records.facets.items() if phrases.parts_named(name) == 1]
+    if shapes and {"VV", "VH"} & set(records.pool.distinct(shapes[0])):
+        log.warn("other-age-basis", "The shapes VV and VH reach into another age or year.")
     if counts and records.keys["cohort"].any():
         shapes = [firsts(records, "year") - firsts(records, "age") - firsts(records, "cohort") == 1]
     if counts and shapes and len(distinct := pd.unique(shapes[0])) > 1:
+        cells = [records.keys[key] for key in ("age", "year", "sex")]
+        if pd.Series(shapes[0]).groupby(cells).nunique().max() > 2:
+            raise log.error("A cell has over two Lexis shapes, which overlap. Choose with where=.")
         log.note("The Lexis triangles or other shapes of each age and year were added.")
         part = len(distinct) * part + pd.factorize(shapes[0])[0]
     return part

@@ -15,7 +15,7 @@ from gapc.io.log import Log, listed
 from gapc.io.meanings import labels, phrases
 from gapc.io.meanings.words import fold
 from gapc.io.options import COUNTS, QUANTITIES
-from gapc.io.tables.records import Records
+from gapc.io.tables.records import NO_YEAR, Records
 
 _OF_LAYOUT = ("sheet", "column", "heading", "title", "section")
 
@@ -221,6 +221,8 @@ def one_place(records: Records, log: Log) -> str | None:
 
 def _choose(name: str, texts: list[str], log: Log) -> ReadError:
     how = {"sheet": f"sheet={texts[0]!r}"}.get(name, f"where={{{name!r}: {texts[0][:80]!r}}}")
+    if len(texts) in (12, 52, 53) and all(map(str.isdigit, texts)):
+        how += ", or call the column 'month' or 'week' to have the parts of each year added up"
     return log.error(
         f"There are several tables in one, which differ by {name!r}: {listed(texts, 12)}. Choose "
         f"one, as in {how}."
@@ -258,8 +260,13 @@ def refuse_repeats(records: Records, cell: Array, log: Log) -> None:
             raise log.error(
                 f"The column {name!r} is blank, so the sexes' rows look like repeats. Fill it in."
             )
+    if len(cell) > 4 * len(pd.unique(cell)) and set(records.pool.distinct(records.value)) <= {
+        *"01"
+    }:
+        raise log.error("These seem to be individual records. Add them up by age and year first.")
     first, second = np.flatnonzero(cell == cell[0])[:2]
     age, year = (records.pool.texts[records.keys[key][first]] for key in ("age", "year"))
+    year = year.replace(str(NO_YEAR), "a table with no year") if len(year) == 3 else year
     columns = [records.origins[records.origin[at]].column for at in (first, second)]
     places = f"on {records.place(first)} and {records.place(second)}"
     if records.row[first] == records.row[second]:

@@ -14,7 +14,9 @@ LONGEST_LABEL = 120
 
 _FOOTNOTE = re.compile(r"\s*(?:\*+|[(\[](?:[a-z]{1,2}|\d|note \d+|prov\w*\.?)[)\]])$|(?<=\s)\d\)$")
 _CODED = re.compile(r"(?!\w*[a-z]{3})[\w.+-]+:(?: |(?=\d+ ))(.+)")  # as in "A04: 0-4"
-PART = re.compile(r"\d{4} ?[-_]?([qmw])\d\d?")
+_PART = re.compile(r"\d{4} ?[-_]?([qktmwu])\d\d?|([qktmw])\d\d?[ /-]\d{4}")
+_MONTH = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}[ -]\d{4}")
+ISO_MONTH = re.compile(r"\d{4}-(0[1-9]|1[0-2])")
 WORD = re.compile(r"[^\W\d_]+|\d+")
 YEAR = re.compile(r"(?<!\d)(?:1[5-9]|2[0-3])\d\d(?!\d)")
 CURRENCY = re.compile("[£$€¥]")
@@ -160,8 +162,8 @@ def parse_year(text: str) -> Year | None:
         return None
     if coded := _CODED.fullmatch(text):
         return parse_year(coded[1])
-    if PART.fullmatch(fold(text)):
-        return Year(int(fold(text)[:4]))
+    if parts_in_year(text) and (year := YEAR.search(text)):
+        return Year(int(year[0]))
     label = re.sub(r"(?<=\d{4})(?:jj00| \[yr\d{4}\])$", "", _bare(text))
     if re.fullmatch(r"[1-9]\d{2,3}", label, re.ASCII):  # simulated data can have any calendar
         return Year(int(label))
@@ -182,6 +184,14 @@ def parse_year(text: str) -> Year | None:
     if len(years) > 1 or (rest and not moment) or re.search(r"^[-+.,]|\d[.,]\d", label):
         return None
     return Year(years[0], None, moment)
+
+
+def parts_in_year(text: str) -> int:
+    """4 for a label such as 2005Q1, 12 for one of a month, 52 for one of a week, and else 0."""
+    if found := _PART.fullmatch(fold(text)):
+        return {"m": 12, "w": 52, "u": 52}.get(found[1] or found[2], 4)
+    no_period = ISO_MONTH.fullmatch(text) and (int(text[5:]) - int(text[:4])) % 100 > 50
+    return 12 if no_period or _MONTH.fullmatch(fold(text)) else 0
 
 
 def is_likely_year(text: str) -> bool:

@@ -206,13 +206,12 @@ def _part(block: Block, layout: Layout, body: Body, title: Meaning, log: Log) ->
                 nearer = nearer if nearer is above else nearer[:, None]
                 codes = np.where(nearer > 0, nearer, codes)
         keys[key] = codes
+        undated = key == "year" and title.year == str(NO_YEAR)
+        if undated and any(_holds_years(column, pool) for column in layout.others):
+            codes[:] = 0  # years that were not understood must not pass for none
         if key in ("age", "year") and not codes.all():
             raise NoTable(_no_axis(key, layout, pool))
-        if (
-            key == "year"
-            and title.year != str(NO_YEAR)
-            and not (above.any() or key in by_row or key in body.sections)
-        ):
+        if key == "year" and not (undated or above.any() or key in by_row | body.sections):
             log.note("With no year in the table, the year was taken from its title or sheet.")
     facets["column"] = np.array([pool.add(" ".join(c.headings) or c.name) for c in layout.values])
     spanning = [column.headings[0] if len(column.headings) > 1 else "" for column in layout.values]
@@ -222,6 +221,11 @@ def _part(block: Block, layout: Layout, body: Body, title: Meaning, log: Log) ->
     facets = {name: np.broadcast_to(codes, shape) for name, codes in facets.items()}
     origins = [Origin(block, layout, c, c.meaning.over(title)) for c in layout.values]
     return _Part(origins, body.rows, keys, facets)
+
+
+def _holds_years(column: Column, pool: Pool) -> bool:
+    texts = pool.distinct(column.cells)
+    return len(texts) > 1 and all(map(labels.YEAR.search, texts))
 
 
 def _no_axis(key: str, layout: Layout, pool: Pool) -> str:
