@@ -133,7 +133,9 @@ def clean(text: str) -> str:
 
 def _are_plain(cells: list[Any]) -> Array:
     """Which cells are bare digits with at most one point. Most are, so they are checked in bulk."""
-    texts = [cell if type(cell) is str else "" for cell in cells]
+    texts = cells
+    if set(map(type, cells)) != {str}:
+        texts = [cell if type(cell) is str else "" for cell in cells]
     lengths = np.fromiter(map(len, texts), int, len(texts))
     letters = np.frombuffer(" ".join([*texts, ""]).encode("ascii", "replace"), np.uint8)
     starts = np.cumsum(lengths + 1) - lengths - 1
@@ -172,7 +174,7 @@ def _pooled(distinct: Array) -> tuple[Pool, Array]:
 
 def _examined(texts: list[str], stored: Array, numeric: Array) -> Pool:
     plain = np.full(len(texts), np.nan)
-    plain[numeric] = list(map(float, compress(texts, numeric.tolist())))
+    plain[numeric] = np.fromiter(map(float, compress(texts, numeric.tolist())), float)
     missing = np.zeros(len(texts), bool)
     year, age = np.zeros(len(texts), int), np.full(len(texts), -1)
     dated = (plain >= labels.FIRST_YEAR) & (plain < labels.LAST_YEAR)
