@@ -12,12 +12,19 @@ class Noise:
     A model that takes all its randomness from here needs one method for both forecasting and
     simulating.
 
-    Attributes
+    Parameters
     ----------
-    n_paths : int
-        The number of paths in the block; 1 for the central forecast.
-    generator : numpy.random.Generator or None
-        For draws that are not normal. None for the central forecast.
+    n_paths : int, default 1
+        The number of paths in the block.
+    generator : numpy.random.Generator, optional
+        The source of the draws, also of those that are not normal. Without one, as in the central
+        forecast, every draw is 0. Both arguments are kept as attributes.
+
+    Examples
+    --------
+    >>> import gapc
+    >>> gapc.Noise().normal(3).tolist()
+    [[0.0, 0.0, 0.0]]
     """
 
     def __init__(self, n_paths: int = 1, generator: np.random.Generator | None = None) -> None:
@@ -25,7 +32,25 @@ class Noise:
         self.generator = generator
 
     def normal(self, *shape: int) -> Array:
-        """Standard normal draws of shape ``(n_paths, *shape)``; zeros for the forecast."""
+        """Draw standard normal numbers for every path, or zeros for the central forecast.
+
+        Parameters
+        ----------
+        *shape : int
+            The size of one path's draws.
+
+        Returns
+        -------
+        ndarray
+            Of shape ``(n_paths, *shape)``.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> import numpy as np
+        >>> gapc.Noise(100, np.random.default_rng(1)).normal(30, 2).shape
+        (100, 30, 2)
+        """
         if self.generator is None:
             return np.zeros((self.n_paths, *shape))
         return self.generator.standard_normal((self.n_paths, *shape))

@@ -20,6 +20,12 @@ def denmark(sex: str) -> MortalityData:
     Parameters
     ----------
     sex : {"female", "male", "total"}
+        Whose deaths and exposures to give.
+
+    Returns
+    -------
+    MortalityData
+        Deaths and central exposures, by single ages and years.
 
     Examples
     --------

@@ -36,6 +36,7 @@ def check_predictor(spec: Spec, data: MortalityData | None = None, **options: An
     Parameters
     ----------
     spec : str or Predictor
+        A name from `gapc.models`, a formula, or a predictor to copy with changes.
     data : MortalityData, optional
         By default Danish women, ages 0-95+, 1983-2012. A model with a ``reference`` option that
         cannot do without one gets both sexes.

@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import json
 import re
 import sys
 import types
@@ -22,7 +23,9 @@ EXAMPLES = {
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_examples_run(name, tmp_path, monkeypatch):
+def test_examples_run(name, tmp_path, monkeypatch, request):
+    if 'environ["GAPC_DATA"]' in "".join(EXAMPLES[name]):
+        monkeypatch.setenv("GAPC_DATA", str(request.getfixturevalue("data_dir").resolve()))
     module = types.ModuleType("manual_page")
     gapc.models()
     monkeypatch.setattr(registry, "_factories", dict(registry._factories))
@@ -42,3 +45,11 @@ def test_links(name):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_hold_their_output_and_are_small(path):
+    cells = [c for c in json.loads(path.read_text("utf-8"))["cells"] if c["cell_type"] == "code"]
+    assert all(cell["execution_count"] for cell in cells)
+    assert any(cell["outputs"] for cell in cells)
+    assert path.stat().st_size < 400_000

@@ -82,19 +82,11 @@ def test_the_interface_is_the_one_promised():
     assert sorted(interface()) == (ROOT / "tests" / "public_interface.txt").read_text().splitlines()
 
 
-def test_every_public_name_is_documented():
-    def words(*patterns):
-        files = [file for pattern in patterns for file in (ROOT / "docs").glob(pattern)]
-        return set(
-            re.findall(r"[\w-]+", " ".join(file.read_text(encoding="utf-8") for file in files))
-        )
-
-    reference, manual = words("api.md"), words("*.md", "models/*.md")
-    python = {re.split(r"[(:]", line)[0].split(".")[-1] for line in python_names()}
-    assert python - reference == set()
+def test_every_model_option_and_flag_is_in_the_manual():
+    pages = [*(ROOT / "docs").glob("*.md"), *(ROOT / "docs").glob("models/*.md")]
+    manual = set(re.findall(r"[\w-]+", " ".join(page.read_text("utf-8") for page in pages)))
     others = {line.split()[-1] for line in interface() if line.startswith(("gapc ", "model["))}
     assert {re.sub(r"model\[|]", "", word) for word in others} - manual == set()
-    assert all(getattr(gapc, name).__doc__ for name in gapc.__all__)
 
 
 def test_slow_libraries_load_only_when_used():

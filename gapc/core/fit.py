@@ -50,34 +50,121 @@ class Fit(ABC, Generic[D]):
 
     @abstractmethod
     def fitted(self) -> Array:
-        """Fitted rates, the sample's ages by its years. NaN where the model has none."""
+        """For plugins to write: the fitted rates.
+
+        Returns
+        -------
+        ndarray
+            The sample's ages by its years. NaN where the model has none.
+
+        Examples
+        --------
+        In a plugin::
+
+            def fitted(self):
+                return self.last * np.exp(self.kappa)
+        """
 
     @abstractmethod
     def draw(self, steps: int, noise: Noise) -> State:
-        """Everything random about this many periods after the sample's last year.
+        """For plugins to write: draw everything that is random about the future.
 
-        Returns a dict of arrays whose first axis has length ``noise.n_paths``. Keep it small:
-        paths of indices, not rates. All randomness must come from `noise`.
+        Parameters
+        ----------
+        steps : int
+            The number of periods after the sample's last year.
+        noise : Noise
+            The source of all randomness.
+
+        Returns
+        -------
+        dict of ndarray
+            The state. Each array's first axis has length ``noise.n_paths``. It is kept, so it
+            should hold paths of indices and not of rates.
+
+        Examples
+        --------
+        In a plugin::
+
+            def draw(self, steps, noise):
+                return {"kappa": self.walk.project(steps, noise)}
         """
 
     @abstractmethod
     def project(self, state: State) -> Array:
-        """Rates, paths by ages by steps, for any slice of the paths in a state."""
+        """For plugins to write: turn a state into rates.
+
+        Parameters
+        ----------
+        state : dict of ndarray
+            Any slice of the paths that `draw` gave.
+
+        Returns
+        -------
+        ndarray
+            Central death rates, paths by ages by steps.
+
+        Examples
+        --------
+        In a plugin::
+
+            def project(self, state):
+                return self.last * np.exp(state["kappa"].transpose(0, 2, 1))
+        """
 
     def details(self) -> dict[str, str]:
-        """What `summary` says of this model: a heading for each piece of text."""
+        """Give what `summary` says of this model. A plugin may override it.
+
+        Returns
+        -------
+        dict of str
+            A piece of text under each heading.
+
+        Examples
+        --------
+        In a plugin::
+
+            def details(self):
+                return {"Dynamics": self.walk.describe()}
+        """
         return {}
 
     def indices(self) -> dict[str, pd.DataFrame]:
-        """The past of each time index, by year or cohort, for `Simulation.plot_indices`.
+        """Give the past of each time index, for `gapc.Simulation.plot_indices`.
 
-        The state holds its future under the same name, as paths by times by columns, from just
-        after the last row that is not NaN. ``"kappa"`` and ``"gamma"`` reach `Forecast` too.
+        A plugin may override it. The state then holds each index's future under the same name, as
+        paths by times by columns, from just after the last row that is not NaN. ``"kappa"`` and
+        ``"gamma"`` reach the forecast too.
+
+        Returns
+        -------
+        dict of DataFrame
+            Each index, by year or cohort.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> fit.indices()["kappa"].shape
+        (39, 1)
         """
         return {}
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
-        """What `plot` draws: a title for each series. The name of its index labels the x axis."""
+        """Give the series that `plot` draws. A plugin may override it.
+
+        Returns
+        -------
+        dict of Series or DataFrame
+            A series under each title. The name of its index labels the horizontal axis.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> len(fit.components())
+        3
+        """
         table = self.table("m" if "m" in self.predictor.gives else "e").dropna(how="all", axis=1)
         ends = table.iloc[:, [0, -1]]
         if "m" in self.predictor.gives:
@@ -112,15 +199,59 @@ class Fit(ABC, Generic[D]):
         interest: float | None = None,
         to_age: int | None = None,
     ) -> pd.DataFrame:
-        """A fitted indicator, ages by years; NaN in years that the model left out.
+        """Tabulate a fitted indicator.
 
-        The arguments are those of `MortalityData.table`. Where a life table crosses a cell with
-        no fitted rate, such as that of a clipped cohort, it takes the observed one and warns.
+        Where a life table crosses a cell with no fitted rate, such as that of a clipped cohort,
+        it takes the observed one and warns.
+
+        Parameters
+        ----------
+        indicator : {"m", "q", "l", "d", "e", "e_dagger", "improvement", "annuity"}
+            The death rate, the probability of death, survivors, life-table deaths, life expectancy,
+            lifespan disparity, the yearly improvement, or the value of 1 a year for life.
+        basis : {"period", "cohort"}, default "period"
+            Whether to use one year's rates at every age, or to follow the people of that age in
+            that year as they grow older. A cohort value is NaN if it needs years beyond the last.
+        interest : float, optional
+            The yearly rate of interest, which an annuity needs. 0.03 is 3%.
+        to_age : int, optional
+            The age at which the rows end: at most 120, or the data's last age if that is higher.
+            Past the data's last age, every row comes from the life table, carried on to 120.
+
+        Returns
+        -------
+        DataFrame
+            Ages down and years across. Years that the model left out are NaN.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> fit.table("m").loc[[65, 85], 2012].round(4).tolist()
+        [0.0142, 0.1198]
         """
         return self._source().fitted_table(Request(indicator, basis, interest, to_age=to_age))
 
     def life_table(self, year: int) -> pd.DataFrame:
-        """One year's fitted period table: m, q, a, l, d, L, T and e, down to an open group."""
+        """Make one year's period life table from the fitted rates.
+
+        Parameters
+        ----------
+        year : int
+            The calendar year.
+
+        Returns
+        -------
+        DataFrame
+            Ages down to an open group, with the columns m, q, a, l, d, L, T and e.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> fit.life_table(2012).loc[65, ["q", "e"]].round(3).tolist()
+        [0.014, 17.321]
+        """
         source = self._source()
         source.ages_given(Request("m"))
         column = source.grid.periods.position(year)
@@ -128,21 +259,74 @@ class Fit(ABC, Generic[D]):
         return tables.life_table(*tables.model_rates(rates, self._sample.layout), year)
 
     def forecast(self, horizon: int) -> Forecast:
-        """The central forecast for this many years after the data end."""
+        """Project the model, with no noise.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of years after the data end.
+
+        Returns
+        -------
+        Forecast
+            The central forecast of every indicator.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> fit.forecast(10).table("e").loc[65, [2013, 2022]].round(1).tolist()
+        [17.4, 18.2]
+        """
         return Forecast(self._source(), horizon)
 
     def simulate(self, horizon: int, *, n_paths: int = 1000, seed: Seed = None) -> Simulation:
-        """Random paths for this many years after the data end.
+        """Draw random paths of the model's future.
 
-        `seed` is a whole number or a ``numpy.random.Generator``.
+        Parameters
+        ----------
+        horizon : int
+            The number of years after the data end.
+        n_paths : int, default 1000
+            The number of paths.
+        seed : int or numpy.random.Generator, optional
+            The same whole number gives the same result again. By default each call differs.
+
+        Returns
+        -------
+        Simulation
+            The paths, from which to take intervals and fan charts.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> fit.simulate(30, n_paths=500, seed=1).paths("e", age=65).shape
+        (500, 30)
         """
         return Simulation(self._source(), horizon, n_paths, seed)
 
     def residuals(self, kind: str = "deviance") -> pd.DataFrame:
-        """``"deviance"`` or ``"pearson"`` residuals of the deaths, ages by years.
+        """Compute the residuals of the deaths.
 
-        They are Poisson residuals unless the model has a random component of its own. Cells that
-        were not fitted are NaN.
+        They are Poisson residuals, unless the model has a random component of its own.
+
+        Parameters
+        ----------
+        kind : {"deviance", "pearson"}, default "deviance"
+            The kind of residual. Neither is scaled by the dispersion.
+
+        Returns
+        -------
+        DataFrame
+            Ages down and years across. Cells that were not fitted are NaN.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> round((fit.residuals() ** 2).to_numpy().sum()) == round(fit.deviance)
+        True
         """
         choice("kind", kind, ("deviance", "pearson"))
         source = self._source()
@@ -151,7 +335,20 @@ class Fit(ABC, Generic[D]):
         return source.grid.frame(source.padded(self._residuals(kind))[:n_ages])
 
     def summary(self) -> str:
-        """The model, the data, the estimates and any warnings, as text."""
+        """Describe the model, the data, the estimates and any warnings.
+
+        Returns
+        -------
+        str
+            Text to print.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> "BIC" in fit.summary()
+        True
+        """
         predictor, years = self.predictor, self._sample.periods.describe()
         population = self._sample.population
         sections = {
@@ -174,14 +371,40 @@ class Fit(ABC, Generic[D]):
         )
 
     def plot(self) -> Figure:
-        """The model's components, one panel each."""
+        """Plot the model's components, one to a panel.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with its ``savefig`` method.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> figure = fit.plot()
+        """
         return plots.plot_components(self.components(), title=self._source().heading())
 
     def plot_residuals(self, kind: str = "heatmap") -> Figure:
-        """Deviance residuals.
+        """Plot the deviance residuals.
 
-        `kind` is ``"heatmap"``, ``"age"``, ``"year"``, ``"cohort"``, or ``"scatter"`` for the
-        last three side by side.
+        Parameters
+        ----------
+        kind : {"heatmap", "age", "year", "cohort", "scatter"}, default "heatmap"
+            A map over ages and years, or the residuals against one of the three. ``"scatter"``
+            shows all three side by side.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with its ``savefig`` method.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> figure = fit.plot_residuals("cohort")
         """
         return plots.plot_residuals(
             self.residuals(), kind, title=self._source().heading(), label="Deviance residual"

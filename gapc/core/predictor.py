@@ -29,7 +29,25 @@ class Predictor(Description, ABC):
     """
 
     def fit(self, data: MortalityData) -> Fit[Predictor]:
-        """Fit the model. Each kind of warning is raised once, and kept in ``fit.warnings``."""
+        """Fit the model. Each kind of warning is raised once, and kept in ``fit.warnings``.
+
+        Parameters
+        ----------
+        data : MortalityData
+            The population.
+
+        Returns
+        -------
+        Fit
+            The fitted model.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+        >>> gapc.model("cbd").fit(data).n_params
+        78
+        """
         with one_thread(), merged() as notices:
             fit = self.estimate(sample_of(data))
         fit._warnings = tuple(map(str, combine(notices)))  # noqa: SLF001
@@ -37,4 +55,22 @@ class Predictor(Description, ABC):
 
     @abstractmethod
     def estimate(self, sample: WorkingSample) -> Fit:
-        """The model's own work, on the arrays of a `Sample`. `fit` calls it."""
+        """For plugins to write: do the model's own work. `fit` calls it.
+
+        Parameters
+        ----------
+        sample : Sample
+            The data, as arrays.
+
+        Returns
+        -------
+        Fit
+            The fitted model.
+
+        Examples
+        --------
+        In a plugin::
+
+            def estimate(self, sample):
+                return CommonTrendFit(self, sample.positive())
+        """

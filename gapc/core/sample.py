@@ -82,13 +82,40 @@ class Sample:
         From age 80 an unusable rate takes Kannisto's value. Elsewhere no deaths become half a
         death (for bare rates, half of that age's lowest rate), and a missing rate is
         interpolated over the years. Each repair warns. Counts and weights stay as they are.
+
+        Returns
+        -------
+        Sample
+            A repaired copy.
+
+        Examples
+        --------
+        In a plugin::
+
+            log_m = np.log(sample.positive().rates)
         """
         return replace(self, _grid=filled(self._grid, zeros=True))
 
     def fit_index(self, dynamics: Dynamics, values: Array) -> FittedDynamics:
-        """Fit dynamics to indices of shape (years, k), with NaN in the years without weight.
+        """Fit a time-series model to indices. A year with a weight under 1 counts in part.
 
-        A year with a weight between 0 and 1 counts in part.
+        Parameters
+        ----------
+        dynamics : RandomWalk, ARIMA, AutoARIMA, ETS or LinearTrend
+            The time-series model.
+        values : ndarray
+            The sample's years by any number of indices. Years without weight are taken as missing.
+
+        Returns
+        -------
+        object
+            The fitted dynamics, with ``project(steps, noise)`` and ``describe()``.
+
+        Examples
+        --------
+        In a plugin::
+
+            self.walk = sample.fit_index(gapc.RandomWalk(), self.kappa)
         """
         periods = self._grid.periods
         values = self._indices(values)
@@ -103,7 +130,26 @@ class Sample:
         return dynamics.fit(values, periods.step, self._grid.year_weights)
 
     def by_year(self, values: Array, columns: list[str] | None = None) -> pd.DataFrame:
-        """Label values of shape (years, k), with a row of NaN for each data year without any."""
+        """Label values by the data's years.
+
+        Parameters
+        ----------
+        values : ndarray
+            The sample's years by any number of indices.
+        columns : sequence, optional
+            A name for each index.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of the data's years, which is NaN where the sample has none.
+
+        Examples
+        --------
+        In a plugin::
+
+            self.past = sample.by_year(self.kappa[:, None], ["level"])
+        """
         table = pd.DataFrame(self._indices(values), index=self.years, columns=columns)
         return table.reindex(pd.Index(self._data.years, name="year"))
 

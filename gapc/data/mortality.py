@@ -100,12 +100,34 @@ class MortalityData:
         label: str | None = None,
         notes: Iterable[str] = (),
     ) -> MortalityData:
-        """Data from central rates (``quantity="m"``) or probabilities of death (``"q"``).
+        """Make data from death rates.
 
-        With `exposures`, deaths are implied and every model applies. Without, only the models
-        that need no counts do. A last q of 1 in every year makes the last age an open group.
-        It says nothing of that group's rate, which comes from Kannisto's law.
-        The other arguments are those of the class.
+        A last q of 1 in every year makes the last age an open group. It says nothing of that
+        group's rate, which then comes from Kannisto's law.
+
+        Parameters
+        ----------
+        rates : DataFrame or array
+            Ages by years.
+        quantity : {"m", "q"}, default "m"
+            Whether they are central rates or probabilities of death.
+        exposures : DataFrame or array, optional
+            With exposures, the deaths are implied and every model applies. Without, only the models
+            that need no counts do.
+        ages, years, weights, exposure_type, open_age, sex, label, notes : optional
+            As in `gapc.MortalityData`.
+
+        Returns
+        -------
+        MortalityData
+            The population.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> rates = [[0.010, 0.009], [0.012, 0.011]]
+        >>> gapc.MortalityData.from_rates(rates, ages=[65, 66], years=[2000, 2001])
+        <MortalityData: ages 65-66, years 2000-2001, rates only>
         """
         choice("quantity", quantity, ("m", "q"))
         optional = {"exposures": exposures, "weights": weights}
@@ -195,12 +217,50 @@ class MortalityData:
         return self._grid.deaths is not None
 
     def select(self, *, ages: Any = None, years: Any = None) -> MortalityData:
-        """Some ages and years, each an inclusive pair such as ``(55, 89)``, or a range."""
+        """Keep some of the ages and years.
+
+        Parameters
+        ----------
+        ages, years : tuple or range, optional
+            An inclusive pair such as ``(55, 89)``, in which None is an open end, or a range. By
+            default all are kept.
+
+        Returns
+        -------
+        MortalityData
+            A changed copy. The original stays as it is.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> gapc.datasets.denmark("male").select(ages=(55, 89), years=(1990, None))
+        <MortalityData: Denmark, male, ages 55-89, years 1990-2012, central exposure>
+        """
         part = self._grid.age_axis.between(ages), self._grid.periods.between(years)
         return data_of(self._population.take(*part), type(self))
 
     def close_at(self, age: int) -> MortalityData:
-        """Pool this age and over into an open group. Bare rates are pooled by the life table."""
+        """Pool the oldest ages into an open group. Bare rates are pooled by the life table.
+
+        Call it before `exclude`. Otherwise one excluded cohort excludes the whole pooled group in
+        those years.
+
+        Parameters
+        ----------
+        age : int
+            The first age of the open group.
+
+        Returns
+        -------
+        MortalityData
+            A changed copy. The original stays as it is.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> gapc.datasets.denmark("male").close_at(90)
+        <MortalityData: Denmark, male, ages 0-90+, years 1974-2012, central exposure>
+        """
         return self._with(top_ages.pool(self._grid, age), f"Ages {age} and over are pooled.")
 
     def extend(self, age: int) -> MortalityData:
@@ -208,15 +268,48 @@ class MortalityData:
 
         Unusable rates from age 80 are repaired too. The counts in those cells are not
         observations: exposure is that of the age below, thinned by the rates.
+
+        Parameters
+        ----------
+        age : int
+            The first age of the new open group.
+
+        Returns
+        -------
+        MortalityData
+            A changed copy. The original stays as it is.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> gapc.datasets.denmark("male").extend(110).ages[-3:].tolist()
+        [108, 109, 110]
         """
         note = f"Rates and counts above the observed ages, up to {age}+, follow Kannisto's law."
         return self._with(top_ages.extend(self._grid, age), note)
 
     def smooth(self, *, increasing_from: int | None = 65) -> MortalityData:
-        """Each year's log rates as a penalised spline in age, which rises from the age given.
+        """Replace each year's log rates by a penalised spline in age.
 
         Exposures stay, and deaths are those that the smooth rates imply. Cells of weight 0 have
         no effect on the curve, and keep their own values. Bare rates stay bare.
+
+        Parameters
+        ----------
+        increasing_from : int or None, default 65
+            The age from which the curve may not fall. None lifts that rule.
+
+        Returns
+        -------
+        MortalityData
+            A changed copy. The original stays as it is.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").select(years=(2010, 2012))
+        >>> data.smooth().table("m").loc[65:, 2012].is_monotonic_increasing
+        True
         """
         if increasing_from is not None:
             increasing_from = whole("increasing_from", increasing_from, minimum=0)
@@ -224,10 +317,29 @@ class MortalityData:
         return self._with(grid, "Rates are smoothed over age, and deaths follow them.")
 
     def exclude(self, *, years: Any = None, cohorts: Any = None) -> MortalityData:
-        """Give weight 0 to a list or range of years, or of cohorts (year minus age).
+        """Leave some years or cohorts out of every fit, by giving them weight 0.
 
         The grid keeps its shape. Models treat these cells as missing, and a forecast starts
         from the last year kept.
+
+        Parameters
+        ----------
+        years : list or range of int, optional
+            The calendar years.
+        cohorts : list or range of int, optional
+            The years of birth, each the year less the age.
+
+        Returns
+        -------
+        MortalityData
+            A changed copy. The original stays as it is.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").exclude(years=[2011])
+        >>> data.weights.loc[65, 2010:].tolist()
+        [1.0, 0.0, 1.0]
         """
         grid = self._grid
         weights = grid.weights.copy()
@@ -294,11 +406,35 @@ class MortalityData:
         return data_of(replace(changed, initial=self._population.initial), type(self))
 
     def to_initial(self) -> MortalityData:
-        """The same data with initial exposure, E + D/2."""
+        """Convert the exposures to initial ones, by adding half of the deaths.
+
+        Returns
+        -------
+        MortalityData
+            A changed copy. The original stays as it is.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> gapc.datasets.denmark("male").to_initial().exposure_type
+        'initial'
+        """
         return self._as("initial")
 
     def to_central(self) -> MortalityData:
-        """The same data with central exposure."""
+        """Convert the exposures to central ones, which are person-years.
+
+        Returns
+        -------
+        MortalityData
+            A changed copy. The original stays as it is.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> gapc.datasets.denmark("male").to_initial().to_central().exposure_type
+        'central'
+        """
         return self._as("central")
 
     def table(
@@ -309,25 +445,58 @@ class MortalityData:
         interest: float | None = None,
         to_age: int | None = None,
     ) -> pd.DataFrame:
-        """An observed indicator, ages by years, excluded cells included.
+        """Tabulate an observed indicator, excluded cells included.
+
+        ``"m"`` and ``"improvement"`` are as observed. The others come from a life table in which
+        unusable rates from age 80 are repaired, with a warning.
 
         Parameters
         ----------
         indicator : {"m", "q", "l", "d", "e", "e_dagger", "improvement", "annuity"}
-            ``"m"`` and ``"improvement"`` are as observed. The others come from a life table in
-            which unusable rates from age 80 are repaired, with a warning.
-        basis : {"period", "cohort"}
-            Down one year's column, or along the diagonal from that age in that year.
-        interest : float
-            The yearly rate for an annuity: 0.03 is 3%.
+            The death rate, the probability of death, survivors, life-table deaths, life expectancy,
+            lifespan disparity, the yearly improvement, or the value of 1 a year for life.
+        basis : {"period", "cohort"}, default "period"
+            Whether to use one year's rates at every age, or to follow the people of that age in
+            that year as they grow older. A cohort value is NaN if it needs years beyond the last.
+        interest : float, optional
+            The yearly rate of interest, which an annuity needs. 0.03 is 3%.
         to_age : int, optional
             The age at which the rows end: at most 120, or the data's last age if that is higher.
             Past the data's last age, every row comes from the life table, carried on to 120.
+
+        Returns
+        -------
+        DataFrame
+            Ages down and years across.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> gapc.datasets.denmark("male").table("e").loc[[0, 65], 2012].round(1).tolist()
+        [78.1, 17.4]
         """
         return tables.observed(self._grid, Request(indicator, basis, interest, to_age=to_age))
 
     def life_table(self, year: int) -> pd.DataFrame:
-        """One year's period table: m, q, a, l, d, L, T and e, down to an open group."""
+        """Make one year's period life table from the observed rates.
+
+        Parameters
+        ----------
+        year : int
+            The calendar year.
+
+        Returns
+        -------
+        DataFrame
+            Ages down to an open group, with the columns m, q, a, l, d, L, T and e.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male")
+        >>> data.life_table(2012).loc[65, ["q", "e"]].round(3).tolist()
+        [0.014, 17.426]
+        """
         column = self._grid.periods.position(year)
         grid = self._grid.take(slice(None), slice(column, column + 1))
         tables.warn_of_wide_groups(grid.rates, grid.layout)

@@ -28,6 +28,11 @@ _ROUNDS = 7
 class ETS(Dynamics):
     """Exponential smoothing for each index: no trend, a trend or a damped trend, by AICc.
 
+    Parameters
+    ----------
+    lookback : int, optional
+        Use only this many of the last years or cohorts.
+
     Examples
     --------
     >>> import gapc

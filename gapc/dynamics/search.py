@@ -22,6 +22,11 @@ class AutoARIMA(Dynamics):
 
     d is at most 2, and p and q at most 5. A model with a root near the unit circle is rejected.
 
+    Parameters
+    ----------
+    lookback : int, optional
+        Use only this many of the last years or cohorts.
+
     Examples
     --------
     >>> import gapc

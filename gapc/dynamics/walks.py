@@ -84,6 +84,11 @@ class LinearTrend(Dynamics):
 
     Residuals of mortality indices are far from independent, so its intervals are too narrow.
 
+    Parameters
+    ----------
+    lookback : int, optional
+        Use only this many of the last years or cohorts.
+
     Examples
     --------
     >>> import gapc

@@ -29,20 +29,28 @@ def backtest(
     Parameters
     ----------
     specs : list or mapping
-        Names, formulas or predictors, or a mapping from label to those.
-    data : MortalityData, or a mapping from name to it
+        The models, as names, formulas or predictors. A mapping gives each a label of your own.
+    data : MortalityData or mapping
+        One population, or a mapping from names to several.
     horizon : int
-        Years ahead.
+        The number of years to forecast from each origin.
     train : int, optional
         The length in years of a rolling window. By default the window expands.
     origins : list or range of int, optional
         The last fitted years. By default all that leave a full horizon after a full window, or
         after 10 years if it expands.
-    n_paths : int
-        Paths at each origin, for interval scores. 0 gives point scores alone.
-    seed : int or Generator, optional
-    n_jobs : int
-        Workers, in joblib's convention. The result does not depend on it.
+    n_paths : int, default 0
+        The number of paths at each origin, for scoring intervals. With 0, only the central
+        forecasts are scored.
+    seed : int or numpy.random.Generator, optional
+        The same whole number gives the same result again. By default each call differs.
+    n_jobs : int, default 1
+        The number of worker processes; -1 uses every core. The result does not depend on it.
+
+    Returns
+    -------
+    Backtest
+        The forecasts, ready to be scored on any indicator.
 
     Examples
     --------

@@ -38,13 +38,14 @@ def compare(
     Parameters
     ----------
     specs : list or mapping
-        Names, formulas or predictors, or a mapping from label to those.
+        The models, as names, formulas or predictors. A mapping gives each a label of your own.
     data : MortalityData
+        The deaths and exposures.
     link : {"log", "logit"}, optional
-        The link that presets follow. By default, that of the formulas given, else log.
+        The link that presets follow. By default it is that of the formulas given, or else log.
     clip : int, optional
         How many of the oldest and youngest cohorts every model leaves out. By default 3 if any
-        model has a cohort term, else 0.
+        model has a cohort term, and else 0.
 
     Returns
     -------

@@ -27,8 +27,13 @@ _RANKED = ["me", "mae", "mape", "smape", "smrae", "mase"]
 class Backtest:
     """Forecasts from many origins, to be scored on any indicator. Get one from `gapc.backtest`.
 
-    In every method `ages` is an inclusive pair as a tuple, a list or range of ages, or one age;
-    by default all. `interest` is for an annuity.
+    Examples
+    --------
+    >>> import gapc
+    >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+    >>> result = gapc.backtest(["lc", "rwd"], data, horizon=10, train=20)
+    >>> len(result.failures)
+    0
     """
 
     def __init__(self, runs: Runs) -> None:
@@ -64,11 +69,30 @@ class Backtest:
 
         Parameters
         ----------
-        indicator : str
+        indicator : str, default "e"
+            What to score: any indicator of `gapc.Forecast.table`, on the period basis.
+        ages : int, tuple, list or range, optional
+            The ages to score. A tuple is an inclusive pair, such as ``(60, 80)``. By default all.
         by : {"horizon", "age", "origin", "population"} or a list of them, optional
-            Further levels of the index, after the model.
-        benchmark : label, spec or None
+            Break the scores down by these as well as by model.
+        benchmark : str, Predictor or None, default "rwd"
             The model that ``smrae`` is relative to. It is fitted if it was not backtested.
+        interest : float, optional
+            The yearly rate of interest, which an annuity needs. 0.03 is 3%.
+
+        Returns
+        -------
+        DataFrame
+            A row for each model and a column for each score. An error is observed less forecast.
+            The manual's page on backtesting defines the scores.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+        >>> result = gapc.backtest(["lc", "rwd"], data, horizon=10, train=20)
+        >>> result.scores("e", ages=65)["mae"].round(2).to_dict()
+        {'lc': 0.72, 'rwd': 0.72}
         """
         request, splits = Request(indicator, interest=interest), _splits(by)
         labels, cases = self._runs.comparable(request)
@@ -93,7 +117,26 @@ class Backtest:
         benchmark: Spec | None = "rwd",
         interest: float | None = None,
     ) -> pd.DataFrame:
-        """Pascariu et al.'s ranks on six scores, and ``overall``, the rank of their median."""
+        """Rank the models on six scores, as Pascariu, Lenart and Canudas-Romo (2019) do.
+
+        Parameters
+        ----------
+        indicator, ages, benchmark, interest : optional
+            As in `gapc.Backtest.scores`.
+
+        Returns
+        -------
+        DataFrame
+            Each model's rank on each score, and ``overall``, the rank of their median. 1 is best.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+        >>> result = gapc.backtest(["lc", "rwd"], data, horizon=10, train=20)
+        >>> result.ranking("e", ages=65).shape
+        (2, 7)
+        """
         scores = self.scores(indicator, ages=ages, benchmark=benchmark, interest=interest)
         ranks = scores[_RANKED].abs().dropna(how="all").rank(method="min")
         ranks["overall"] = ranks.median(axis=1).rank(method="min")
@@ -107,9 +150,29 @@ class Backtest:
         ages: Any = None,
         interest: float | None = None,
     ) -> pd.DataFrame:
-        """Which models cannot be told from the best: ``mae``, ``p_value`` and ``included``.
+        """Find the models whose errors cannot be told from those of the best.
 
         The loss is the mean absolute error at each origin, averaged over the populations.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that the set holds the best model.
+        indicator, ages, interest : optional
+            As in `gapc.Backtest.scores`.
+
+        Returns
+        -------
+        DataFrame
+            By model: ``mae``, ``p_value`` and ``included``.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+        >>> result = gapc.backtest(["lc", "rwd"], data, horizon=10, train=20)
+        >>> list(result.confidence_set(0.9))
+        ['mae', 'p_value', 'included']
         """
         size = 2 * tails(level)[0]
         scores = self.scores(indicator, ages=ages, by="origin", benchmark=None, interest=interest)
@@ -129,10 +192,31 @@ class Backtest:
         bins: int = 10,
         interest: float | None = None,
     ) -> pd.DataFrame:
-        """Where the observations fell among the paths: the share in each bin of rank, by model.
+        """Show where the observations fell among the paths. The backtest needs ``n_paths``.
 
-        Each bin, labelled by its upper edge, holds 1 / `bins` if the paths are right. Heavy ends
-        mean too narrow a fan, and a slope means bias.
+        Each bin holds the same share if the paths are right. Heavy ends mean too narrow a fan,
+        and a slope means bias.
+
+        Parameters
+        ----------
+        indicator, ages, interest : optional
+            As in `gapc.Backtest.scores`.
+        bins : int, default 10
+            The number of bins of rank.
+
+        Returns
+        -------
+        DataFrame
+            The share of the observations in each bin, by model. A bin is labelled by its upper
+            edge.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+        >>> result = gapc.backtest(["lc"], data, horizon=5, train=30, n_paths=200, seed=1)
+        >>> result.calibration("e", ages=65, bins=4).shape
+        (1, 4)
         """
         request, bins = (
             Request(indicator, interest=interest),
@@ -160,7 +244,29 @@ class Backtest:
         ages: Any = None,
         interest: float | None = None,
     ) -> Figure:
-        """One score against horizon, age, origin or population, for each model."""
+        """Plot one score for each model.
+
+        Parameters
+        ----------
+        indicator, ages, interest : optional
+            As in `gapc.Backtest.scores`.
+        score : str, default "mae"
+            A column of `gapc.Backtest.scores`.
+        by : {"horizon", "age", "origin", "population"}, default "horizon"
+            What runs along the horizontal axis.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with its ``savefig`` method.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+        >>> result = gapc.backtest(["lc", "rwd"], data, horizon=10, train=20)
+        >>> figure = result.plot("e", by="origin")
+        """
         choice("by", by, _SPLITS)
         if choice("score", score, measures.POINT + measures.INTERVAL) in measures.INTERVAL:
             self._need_paths()
@@ -172,7 +278,25 @@ class Backtest:
     def plot_calibration(
         self, indicator: str = "e", *, ages: Any = None, interest: float | None = None
     ) -> Figure:
-        """Coverage by horizon, and each model's histogram from `calibration`."""
+        """Plot coverage by horizon, and each histogram from `gapc.Backtest.calibration`.
+
+        Parameters
+        ----------
+        indicator, ages, interest : optional
+            As in `gapc.Backtest.scores`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with its ``savefig`` method.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+        >>> result = gapc.backtest(["lc"], data, horizon=5, train=30, n_paths=200, seed=1)
+        >>> figure = result.plot_calibration("e", ages=65)
+        """
         shares = self.calibration(indicator, ages=ages, interest=interest)
         scores = self.scores(indicator, ages=ages, by="horizon", benchmark=None, interest=interest)
         title = f"Calibration: {_subject(indicator, interest, ages)}"

@@ -42,6 +42,11 @@ def register(name: str, factory: Factory) -> None:
         A `Predictor` subclass, or any function that returns a predictor when called with no
         arguments. An installed package can offer one in the entry-point group
         ``gapc.predictors`` instead.
+
+    Examples
+    --------
+    >>> import gapc
+    >>> gapc.register("cbd-log", lambda: gapc.model("cbd", link="log"))  # doctest: +SKIP
     """
     if not isinstance(name, str) or not _NAME.fullmatch(name):
         raise OptionError(f"A model's name has only letters, digits, _, - and ., unlike {name!r}.")
@@ -54,14 +59,20 @@ def register(name: str, factory: Factory) -> None:
 
 
 def model(spec: Spec, **options: Any) -> Predictor:
-    """A predictor: a model and its options, with no data.
+    """Specify a model and its options, without fitting it.
 
     Parameters
     ----------
     spec : str or Predictor
-        A name from `models`, a formula, or a predictor to copy with changes.
+        A name from `gapc.models`, a formula, or a predictor to copy with changes.
     **options
-        The model's options. One that it does not have is an error that lists those it has.
+        The model's options, such as ``link``, ``period`` or ``projection``. The manual's page on
+        each model describes them. One that the model lacks is an error that lists those it has.
+
+    Returns
+    -------
+    Predictor
+        The model, which can stand wherever a name can.
 
     Examples
     --------
@@ -81,7 +92,22 @@ def model(spec: Spec, **options: Any) -> Predictor:
 
 
 def fit(spec: Spec, data: MortalityData, **options: Any) -> Fit:
-    """Fit a model to data: ``gapc.model(spec, **options).fit(data)``.
+    """Fit a model to data.
+
+    Parameters
+    ----------
+    spec : str or Predictor
+        A name from `gapc.models`, a formula, or a predictor to copy with changes.
+    data : MortalityData
+        The population. Choose its ages and years first, with `gapc.MortalityData.select`.
+    **options
+        The model's options, such as ``link``, ``period`` or ``projection``. The manual's page on
+        each model describes them. One that the model lacks is an error that lists those it has.
+
+    Returns
+    -------
+    Fit
+        The fitted model, from which to forecast or simulate.
 
     Examples
     --------
@@ -94,7 +120,12 @@ def fit(spec: Spec, data: MortalityData, **options: Any) -> Fit:
 
 
 def models() -> pd.DataFrame:
-    """Every model by name, with its ``equation``, its ``source`` and what it ``gives``.
+    """List every model that has a name.
+
+    Returns
+    -------
+    DataFrame
+        A row for each name, with its ``equation``, its ``source`` and what it ``gives``.
 
     Examples
     --------

@@ -73,6 +73,7 @@ def read(
     Returns
     -------
     MortalityData
+        The population. Its ``notes`` say what was inferred.
 
     Examples
     --------

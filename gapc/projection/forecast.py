@@ -40,21 +40,36 @@ class Forecast(Projection):
         history: bool = False,
         to_age: int | None = None,
     ) -> pd.DataFrame:
-        """An indicator, ages by years.
+        """Tabulate a forecast indicator.
 
         Parameters
         ----------
         indicator : {"m", "q", "l", "d", "e", "e_dagger", "improvement", "annuity"}
-        basis : {"period", "cohort"}
-            Down one year's column, or along the diagonal from that age in that year. A value
-            whose diagonal runs past the horizon is NaN.
-        interest : float
-            The yearly rate for an annuity: 0.03 is 3%.
-        history : bool
+            The death rate, the probability of death, survivors, life-table deaths, life expectancy,
+            lifespan disparity, the yearly improvement, or the value of 1 a year for life.
+        basis : {"period", "cohort"}, default "period"
+            Whether to use one year's rates at every age, or to follow the people of that age in
+            that year as they grow older. A cohort value is NaN if it needs years beyond the last.
+        interest : float, optional
+            The yearly rate of interest, which an annuity needs. 0.03 is 3%.
+        history : bool, default False
             Put the data's years first, with fitted rates joined to the forecast ones.
         to_age : int, optional
             The age at which the rows end: at most 120, or the data's last age if that is higher.
             Past the data's last age, every row comes from the life table, carried on to 120.
+
+        Returns
+        -------
+        DataFrame
+            Ages down and years across.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> forecast = gapc.fit("lc", gapc.datasets.denmark("male")).forecast(60)
+        >>> values = forecast.table("annuity", basis="cohort", interest=0.02)
+        >>> values.loc[[65, 75], 2013].round(2).tolist()
+        [15.39, 9.87]
         """
         request = Request(indicator, basis, interest, history, to_age)
         rows = self._horizon.rows(request)
@@ -72,9 +87,28 @@ class Forecast(Projection):
         interest: float | None = None,
         to_age: int | None = None,
     ) -> pd.Series:
-        """One cohort's indicator by age, through the fitted and forecast years that it meets.
+        """Follow one cohort through the fitted and forecast years that it meets.
 
-        With `to_age`, as in `table`, the horizon must be long enough for the cohort to reach it.
+        Parameters
+        ----------
+        born : int
+            The year of birth, which is the year less the age.
+        indicator, interest : optional
+            As in `gapc.Forecast.table`.
+        to_age : int, optional
+            The last age, at most 120. The horizon must be long enough for the cohort to reach it.
+
+        Returns
+        -------
+        Series
+            The indicator by age.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> forecast = gapc.fit("lc", gapc.datasets.denmark("male")).forecast(60)
+        >>> forecast.cohort(1950, "q", to_age=120).loc[[65, 100, 120]].round(3).tolist()
+        [0.013, 0.328, 1.0]
         """
         request = Request(indicator, "cohort", interest, history=True, to_age=to_age)
         rows, columns = self._horizon.cohort_cells(request, born)
@@ -84,7 +118,25 @@ class Forecast(Projection):
         )
 
     def life_table(self, year: int) -> pd.DataFrame:
-        """One year's period table: m, q, a, l, d, L, T and e, down to an open group."""
+        """Make one year's period life table from the forecast rates.
+
+        Parameters
+        ----------
+        year : int
+            The calendar year.
+
+        Returns
+        -------
+        DataFrame
+            Ages down to an open group, with the columns m, q, a, l, d, L, T and e.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> forecast = gapc.fit("lc", gapc.datasets.denmark("male")).forecast(60)
+        >>> forecast.life_table(2030).loc[65, ["q", "e"]].round(3).tolist()
+        [0.01, 18.941]
+        """
         widths = self.years * 0 + self._source.grid.periods.step
         column = Axis("year", self.years, widths).position(year)
         self._source.ages_given(Request("m"))

@@ -25,11 +25,9 @@ _SYMBOLS = {"kappa": "κ(t)", "gamma": "γ(t − x)"}
 
 
 class Simulation(Projection):
-    """Random paths of a model. Get one from `Fit.simulate`.
+    """Random paths of a model. Get one from `gapc.Fit.simulate`.
 
-    It keeps the paths of the indices and makes rates in chunks on demand. Every method that
-    takes an indicator also takes ``basis``, ``interest``, ``history`` and ``to_age``, as
-    `Forecast.table` does.
+    It keeps the paths of the indices, and makes rates from them when they are asked for.
 
     Examples
     --------
@@ -59,7 +57,29 @@ class Simulation(Projection):
         history: bool = False,
         to_age: int | None = None,
     ) -> pd.DataFrame:
-        """One quantile over the paths in every cell, ages by years."""
+        """Give one quantile over the paths in every cell.
+
+        Parameters
+        ----------
+        indicator : str
+            Any indicator of `gapc.Forecast.table`, such as ``"q"`` or ``"e"``.
+        probability : float
+            The share of the paths that lie below, such as 0.005.
+        basis, interest, history, to_age : optional
+            As in `gapc.Forecast.table`.
+
+        Returns
+        -------
+        DataFrame
+            Ages down and years across.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> paths = gapc.fit("lc", gapc.datasets.denmark("male")).simulate(10, seed=1)
+        >>> paths.quantile("q", 0.005).shape
+        (100, 10)
+        """
         request = Request(indicator, basis, interest, history, to_age)
         probability = number("probability", probability, above=0, below=1)
         rows = self._horizon.rows(request)
@@ -77,7 +97,31 @@ class Simulation(Projection):
         history: bool = False,
         to_age: int | None = None,
     ) -> pd.DataFrame:
-        """The central interval at one age: years by ``lower``, ``median`` and ``upper``."""
+        """Give the central interval of an indicator at one age.
+
+        Parameters
+        ----------
+        indicator : str
+            Any indicator of `gapc.Forecast.table`, such as ``"q"`` or ``"e"``.
+        age : int
+            The age, or the first age of a group.
+        level : float, default 0.95
+            The probability that the interval covers.
+        basis, interest, history, to_age : optional
+            As in `gapc.Forecast.table`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each year, with ``lower``, ``median`` and ``upper``.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> paths = gapc.fit("lc", gapc.datasets.denmark("male")).simulate(10, seed=1)
+        >>> paths.interval("e", age=65).loc[2022].round().to_dict()
+        {'lower': 17.0, 'median': 18.0, 'upper': 19.0}
+        """
         request = Request(indicator, basis, interest, history, to_age)
         values = self._paths.quantiles(
             request, self._horizon.rows(request, whole("age", age)), tails(level)
@@ -95,7 +139,29 @@ class Simulation(Projection):
         history: bool = False,
         to_age: int | None = None,
     ) -> pd.DataFrame:
-        """Every path at one age, paths by years."""
+        """Give every path of an indicator at one age.
+
+        Parameters
+        ----------
+        indicator : str
+            Any indicator of `gapc.Forecast.table`, such as ``"q"`` or ``"e"``.
+        age : int
+            The age, or the first age of a group.
+        basis, interest, history, to_age : optional
+            As in `gapc.Forecast.table`.
+
+        Returns
+        -------
+        DataFrame
+            Paths down and years across.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> paths = gapc.fit("lc", gapc.datasets.denmark("male")).simulate(10, seed=1)
+        >>> paths.paths("e", age=65).shape
+        (1000, 10)
+        """
         request = Request(indicator, basis, interest, history, to_age)
         values = self._paths.values(request, self._horizon.rows(request, whole("age", age)))[:, 0]
         index = pd.RangeIndex(self.n_paths, name="path")
@@ -109,7 +175,27 @@ class Simulation(Projection):
         interest: float | None = None,
         to_age: int | None = None,
     ) -> pd.DataFrame:
-        """One cohort's indicator through the fitted and simulated years, paths by ages."""
+        """Follow one cohort through the fitted and simulated years, in every path.
+
+        Parameters
+        ----------
+        born : int
+            The year of birth, which is the year less the age.
+        indicator, interest, to_age : optional
+            As in `gapc.Forecast.cohort`.
+
+        Returns
+        -------
+        DataFrame
+            Paths down and ages across.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> paths = gapc.fit("lc", gapc.datasets.denmark("male")).simulate(10, seed=1)
+        >>> paths.cohort(1950, "q").loc[:, 63:].shape
+        (1000, 10)
+        """
         request = Request(indicator, "cohort", interest, history=True, to_age=to_age)
         rows, columns = self._horizon.cohort_cells(request, born)
         check_size((self.n_paths, len(rows)))
@@ -129,7 +215,27 @@ class Simulation(Projection):
         history: bool = False,
         to_age: int | None = None,
     ) -> Array:
-        """Everything, paths by ages by years. Refused if it needs over half of the memory."""
+        """Give every path at every age. This is refused if it needs over half of the memory.
+
+        Parameters
+        ----------
+        indicator : str
+            Any indicator of `gapc.Forecast.table`, such as ``"q"`` or ``"e"``.
+        basis, interest, history, to_age : optional
+            As in `gapc.Forecast.table`.
+
+        Returns
+        -------
+        ndarray
+            Paths by ages by years.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> paths = gapc.fit("lc", gapc.datasets.denmark("male")).simulate(10, seed=1)
+        >>> paths.to_numpy("m").shape
+        (1000, 100, 10)
+        """
         request = Request(indicator, basis, interest, history, to_age)
         return self._paths.values(request, self._horizon.rows(request))
 
@@ -142,7 +248,26 @@ class Simulation(Projection):
         history: bool = False,
         to_age: int | None = None,
     ) -> Iterator[Array]:
-        """The array of `to_numpy`, in order, up to 1,000 paths at a time."""
+        """Work through the array of `to_numpy` in order, without holding all of it.
+
+        Parameters
+        ----------
+        indicator : str
+            Any indicator of `gapc.Forecast.table`, such as ``"q"`` or ``"e"``.
+        basis, interest, history, to_age : optional
+            As in `gapc.Forecast.table`.
+
+        Yields
+        ------
+        ndarray
+            Up to 1,000 paths by ages by years.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> paths = gapc.fit("lc", gapc.datasets.denmark("male")).simulate(10, seed=1)
+        >>> mean = sum(chunk.sum(axis=0) for chunk in paths.chunks("q")) / paths.n_paths
+        """
         request = Request(indicator, basis, interest, history, to_age)
         return self._paths.blocks(request, self._horizon.rows(request))
 
@@ -155,7 +280,27 @@ class Simulation(Projection):
         history: bool = False,
         to_age: int | None = None,
     ) -> Any:
-        """The array of `to_numpy` as an ``xarray.DataArray`` over path, age and year."""
+        """Give the array of `to_numpy` with labels. It needs the extra ``xarray``.
+
+        Parameters
+        ----------
+        indicator : str
+            Any indicator of `gapc.Forecast.table`, such as ``"q"`` or ``"e"``.
+        basis, interest, history, to_age : optional
+            As in `gapc.Forecast.table`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over path, age and year.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> paths = gapc.fit("lc", gapc.datasets.denmark("male")).simulate(10, seed=1)
+        >>> paths.to_xarray("m").dims
+        ('path', 'age', 'year')
+        """
         try:
             import xarray
         except ImportError as error:
@@ -186,6 +331,28 @@ class Simulation(Projection):
         """A fan chart at each of these ages, with the fitted and observed history.
 
         On the cohort basis the fan opens in the past, for cohorts that are still alive.
+
+        Parameters
+        ----------
+        indicator : str
+            Any indicator of `gapc.Forecast.table`, such as ``"q"`` or ``"e"``.
+        ages : int or list of int
+            The ages to draw.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+        basis, interest, to_age : optional
+            As in `gapc.Forecast.table`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Save the chart with ``ax.figure.savefig``.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> paths = gapc.fit("lc", gapc.datasets.denmark("male")).simulate(10, seed=1)
+        >>> ax = paths.plot_fan("m", ages=[65, 75, 85])
         """
         request = Request(indicator, basis, interest, to_age=to_age)
         rows = self._horizon.rows(request, ages)
@@ -209,7 +376,19 @@ class Simulation(Projection):
         )
 
     def plot_indices(self) -> Figure:
-        """A fan chart of each period and cohort index, after its estimated past."""
+        """A fan chart of each period and cohort index, after its estimated past.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with its ``savefig`` method.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> paths = gapc.fit("lc", gapc.datasets.denmark("male")).simulate(10, seed=1)
+        >>> figure = paths.plot_indices()
+        """
         fans = {}
         for name, past in self._source.indices().items():
             check_size((self.n_paths, *self._paths.state(0)[name].shape[1:]), "Use fewer paths.")

@@ -21,8 +21,6 @@ from gapc.projection import Simulation, Source, State, shared
 class Bootstrap:
     """Refits of a GAPC model to resampled deaths. Get one from ``fit.bootstrap``.
 
-    A parameter is named as on the fit: alpha, beta, kappa, gamma, cohort_beta or trend.
-
     Examples
     --------
     >>> import gapc
@@ -62,7 +60,26 @@ class Bootstrap:
         return self._n_failed
 
     def samples(self, parameter: str) -> Array:
-        """Every replicate of a parameter: replicates by the rows of the fit's own, by terms."""
+        """Give every refit's value of a parameter.
+
+        Parameters
+        ----------
+        parameter : {"alpha", "beta", "kappa", "gamma", "cohort_beta", "trend"}
+            The parameter, named as on the fit.
+
+        Returns
+        -------
+        ndarray
+            The refits along the first axis, and then the shape of the parameter.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> boot = fit.bootstrap(50, seed=1)
+        >>> boot.samples("beta").shape
+        (50, 35, 1)
+        """
         values = self._values(parameter).copy()
         if parameter == "kappa":
             years, sample = self._source.grid.periods.starts, self._design.sample
@@ -71,13 +88,51 @@ class Bootstrap:
         return values
 
     def std(self, parameter: str) -> Any:
-        """A parameter's standard deviation, shaped like the parameter."""
+        """Give a parameter's standard deviation over the refits.
+
+        Parameters
+        ----------
+        parameter : {"alpha", "beta", "kappa", "gamma", "cohort_beta", "trend"}
+            The parameter, named as on the fit.
+
+        Returns
+        -------
+        Series or DataFrame
+            Shaped like the parameter.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> boot = fit.bootstrap(50, seed=1)
+        >>> boot.std("kappa").shape
+        (39, 1)
+        """
         return self._design.labels.labelled(parameter, self._values(parameter).std(axis=0, ddof=1))
 
     def interval(self, parameter: str, *, level: float = 0.95) -> pd.DataFrame:
-        """A parameter's percentile interval: ``lower``, ``median`` and ``upper``.
+        """Give a parameter's percentile interval.
 
-        With several terms, each of the three has a column for each term.
+        Parameters
+        ----------
+        parameter : {"alpha", "beta", "kappa", "gamma", "cohort_beta", "trend"}
+            The parameter, named as on the fit.
+        level : float, default 0.95
+            The probability that the interval covers.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``lower``, ``median`` and ``upper``. With several terms, each of the three
+            has a column for each term.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> boot = fit.bootstrap(50, seed=1)
+        >>> list(boot.interval("alpha", level=0.9))
+        ['lower', 'median', 'upper']
         """
         bounds = np.quantile(self._values(parameter), tails(level), axis=0)
         tables = [self._design.labels.table(parameter, bound) for bound in bounds]
@@ -85,7 +140,25 @@ class Bootstrap:
         return table.droplevel(1, axis=1) if bounds.shape[2] == 1 else table
 
     def plot(self, *, level: float = 0.95) -> Figure:
-        """The fit's parameters with their intervals."""
+        """Plot the fit's parameters with their intervals.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that the interval covers.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with its ``savefig`` method.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> boot = fit.bootstrap(50, seed=1)
+        >>> figure = boot.plot()
+        """
         labels = self._design.labels
         lower, upper = (
             labels.panels(self._parameters.map(lambda v, p=p: _quantile(v, p)))  # type: ignore[misc]
@@ -98,7 +171,30 @@ class Bootstrap:
         )
 
     def simulate(self, horizon: int, *, n_paths: int = 1000, seed: Seed = None) -> Simulation:
-        """Paths that each take a replicate's parameters, with the dynamics refitted to it."""
+        """Draw paths that each take one refit's parameters, and dynamics fitted to them.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of years after the data end.
+        n_paths : int, default 1000
+            The number of paths.
+        seed : int or numpy.random.Generator, optional
+            The same whole number gives the same result again. By default each call differs.
+
+        Returns
+        -------
+        Simulation
+            Paths that include the uncertainty of the parameters.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> boot = fit.bootstrap(50, seed=1)
+        >>> boot.simulate(20, seed=1).n_paths
+        1000
+        """
         if self._design.model.projection == "calibrated":  # whose paths carry that error already
             return Simulation(self._source, horizon, n_paths, seed)
         title = f"{self._source.title} with parameter uncertainty"

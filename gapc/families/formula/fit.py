@@ -125,13 +125,28 @@ class GapcFit(RowwiseFit):
         Parameters
         ----------
         n_samples : int
-        method : {"semiparametric", "residual"}
-            Redraw deaths from the random component, or resample the deviance residuals.
-        around : {"observed", "fitted"}
+            The number of refits.
+        method : {"semiparametric", "residual"}, default "semiparametric"
+            Whether to redraw deaths from the Poisson or binomial, or to resample the deviance
+            residuals.
+        around : {"observed", "fitted"}, default "observed"
             The mean of the semiparametric draws.
-        seed : int or Generator, optional
-        n_jobs : int
-            Workers, in joblib's convention. The result does not depend on it.
+        seed : int or numpy.random.Generator, optional
+            The same whole number gives the same result again. By default each call differs.
+        n_jobs : int, default 1
+            The number of worker processes; -1 uses every core. The result does not depend on it.
+
+        Returns
+        -------
+        Bootstrap
+            The refits.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> fit.bootstrap(50, seed=1).n_samples
+        50
         """
         wanted = whole("n_samples", n_samples, minimum=2, maximum=_MOST_SAMPLES)
         thetas = refit(self._design.problem, self._estimate, wanted, method, around, seed, n_jobs)
