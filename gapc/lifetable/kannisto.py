@@ -86,7 +86,8 @@ def require(layout: AgeLayout) -> None:
             f"Ages {layout.describe()} have too few old ages to close or extend a life table: "
             f"Kannisto's law needs at least two closed age groups that span {_FEWEST_YEARS} "
             f"years from age {FIRST_AGE} up, or an open group from {LOWEST_OPEN_AGE} up. Select "
-            "older ages too, or if the last age holds everyone older, pass open_age=True."
+            "older ages too, or keep the open group if you dropped one. Only if the last age "
+            "really holds everyone older, pass open_age=True."
         )
 
 

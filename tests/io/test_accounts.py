@@ -207,3 +207,54 @@ def test_one_month_dates_a_stock_and_is_no_year_of_deaths():
     text = "year,month,age,{}\n2000,July,0,5\n2001,July,0,6\n"
     assert not read(text.format("population"))[1]
     assert "'July' alone" in read(text.format("deaths"))[1]
+
+
+def quarters(*years):
+    rows = [f"{2001 + at},{q},70,{n}\n" for at, year in enumerate(years) for q, n in year.items()]
+    return "year,quarter,age,deaths\n" + "".join(rows)
+
+
+WHOLE = {"Q1": 10, "Q2": 11, "Q3": 9, "Q4": 10}
+
+
+def test_a_total_does_not_make_a_short_year_whole():
+    text = quarters({"Total": 44}, WHOLE | {"Total": 40}, {"Q1": 10, "Q2": 10, "Total": 20})
+    table, warned = read(text)
+    assert table.loc[70].to_dict() == {2001: 44, 2002: 40}
+    assert "left out: 2003" in warned
+
+
+def test_a_total_that_differs_from_its_parts_is_named():
+    assert "totals for 2001 are not" in read(quarters(WHOLE | {"Total": 50}))[1]
+
+
+def test_running_totals_are_refused():
+    text = quarters(*[{"Q1": 10, "Q2": 21, "Q3": 30, "Q4": 40}] * 2)
+    with pytest.raises(gapc.ReadError, match="running totals"):
+        read(text)
+    assert read(text, where={"quarter": "Q4"})[0].loc[70].tolist() == [40, 40]
+
+
+def test_a_missing_53rd_week_is_named():
+    rows = "".join(f"{y}-W{w:02},70,5\n" for y in (2019, 2020) for w in range(1, 53))
+    assert "no week 53 in 2020" in read("period,age,deaths\n" + rows)[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Deaths\nYear,Age,Q1,Q2,Q3,Q4\n2001,70,10,11,9,10\n2002,70,10,11,9,10\n",
+        "Deaths\n,2001,,,,2002,,,\nAge" + ",Q1,Q2,Q3,Q4" * 2 + "\n70" + ",10,11,9,10" * 2 + "\n",
+        "Deaths\nYear,2001,,,,2002,,,\nQuarter" + ",Q1,Q2,Q3,Q4" * 2 + "\n70" + ",10" * 8 + "\n",
+    ],
+    ids=["one row", "two rows", "named rows"],
+)
+def test_quarters_as_headings(text):
+    assert read(text)[0].loc[70].to_dict() == {2001: 40, 2002: 40}
+
+
+@pytest.mark.parametrize("label", ["Not recorded", "Age not given", "N/S", "Stillbirths"])
+def test_a_label_that_denies_an_age_is_no_infancy(label):
+    table, warned = read(f"Deaths\nAge,2019,2020\n{label},50,51\n1,5,6\n2,3,4\n3,2,2\n")
+    assert table.index[0] == 1
+    assert "left out" in warned

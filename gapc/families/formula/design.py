@@ -153,7 +153,8 @@ def _warn_of_open_group(sample: WorkingSample, used: Array) -> None:
         "open-group-without-age-term",
         f"The open group {sample.ages[-1]}+ holds {deaths[-1] / max(deaths.sum(), 1):.0%} of the "
         "deaths, but a formula with no age term places them all at its first ages. That bends "
-        f"the fit and the forecast. Leave it out, with select(ages=(None, {sample.ages[-1] - 1})).",
+        "the fit and the forecast. Use a model with an age term. Or, if you need no life table or "
+        f"two other groups lie above 80, use select(ages=(None, {sample.ages[-1] - 1})).",
         deaths[-1] > _SMALL_OPEN_GROUP * deaths.sum(),
     )
 

@@ -3,6 +3,7 @@
 import datetime
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from gapc._types import Array
 from gapc.io.log import Log, listed
 from gapc.io.meanings import labels, phrases, words
 from gapc.io.options import Options
+from gapc.io.tables import structure
 from gapc.io.tables.records import Records
 
 
@@ -28,19 +30,35 @@ def of_years(
             log.warn("assumed-quantity", f"The values are for {part!r} alone, not a whole year.")
         return records, np.zeros(len(first), int)
     kinds = pool.apply(_kind, codes, "U7")
-    totalled = np.unique(first[(kinds == "total") & pool.numeric[records.value]])
-    counted = (kinds == "part") & pool.numeric[records.value] & ~np.isin(first, totalled)
+    counted = (kinds == "part") & pool.numeric[records.value]
     counts = pd.Series(codes[counted]).groupby(first[counted]).nunique()
+    totalled = np.unique(first[(kinds == "total") & pool.numeric[records.value]])
     if counts.max() > needed + (needed > 12):
         names = listed(pool.distinct(codes[first == counts.idxmax()])[::-1], 14)
         raise log.error(f"A year has more than {needed} parts: {names}. Call their sum 'Total'.")
-    if needed == 52 < counts.max():  # the file counts a 53rd week where the calendar has one
-        counts -= [datetime.date(year, 12, 28).isocalendar()[1] - 52 for year in counts.index]
-    short = np.setdiff1d(first, np.r_[totalled, counts.index[counts >= needed]]).tolist()
+    if needed == 52 and not labels.YEAR.search(
+        re.sub(r"(?i)\d+ ?-?[wu]", "", pool.texts[codes[0]])
+    ):
+        _count_leap_weeks(counts, log)
+    whole = np.r_[np.setdiff1d(totalled, counts.index), counts.index[counts >= needed]]
+    short = np.setdiff1d(first, whole).tolist()
     kept = ~np.isin(first, short) & ((kinds == "total") == np.isin(first, totalled))
     if not kept.any():
         raise log.error(f"The values are for parts of a year, and no year has all {needed}.")
-    log.note(f"The {needed} parts of each year were combined.")
+    if quantity in ("deaths", "exposures", None):
+        sizes = pd.Series(structure.sizes(records.value, pool))
+        _refuse_running_totals(
+            sizes[counted].groupby([first[counted], codes[counted]], sort=False), log
+        )
+        own, added = (
+            sizes[rows].groupby(first[rows]).sum() for rows in (kinds == "total", kinds != "total")
+        )
+        off = (own / added - 1).abs().loc[lambda gap: gap.between(0.005, 1e9)].index
+        text = f"The totals for {spans(off)} are not the sums of their parts. The totals were read."
+        log.warn("label-conflict", text, len(off))
+    log.note(
+        "The parts of each year were combined" + ", or its total taken" * bool(len(totalled)) + "."
+    )
     text = f"{{count}} incomplete year(s) were left out: {spans(short)}."
     log.warn("numbers-left-out", text, len(short))
     log.accounted.update(short)
@@ -50,13 +68,35 @@ def of_years(
     return replace(records, keys=records.keys | {"year": plain}).take(kept), place
 
 
+def _count_leap_weeks(counts: pd.Series, log: Log) -> None:
+    """Take the calendar's 53rd weeks off the counts, unless the file never has one."""
+    extra = np.array([datetime.date(year, 12, 28).isocalendar()[1] - 52 for year in counts.index])
+    if counts.max() > 52:
+        counts -= extra
+    elif len(lacking := counts.index[(counts == 52) & (extra > 0)]):
+        log.warn("missing-cells", f"There is no week 53 in {spans(lacking)}, which may lack 2%.")
+
+
+def _refuse_running_totals(by_year_and_part: Any, log: Log) -> None:
+    def runs(year: pd.Series) -> bool:
+        steady = year.is_monotonic_increasing or year.is_monotonic_decreasing
+        return steady and year.max() > max(2, len(year) / 2) * year.min() > 0
+
+    sums = by_year_and_part.sum()
+    full = sums[sums.groupby(level=0).transform("size") > 3]
+    if len(full) and full.groupby(level=0).apply(runs).all():
+        raise log.error(
+            "The values grow through every year, so they seem to be running totals and cannot be "
+            "added up. Keep only each year's last part, in the file or with where=."
+        )
+
+
 def _kind(text: str) -> str:
     """Whether a label is of a part, of the total, or of events whose part is unknown."""
-    kind = "total" if text.isdecimal() and len(text) == 4 else ""
-    kind = kind or getattr(labels.parse_age(text), "kind", "")
-    if re.fullmatch("(.*[A-Za-z])?(99|00?)", text):
+    phrase = " ".join(labels.tokens(text))
+    if re.fullmatch("(.*[A-Za-z])?(99|00?)", text) or words.UNKNOWN.search(phrase):
         return "unknown"
-    return kind if kind in ("total", "unknown") else "part"
+    return "total" if re.fullmatch(r"\d{4}", text) or words.TOTAL.search(phrase) else "part"
 
 
 def firsts(records: Records, key: str) -> Array:
@@ -75,10 +115,16 @@ def _from_facets(records: Records, options: Options) -> tuple[Array, int]:
     chosen = [words.fold(name) for name in options.where or ()]
     found = [(records.value, 0)]
     for name, codes in records.facets.items():
-        needed = phrases.parts_named(name) if codes.all() else 0
-        if name in ("column", "section") and len(texts := records.pool.distinct(codes)) in (12, 13):
-            months = {words.MONTHS.get(word) for text in texts for word in labels.tokens(text)}
-            needed = 12 * ({1, 12} <= months)
+        over_ages = np.array_equal(codes, records.keys["age"])  # a corner names the row beside it
+        needed = phrases.parts_named(name) if codes.all() and not over_ages else 0
+        if name in ("column", "section") and len(texts := records.pool.distinct(codes)) > 3:
+            phrase = " ".join(word for text in texts for word in labels.tokens(text))
+            months = {words.MONTHS.get(word) for word in phrase.split()}
+            dated = any(map(labels.moment_of, texts))
+            needed = 12 * ({1, 6, 12} <= months and not dated)
+            for count, mark in ((4, "q|t|k|quarter"), (52, "w|wk|week")):
+                if len(set(re.findall(rf"\b(?:{mark}) (\d\d?)\b", phrase))) >= count:
+                    needed = count
         if needed > 1 and words.fold(name) in chosen:
             return found[0]
         found += [(codes, needed)] * (needed > 1)

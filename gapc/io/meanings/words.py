@@ -205,6 +205,8 @@ CREDIT = _pattern("""source sources quelle fuente fonte bron källa kilde modifi
     update created exported extracted generated downloaded published released copyright
     citation""")
 
+DENIAL = _pattern("""not no non n_s nicht ohne sans sin senza sem niet ikke ej ei unrec* unspec*
+    other still* fetal foetal totgeb* mort_né*""")
 BIRTH_DATE = _pattern("""dob date_of_birth birth_date birthdate born geburtsdatum geboortedatum
     date_de_naissance fecha_de_nacimiento data_di_nascita""")
 OTHER_AGE_BASIS = _pattern("""atteint_dans reached_in reached_during reached_by next_birthday

@@ -9,6 +9,7 @@ from gapc._types import Array
 from gapc.io.cells.sheets import Pool, Rows
 from gapc.io.log import Log, quoted
 from gapc.io.meanings import labels, phrases, words
+from gapc.io.meanings.numerals import is_missing
 from gapc.io.tables.headings import Column
 
 _DATE = re.compile(
@@ -32,17 +33,17 @@ def refuse_records(page: Rows, log: Log) -> None:
             )
 
 
-def _sizes(codes: Array, pool: Pool) -> Array:
+def sizes(codes: Array, pool: Pool) -> Array:
     """Each cell's digits as a number, which will do for comparing cells printed alike."""
-    sizes = np.fmax(pool.plain[codes], pool.stored[codes])
-    printed = np.isnan(sizes) & pool.numeric[codes]
-    sizes[printed] = pool.apply(lambda text: float(re.sub(r"\D", "", text)), codes[printed], float)
-    return np.nan_to_num(sizes)
+    found = np.fmax(pool.plain[codes], pool.stored[codes])
+    printed = np.isnan(found) & pool.numeric[codes]
+    found[printed] = pool.apply(lambda text: float(re.sub(r"\D", "", text)), codes[printed], float)
+    return np.nan_to_num(found)
 
 
 def is_sum(rows: Array, others: Array, values: Array, pool: Pool) -> bool:
     """Whether some rows add up to the others in every column, but for rounding."""
-    own, rest = (_sizes(values[each], pool).sum(axis=0) for each in (rows, others))
+    own, rest = (sizes(values[each], pool).sum(axis=0) for each in (rows, others))
     return bool(own.any() and (np.abs(own - rest) <= 0.003 * rest).all())
 
 
@@ -66,10 +67,15 @@ def with_ages_inferred(key: Array, valued: Array, values: Array, pool: Pool, log
         if len(ages) > 3 and is_sum(own, added & ~own, values, pool):
             key[own] = pool.add("total")
             log.note(f"{quoted(text)} is the sum of the other ages, and was taken as their total.")
-        elif not infants and any((side == 1).all() for side in beside):
+        elif not infants and _may_be_infancy(text) and any((side == 1).all() for side in beside):
             key[own] = pool.add("0")
             log.note(f"{quoted(text)} stands next to age 1, and was taken as age 0.")
     return key
+
+
+def _may_be_infancy(text: str) -> bool:
+    """A label that denies something, such as "Not recorded" or "Stillbirths", is no age."""
+    return not (is_missing(text) or words.DENIAL.search(" ".join(labels.tokens(text))))
 
 
 def with_both_sexes(key: Array, valued: Array, values: Array, pool: Pool, log: Log) -> Array:
@@ -95,6 +101,7 @@ def infer_headings(columns: list[Column], pool: Pool, log: Log) -> None:
                 and after
                 and after.first == 1
                 and not known
+                and _may_be_infancy(column.name)
                 and pool.numeric[column.cells].all()
             ):
                 column.meaning = replace(column.meaning, age="0")
@@ -102,7 +109,7 @@ def infer_headings(columns: list[Column], pool: Pool, log: Log) -> None:
     aged = [column for column in columns if column.meaning.age]
     runs = aged[: len(aged) // 2], aged[len(aged) // 2 :]
     if aged and [c.headings for c in runs[0]] == [c.headings for c in runs[1]]:
-        small = [np.mean([(_sizes(c.cells, pool) < 1).mean() for c in run]) > 0.95 for run in runs]
+        small = [np.mean([(sizes(c.cells, pool) < 1).mean() for c in run]) > 0.95 for run in runs]
         if small[0] != small[1]:
             for column in runs[int(small[1])]:
                 column.meaning = replace(column.meaning, quantity="rate")
