@@ -38,7 +38,7 @@ def test_examples_run(name, tmp_path, monkeypatch, request):
 @pytest.mark.parametrize("name", PAGES)
 def test_links(name):
     for target, anchor in re.findall(
-        r"]\(([^)#]*)#?([^)]*)\)", PAGES[name].read_text(encoding="utf-8")
+        r"]\((?!https:)([^)#]*)#?([^)]*)\)", PAGES[name].read_text(encoding="utf-8")
     ):
         path = PAGES[name].parent / target if target else PAGES[name]
         assert path.exists(), target

@@ -245,7 +245,10 @@ def test_a_missing_53rd_week_is_named():
     [
         "Deaths\nYear,Age,Q1,Q2,Q3,Q4\n2001,70,10,11,9,10\n2002,70,10,11,9,10\n",
         "Deaths\n,2001,,,,2002,,,\nAge" + ",Q1,Q2,Q3,Q4" * 2 + "\n70" + ",10,11,9,10" * 2 + "\n",
-        "Deaths\nYear,2001,,,,2002,,,\nQuarter" + ",Q1,Q2,Q3,Q4" * 2 + "\n70" + ",10" * 8 + "\n",
+        "Deaths\nYear,2001,,,,2002,,,\nQuarter"
+        + ",Q1,Q2,Q3,Q4" * 2
+        + "".join(f"\n{age}" + ",10" * 8 for age in (70, 71, 72))
+        + "\n",
     ],
     ids=["one row", "two rows", "named rows"],
 )

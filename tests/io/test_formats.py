@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
+import xlwt
 
 import gapc
 
@@ -177,3 +178,29 @@ def test_xtbml_without_a_year_is_one_column():
 def test_xtbml_refused(options, message):
     with pytest.raises(gapc.ReadError, match=message):
         gapc.read_table(xtbml(**options))
+
+
+def xls(far_sheets=0):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Data")
+    for row, line in enumerate(CSV.splitlines()):
+        for column, text in enumerate(line.split(",")):
+            sheet.write(row, column, int(text) if text.isdigit() else text)
+    for number in range(far_sheets):
+        far = book.add_sheet(f"Far {number}")
+        far.write(0, 0, 1)
+        far.write(65_535, 255, 1)
+    book.save(file := io.BytesIO())
+    return io.BytesIO(file.getvalue())
+
+
+def test_xls_is_limited_before_it_is_parsed(monkeypatch):
+    np.testing.assert_array_equal(gapc.read_table(xls()), DEATHS)
+    monkeypatch.delattr("gapc.io.cells.tabular.from_other_workbook")
+    with pytest.raises(gapc.ReadError, match="limit of 20,000,000 cells"):
+        gapc.read_table(xls(far_sheets=2))
+
+
+def test_strings_in_a_file_of_r_are_limited():
+    with pytest.raises(gapc.ReadError, match="2,000,000 pieces of text"):
+        gapc.read_table(rds(ints(16, 2_000_001) + word("a") * 2_000_001))

@@ -60,6 +60,8 @@ def _sheets(content: bytes, sheet: str | int | None, log: Log) -> list[Rows]:
             if "content.xml" not in archive.namelist():
                 return tabular.from_xlsx(content, sheet, log)
             limits.check_ods(archive.read("content.xml"), log)
+    else:
+        limits.check_xls(content, log)
     return tabular.from_other_workbook(content, sheet, log)
 
 

@@ -1,6 +1,8 @@
 """The limits on a file's size. Each is checked on the bytes, before any cell is made of them."""
 
+import io
 import re
+import struct
 import zipfile
 
 import numpy as np
@@ -14,6 +16,8 @@ MAX_ROWS = 5_000_000
 MAX_EMPTY_ROWS = 1_100_000  # a spreadsheet may export every row that it has
 MAX_ELEMENTS = 2_000_000  # of XML, in one row of a sheet or in a workbook's other parts
 _CHUNK = 2**22
+# The records of an .xls file that start a sheet, and that hold values. The first holds a run.
+_XLS_START, _XLS_CELLS = 0x809, (0xBD, 0x06, 0xD6, 0xFD, 0x203, 0x204, 0x205, 0x27E)
 
 
 def check(count: int, limit: int, what: str, log: Log) -> None:
@@ -87,3 +91,21 @@ def check_ods(xml: bytes, log: Log) -> None:
             row, column, repeats = row + repeats, 0, count
         else:
             total, row, width, height, repeats = total + width * height, 0, 0, 0, 0
+
+
+def check_xls(content: bytes, log: Log) -> None:
+    """Refuse sheets whose few cells lie so far apart that their grids would be too large."""
+    from olefile import OleFileIO
+
+    with OleFileIO(io.BytesIO(content)) as file:
+        records = file.openstream("Workbook" if file.exists("Workbook") else "Book").read()
+    at = total = height = width = 0
+    while at + 12 <= len(records):
+        kind, size, row, column = struct.unpack_from("<4H", records, at)
+        if kind == _XLS_START:
+            total, height, width = total + height * width, 0, 0
+        elif kind in _XLS_CELLS:
+            run = size // 6 if kind == _XLS_CELLS[0] else 1
+            height, width = max(height, row + 1), max(width, column + run)
+            check_size(total + height * width, log)
+        at += 4 + size

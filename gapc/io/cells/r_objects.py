@@ -8,15 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gapc.io.cells.limits import check_size
+from gapc.io.cells.limits import MAX_ELEMENTS, check, check_size
 from gapc.io.cells.sheets import Rows
 from gapc.io.cells.tabular import chosen, from_frame
 from gapc.io.log import Log
+
+# What precedes each string in ASCII, UTF-8 and Latin-1. Strings are by far the slowest to parse.
+_TEXT_MARKS = (b"\0\4\0\t\0\0", b"\0\0\x80\t\0\0", b"\0\0\x40\t\0\0")
 
 
 def from_r(content: bytes, sheet: str | int | None, log: Log) -> list[Rows]:
     """A sheet for each table in the file, or in the object that `sheet` names."""
     from rdata import conversion, parser
+
+    texts = sum(map(content.count, _TEXT_MARKS))
+    check(texts, MAX_ELEMENTS, "pieces of text", log)
 
     def bounded(expand: Any, state: Any) -> Any:
         check_size(int(state.value[0]), log)  # R stores 1:1e9 in a few bytes
@@ -39,6 +45,7 @@ def from_r(content: bytes, sheet: str | int | None, log: Log) -> list[Rows]:
 
 
 def _tables(name: str, value: Any, log: Log) -> Iterator[tuple[str, Any]]:
+    check_size(getattr(value, "size", 0), log)
     if isinstance(value, pd.DataFrame):
         yield name, from_frame(value, log).cells
     elif getattr(value, "ndim", 0) == 2 and len(getattr(value, "coords", ())) == 2:
@@ -72,6 +79,7 @@ def _stacked(parts: list[Any], value: Mapping[str, Any], ages: Any, years: Any) 
     """Matrices one below another, each under a title that says what it is."""
     cells: list[Any] = []
     for title, series, matrix in parts:
+        check_size(len(parts) * np.size(matrix), log)
         labels = ages.tolist()
         if getattr(matrix, "coords", None) and str(matrix[matrix.dims[0]].values[-1]).endswith("+"):
             labels[-1] = f"{labels[-1]:g}+"
