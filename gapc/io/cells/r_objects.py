@@ -57,7 +57,7 @@ def _tables(name: str, value: Any, log: Log) -> Iterator[tuple[str, Any]]:
     elif {"Dxt", "Ext", "ages", "years"} <= value.keys():
         titles = {"Dxt": "deaths", "Ext": f"{_word(value, 'type')} exposures"}
         parts = [(title, _word(value, "series"), value[key]) for key, title in titles.items()]
-        yield name, _stacked(parts, value, value["ages"], value["years"])
+        yield name, _stacked(parts, value, value["ages"], value["years"], log)
     elif {"rate", "age", "year"} <= value.keys():
         if _word(value, "type") != "mortality":
             raise log.error(f"This demogdata object is of {_word(value, 'type')}, not mortality.")
@@ -65,7 +65,7 @@ def _tables(name: str, value: Any, log: Log) -> Iterator[tuple[str, Any]]:
         parts = [
             (t, sex, m) for key, t in titles.items() for sex, m in (value.get(key) or {}).items()
         ]
-        yield name, _stacked(parts, value, value["age"], value["year"])
+        yield name, _stacked(parts, value, value["age"], value["year"], log)
     else:
         for key, item in value.items():
             yield from _tables(f"{name} {key}".strip(), item, log)
@@ -75,7 +75,9 @@ def _word(value: Mapping[str, Any], key: str) -> str:
     return str(np.ravel(value.get(key, ""))[0])
 
 
-def _stacked(parts: list[Any], value: Mapping[str, Any], ages: Any, years: Any) -> list[Any]:
+def _stacked(
+    parts: list[Any], value: Mapping[str, Any], ages: Any, years: Any, log: Log
+) -> list[Any]:
     """Matrices one below another, each under a title that says what it is."""
     cells: list[Any] = []
     for title, series, matrix in parts:
