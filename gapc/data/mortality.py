@@ -362,8 +362,7 @@ class MortalityData:
         notes = [
             f"{name} {spans(values)} are excluded." for name, values in named.items() if values
         ]
-        changed = self._population.changed(replace(grid, weights=weights), *notes)
-        return data_of(replace(changed, initial=self._population.initial), type(self))
+        return self._weighted(weights, notes)
 
     def reweight(self, *, years: Mapping[int, float] | pd.Series) -> MortalityData:
         """Let some years count for less, in the fit and in the forecast.
@@ -402,8 +401,7 @@ class MortalityData:
                 )
             weights[:, column] = grid.weights[:, column] * weight / (before[column] or 1.0)
             notes.append(f"Year {year} has weight {weight:g}.")
-        changed = self._population.changed(replace(grid, weights=weights), *notes)
-        return data_of(replace(changed, initial=self._population.initial), type(self))
+        return self._weighted(weights, notes)
 
     def to_initial(self) -> MortalityData:
         """Convert the exposures to initial ones, by adding half of the deaths.
@@ -508,6 +506,11 @@ class MortalityData:
 
     def _with(self, grid: Grid, *notes: str) -> MortalityData:
         return data_of(self._population.changed(grid, *notes), type(self))
+
+    def _weighted(self, weights: Array, notes: list[str]) -> MortalityData:
+        """New weights leave the counts alone, so any initial exposures that were given stay."""
+        changed = self._population.changed(replace(self._grid, weights=weights), *notes)
+        return data_of(replace(changed, initial=self._population.initial), type(self))
 
     def _as(self, exposure_type: str) -> MortalityData:
         self._grid.counts()

@@ -107,7 +107,7 @@ class Evidence:
         squares = bend**2 / (1 + share**2 + (1 - share) ** 2)
         # Clipping keeps one pandemic from setting the size of ordinary years' noise.
         squares = np.minimum(squares, 15 * np.median(squares, axis=1, keepdims=True))
-        return np.maximum(squares.mean(axis=1), 0.7 / (expected.mean(axis=1) + 1e-9))
+        return np.maximum(squares.mean(axis=1), pooled_noise(expected))
 
     @cached_property
     def swings(self) -> Array:
@@ -121,7 +121,7 @@ class Evidence:
         left = level - line[1][:, None] - line[0][:, None] * self.times
         pairs = weights[1:] * weights[:-1]
         lasting = (left[:, 1:] * left[:, :-1]) @ pairs / pairs.sum()
-        doubt = 0.7 / (expected.mean(axis=1) + 1e-9) / np.sqrt(len(pairs))
+        doubt = pooled_noise(expected) / np.sqrt(len(pairs))
         return np.sqrt(15 * np.maximum(lasting - doubt, 0.0) / (np.ptp(self.times) + self.step))
 
     def misfit(self, observed: Grid) -> Array:
@@ -165,7 +165,7 @@ class Evidence:
         weights = weights * np.exp(self.times[1:] / _COHORT_MEMORY)
         cohort = (np.arange(len(layout))[:, None] - self.times[1:]).astype(int).ravel()
         sums, totals = (np.bincount(cohort, part.ravel()) for part in (weights * steps, weights))
-        near = _kernel(np.arange(len(sums)), _COHORT_BANDWIDTH)[: len(layout)]
+        near = kernel(np.arange(len(sums)), _COHORT_BANDWIDTH)[: len(layout)]
         return near @ sums / (near @ totals + _COHORT_PRIOR_SD**-2)
 
     def smoothed(self, pattern: Array) -> Array:
@@ -175,7 +175,7 @@ class Evidence:
         return pattern[:, None] * np.exp(_log_ratio(near @ self.deaths, expected))
 
     def _neighbours(self, bandwidth: float) -> Array:
-        near = _kernel(self.layout.midpoints, bandwidth)
+        near = kernel(self.layout.midpoints, bandwidth)
         if self.layout.ages[0] == 0:  # infants have a trend of their own
             near[0, 1:] = near[1:, 0] = 0
         return near
@@ -186,7 +186,13 @@ class Evidence:
         return _log_ratio(near @ self.deaths, expected), expected
 
 
-def _kernel(positions: Array, bandwidth: float) -> Array:
+def pooled_noise(expected: Array) -> Array:
+    """The sampling variance of a pooled level at each age, from the deaths expected each year."""
+    return 0.7 / (expected.mean(axis=1) + 1e-9)
+
+
+def kernel(positions: Array, bandwidth: float) -> Array:
+    """Gaussian weights between every two positions."""
     return np.exp(-0.5 * ((positions[:, None] - positions) / bandwidth) ** 2)
 
 

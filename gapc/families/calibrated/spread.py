@@ -8,7 +8,7 @@ constant, raised where the population's own past was unsteady. The others come f
 import numpy as np
 
 from gapc._types import Array
-from gapc.families.calibrated.evidence import Evidence
+from gapc.families.calibrated.evidence import Evidence, kernel, pooled_noise
 from gapc.families.calibrated.recipe import Recipe
 from gapc.families.calibrated.trends import Trends
 
@@ -66,8 +66,7 @@ def _patterns(ages: Array, common_share: float, width: float = _PATTERN_WIDTH) -
 
 def _shock_sd(evidence: Evidence) -> Array:
     """The size of a year's passing shock at each age, net of sampling noise."""
-    sampling = 0.7 / (evidence.pooled[1].mean(axis=1) + 1e-9)
+    sampling = pooled_noise(evidence.pooled[1])
     excess, weights = evidence.wobble - sampling, 1 / (sampling + 1e-4) ** 2
-    ages = evidence.layout.midpoints
-    near = np.exp(-0.5 * ((ages[:, None] - ages) / _PATTERN_WIDTH) ** 2) * weights
+    near = kernel(evidence.layout.midpoints, _PATTERN_WIDTH) * weights
     return np.sqrt(np.clip(near @ excess / near.sum(axis=1), 0.005**2, 0.2**2))

@@ -50,7 +50,7 @@ def _tables(name: str, value: Any, log: Log) -> Iterator[tuple[str, Any]]:
         yield name, from_frame(value, log).cells
     elif getattr(value, "ndim", 0) == 2 and len(getattr(value, "coords", ())) == 2:
         yield name, from_frame(value.to_pandas().rename_axis(index=None, columns=None), log).cells
-    elif np.ndim(value) > 1 if hasattr(value, "ndim") else False:
+    elif getattr(value, "ndim", 0) > 1:
         log.warn("numbers-left-out", f"{name!r} is no matrix with ages and years as its dimnames.")
     elif not isinstance(value, Mapping):
         return

@@ -3,7 +3,6 @@
 import datetime
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,10 +35,9 @@ def of_years(
     if counts.max() > needed + (needed > 12):
         names = listed(pool.distinct(codes[first == counts.idxmax()])[::-1], 14)
         raise log.error(f"A year has more than {needed} parts: {names}. Call their sum 'Total'.")
-    if needed == 52 and not labels.YEAR.search(
-        re.sub(r"(?i)\d+ ?-?[wu]", "", pool.texts[codes[0]])
-    ):
-        _count_leap_weeks(counts, log)
+    without_week = re.sub(r"(?i)\d+ ?-?[wu]", "", pool.texts[codes[0]])
+    if needed == 52 and not labels.YEAR.search(without_week):  # numbered weeks, and not dates
+        counts = _less_leap_weeks(counts, log)
     whole = np.r_[np.setdiff1d(totalled, counts.index), counts.index[counts >= needed]]
     short = np.setdiff1d(first, whole).tolist()
     kept = ~np.isin(first, short) & ((kinds == "total") == np.isin(first, totalled))
@@ -47,15 +45,9 @@ def of_years(
         raise log.error(f"The values are for parts of a year, and no year has all {needed}.")
     if quantity in ("deaths", "exposures", None):
         sizes = pd.Series(structure.sizes(records.value, pool))
-        _refuse_running_totals(
-            sizes[counted].groupby([first[counted], codes[counted]], sort=False), log
-        )
-        own, added = (
-            sizes[rows].groupby(first[rows]).sum() for rows in (kinds == "total", kinds != "total")
-        )
-        off = (own / added - 1).abs().loc[lambda gap: gap.between(0.005, 1e9)].index
-        text = f"The totals for {spans(off)} are not the sums of their parts. The totals were read."
-        log.warn("label-conflict", text, len(off))
+        sums = sizes[counted].groupby([first[counted], codes[counted]], sort=False).sum()
+        _refuse_running_totals(sums, log)
+        _check_totals(sizes, first, kinds == "total", log)
     log.note(
         "The parts of each year were combined" + ", or its total taken" * bool(len(totalled)) + "."
     )
@@ -68,21 +60,30 @@ def of_years(
     return replace(records, keys=records.keys | {"year": plain}).take(kept), place
 
 
-def _count_leap_weeks(counts: pd.Series, log: Log) -> None:
-    """Take the calendar's 53rd weeks off the counts, unless the file never has one."""
+def _less_leap_weeks(counts: pd.Series, log: Log) -> pd.Series:
+    """The counts without the calendar's 53rd weeks, unless the file never has one."""
     extra = np.array([datetime.date(year, 12, 28).isocalendar()[1] - 52 for year in counts.index])
     if counts.max() > 52:
-        counts -= extra
-    elif len(lacking := counts.index[(counts == 52) & (extra > 0)]):
+        return counts - extra
+    if len(lacking := counts.index[(counts == 52) & (extra > 0)]):
         log.warn("missing-cells", f"There is no week 53 in {spans(lacking)}, which may lack 2%.")
+    return counts
 
 
-def _refuse_running_totals(by_year_and_part: Any, log: Log) -> None:
+def _check_totals(sizes: pd.Series, years: Array, is_total: Array, log: Log) -> None:
+    own, added = (sizes[rows].groupby(years[rows]).sum() for rows in (is_total, ~is_total))
+    off = (own / added - 1).abs().loc[lambda gap: gap.between(0.005, 1e9)].index
+    text = f"The totals for {spans(off)} are not the sums of their parts. The totals were read."
+    log.warn("label-conflict", text, len(off))
+
+
+def _refuse_running_totals(sums: pd.Series, log: Log) -> None:
+    """`sums` are by year and part, in the file's order."""
+
     def runs(year: pd.Series) -> bool:
         steady = year.is_monotonic_increasing or year.is_monotonic_decreasing
         return steady and year.max() > max(2, len(year) / 2) * year.min() > 0
 
-    sums = by_year_and_part.sum()
     full = sums[sums.groupby(level=0).transform("size") > 3]
     if len(full) and full.groupby(level=0).apply(runs).all():
         raise log.error(
@@ -143,8 +144,8 @@ def _from_labels(records: Records, first: Array, quantity: str | None) -> tuple[
         return codes, needed
     if quantity == "population" or not several:
         return None
+    plain = [re.sub("[./]", "-", text[:10]) for text in texts]
     for form in ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y"):
-        plain = [re.sub("[./]", "-", text[:10]) for text in texts]
         dates = pd.to_datetime(plain, format=form, errors="coerce").to_numpy("M8[D]")
         if not np.isnat(dates).any() and (days := np.median(np.diff(np.sort(dates)).astype(int))):
             if days == 1 and len(texts) <= 12 * len(pd.unique(first)):

@@ -57,10 +57,7 @@ def with_ages_inferred(key: Array, valued: Array, values: Array, pool: Pool, log
     firsts = pool.apply(lambda t: a.first if (a := ages.get(t)) else -1, key[rows], int)
     added = valued & ~pool.apply(lambda t: getattr(ages.get(t), "kind", "") == "total", key)
     added[rows[np.flatnonzero(firsts >= 0).max(initial=0)] + 1 :] = False
-    infants = any(
-        age and age.first == 0 and age.kind != "total" and age.kind != "unknown"
-        for age in ages.values()
-    )
+    infants = any(map(_is_infancy, ages.values()))
     marks = {text: valued & pool.apply(text.__eq__, key) for text in unknown}
     for text, own in marks.items():
         beside = [np.r_[firsts[1:], -1][own[rows]], np.r_[-1, firsts[:-1]][own[rows]]]
@@ -71,6 +68,10 @@ def with_ages_inferred(key: Array, valued: Array, values: Array, pool: Pool, log
             key[own] = pool.add("0")
             log.note(f"{quoted(text)} stands next to age 1, and was taken as age 0.")
     return key
+
+
+def _is_infancy(age: labels.Age | None) -> bool:
+    return age is not None and age.first == 0 and age.kind not in ("total", "unknown")
 
 
 def _may_be_infancy(text: str) -> bool:
@@ -93,7 +94,7 @@ def with_both_sexes(key: Array, valued: Array, values: Array, pool: Pool, log: L
 def infer_headings(columns: list[Column], pool: Pool, log: Log) -> None:
     """Where ages run across: an unknown heading before age 1, and rates that repeat the ages."""
     ages = [labels.parse_age(column.meaning.age or "") for column in columns]
-    if not any(age and age.first == 0 and age.kind not in ("total", "unknown") for age in ages):
+    if not any(map(_is_infancy, ages)):
         for column, age, after in zip(columns[1:], ages[1:], ages[2:], strict=False):
             known = age or column.meaning.year or words.is_known(column.name)
             if (
@@ -120,12 +121,11 @@ def footer_start(codes: Array, data: Array, pool: Pool) -> int:
     """The first line of prose after the last row of data, unless rows of numbers follow it."""
     if not data.any():
         return len(codes)
+    numbers = pool.numeric[codes].sum(axis=1)
     for row in range(np.flatnonzero(data)[-1] + 1, len(codes)):
         texts = [pool.texts[code] for code in codes[row] if code and not pool.numeric[code]]
         if len(re.findall(r"[^\W\d]{2,}", " ".join(texts))) >= 3:
-            numbers = pool.numeric[codes[row:]].sum(axis=1)
-            if (
-                2 * numbers < pool.numeric[codes[data]].sum(axis=1).max()
-            ).all() or numbers.max() < 2:
+            below = numbers[row:].max()
+            if below < 2 or 2 * below < numbers[data].max():
                 return row
     return len(codes)
