@@ -73,6 +73,7 @@ _CODES = {
         skipped-origins thin-old-ages unfitted-cells units-as-printed unscored
         values-beyond-horizon weights-ignored zero-deaths
         doubtful-open-group last-age-seems-open not-observations other-age-basis wide-groups
+        reference-extended
     """,
     ConvergenceWarning: """
         failed-fits failed-refits not-converged unconverged-fits undetermined-rates
@@ -81,7 +82,7 @@ _CODES = {
     ForecastWarning: """
         cohorts-interpolated final-shock flat-fan held-forecast jump-off-fitted offsetting-trends
         rising-rates runaway-lifetimes runaway-rates thin-data too-many-moments
-        unconverged-forecast unusual-pace
+        separate-dynamics unconverged-forecast uncorrelated-paths unit-root unusual-pace
     """,
     GapcWarning: """
         broken-plugin warnings-in-fits
@@ -178,3 +179,14 @@ def merged() -> Iterator[list[Notice]]:
     with collected() as notices:
         yield notices
     reissue(notices)
+
+
+@contextmanager
+def naming(name: object) -> Iterator[None]:
+    """Put a name, such as a population's, before each warning and any error."""
+    with collected() as notices:
+        try:
+            yield
+        except GapcError as error:
+            raise type(error)(f"{name}: {error}") from None
+    reissue(replace(notice, template=f"{name}: {notice.template}") for notice in notices)

@@ -24,6 +24,18 @@ from gapc.solver.links import Log
 class Summary(str):
     """Text that a prompt or a notebook shows as it is, without quotes."""
 
+    @classmethod
+    def of(cls, sections: dict[str, str]) -> Summary:
+        """The sections that have any text, beside their headings."""
+        width = max(len(heading) for heading, text in sections.items() if text) + 2
+        return cls(
+            "\n".join(
+                f"{heading + ':' if number == 0 else '':<{width}}{line}"
+                for heading, text in sections.items()
+                for number, line in enumerate(text.splitlines())
+            )
+        )
+
     def __repr__(self) -> str:
         return str(self)
 
@@ -361,14 +373,7 @@ class Fit(ABC, Generic[D]):
             **self.details(),
             "Warnings": "\n".join(self.warnings),
         }
-        width = max(len(heading) for heading, text in sections.items() if text) + 2
-        return Summary(
-            "\n".join(
-                f"{heading + ':' if number == 0 else '':<{width}}{line}"
-                for heading, text in sections.items()
-                for number, line in enumerate(text.splitlines())
-            )
-        )
+        return Summary.of(sections)
 
     def plot(self) -> Figure:
         """Plot the model's components, one to a panel.

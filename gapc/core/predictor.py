@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, overload
 
 from gapc._parallel import one_thread
 from gapc.core.fit import Fit
+from gapc.core.joint import JointFit
 from gapc.core.options import Description
+from gapc.core.populations import matched
 from gapc.core.sample import WorkingSample, sample_of
 from gapc.data import MortalityData
-from gapc.errors import combine, merged
+from gapc.errors import combine, merged, naming
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -28,18 +32,24 @@ class Predictor(Description, ABC):
     'log(m) ~ age + period(free)'
     """
 
-    def fit(self, data: MortalityData) -> Fit[Predictor]:
+    @overload
+    def fit(self, data: MortalityData) -> Fit[Predictor]: ...
+
+    @overload
+    def fit(self, data: Mapping[Any, MortalityData]) -> JointFit: ...
+
+    def fit(self, data: MortalityData | Mapping[Any, MortalityData]) -> Fit[Predictor] | JointFit:
         """Fit the model. Each kind of warning is raised once, and kept in ``fit.warnings``.
 
         Parameters
         ----------
-        data : MortalityData
-            The population.
+        data : MortalityData or mapping
+            The population, or a mapping from names to several that have the same ages.
 
         Returns
         -------
-        Fit
-            The fitted model.
+        Fit or JointFit
+            The fitted model. A joint fit holds a `Fit` for each population, by name.
 
         Examples
         --------
@@ -49,8 +59,15 @@ class Predictor(Description, ABC):
         78
         """
         with one_thread(), merged() as notices:
-            fit = self.estimate(sample_of(data))
-        fit._warnings = tuple(map(str, combine(notices)))  # noqa: SLF001
+            if not isinstance(data, Mapping):
+                fit: Fit | JointFit = self.estimate(sample_of(data))
+            elif isinstance(self, JointPredictor):
+                fit = self.estimate_jointly(matched(data))
+            else:
+                fit = JointFit(self, each_alone(self, matched(data)), tied=False)
+        views = fit.values() if isinstance(fit, JointFit) and is_joint(self) else ()
+        for one in (fit, *views):
+            one._warnings = tuple(map(str, combine(notices)))  # noqa: SLF001
         return fit
 
     @abstractmethod
@@ -74,3 +91,30 @@ class Predictor(Description, ABC):
             def estimate(self, sample):
                 return CommonTrendFit(self, sample.positive())
         """
+
+
+class JointPredictor(Predictor):
+    """A model with a way of its own to fit a mapping of populations."""
+
+    @property
+    def joint(self) -> bool:
+        """Whether one population's data reach another's fit."""
+        return True
+
+    @abstractmethod
+    def estimate_jointly(self, data: Mapping[Any, MortalityData]) -> JointFit:
+        """Fit populations whose ages and years are known to match."""
+
+
+def is_joint(predictor: Predictor) -> bool:
+    """Whether a model must be given all its populations at once."""
+    return isinstance(predictor, JointPredictor) and predictor.joint
+
+
+def each_alone(predictor: Predictor, data: Mapping[Any, MortalityData]) -> dict[Any, Any]:
+    """A separate fit for each population, with its name on any warning or error."""
+    fits = {}
+    for name, one in data.items():
+        with naming(name):
+            fits[name] = predictor.fit(one)
+    return fits

@@ -117,17 +117,9 @@ class Sample:
 
             self.walk = sample.fit_index(gapc.RandomWalk(), self.kappa)
         """
-        periods = self._grid.periods
-        values = self._indices(values)
-        # A short first or last period is not centred where the regular steps put it. Without
-        # this shift along the mean trend, the drift and the start of the forecast would be off.
-        short = periods.step - periods.widths
-        if short.any() and len(values) > 1:
-            middles = periods.midpoints
-            slope = (values[-1] - values[0]) / (middles[-1] - middles[0])
-            values[0] -= slope * short[0] / 2
-            values[-1] += slope * short[-1] / 2
-        return dynamics.fit(values, periods.step, self._grid.year_weights)
+        grid = self._grid
+        clock = "year", int(grid.periods.starts[0])
+        return dynamics.fit(self._regular(values), grid.periods.step, grid.year_weights, clock)
 
     def by_year(self, values: Array, columns: list[str] | None = None) -> pd.DataFrame:
         """Label values by the data's years.
@@ -157,6 +149,18 @@ class Sample:
         values = np.array(values, dtype=float)
         values[~self._grid.kept] = np.nan
         return values[:, None] if values.ndim == 1 else values
+
+    def _regular(self, values: Array) -> Array:
+        periods, values = self._grid.periods, self._indices(values)
+        # A short first or last period is not centred where the regular steps put it. Without
+        # this shift along the mean trend, the drift and the start of the forecast would be off.
+        short = periods.step - periods.widths
+        if short.any() and len(values) > 1:
+            middles = periods.midpoints
+            slope = (values[-1] - values[0]) / (middles[-1] - middles[0])
+            values[0] -= slope * short[0] / 2
+            values[-1] += slope * short[-1] / 2
+        return values
 
     def _counts(self, values: Array | None) -> Array:
         if values is None:
@@ -203,6 +207,21 @@ class WorkingSample(Sample):
     def kept(self) -> Array:
         """True for each year that has any weight."""
         return self._grid.kept
+
+    @cached_property
+    def centre(self) -> float:
+        """The time from which a trend is measured: the mean of the kept periods' middles."""
+        return float(self.periods.midpoints[self.kept].mean())
+
+    def centred_as(self, other: WorkingSample) -> WorkingSample:
+        """The same sample, with its trends measured from another's centre."""
+        sample = WorkingSample(self._data, self._grid)
+        vars(sample)["centre"] = other.centre
+        return sample
+
+    def regular(self, values: Array) -> Array:
+        """Indices by years as dynamics need them: at even steps, and NaN in excluded years."""
+        return self._regular(values)
 
     @cached_property
     def last_years(self) -> dict[int, float]:
@@ -271,26 +290,36 @@ class WorkingSample(Sample):
             self._data, Grid(layout, grid.periods, rates, weights, deaths, exposures, grid.trusted)
         )
 
+    def at_own_ages(self, other: MortalityData, name: str = "reference") -> Population:
+        """Another population, cut or pooled to the ages of this one."""
+        population, ours = population_of(other), self.population.grid.layout
+        grid = population.grid
+        rows = np.flatnonzero(np.isin(grid.layout.ages, ours.ages))
+        if len(rows) and ours.open_age and rows[-1] < len(grid.layout) - 1:
+            grid = top_ages.pool(grid, grid.layout.ages[rows[-1]])
+            population = population.changed(grid)
+        if (
+            len(rows) < len(ours)
+            or (grid.layout.widths[rows] != ours.widths).any()
+            or grid.layout.take(slice(rows[-1] + 1)).open_age != ours.open_age
+        ):
+            raise self._uncovered(other, name)
+        return population.take(slice(rows[0], rows[-1] + 1), slice(None))
+
+    def _uncovered(self, other: MortalityData, name: str) -> DataError:
+        return DataError(
+            f"The {name} ({population_of(other).outline}) must cover the ages and years that are "
+            f"fitted, {self.population.grid.layout.describe()} and {self.periods.describe()}, in "
+            "the same groups."
+        )
+
     def matching(self, other: MortalityData, name: str = "reference") -> WorkingSample:
         """Another population on these ages and years. Nothing later can reach the fit."""
-        grid, ours = population_of(other).grid, self.population.grid
-        rows = np.flatnonzero(np.isin(grid.layout.ages, ours.layout.ages))
+        grid = self.at_own_ages(other, name).grid
         columns = np.flatnonzero(np.isin(grid.periods.starts, self.years))
-        if len(rows) and ours.layout.open_age and rows[-1] < len(grid.layout) - 1:
-            grid = top_ages.pool(grid, grid.layout.ages[rows[-1]])
-        if (
-            len(rows) < len(ours.layout)
-            or len(columns) < len(self.years)
-            or (grid.layout.widths[rows] != ours.layout.widths).any()
-            or grid.layout.take(slice(rows[-1] + 1)).open_age != ours.layout.open_age
-            or grid.periods.step != self.step
-        ):
-            raise DataError(
-                f"The {name} ({population_of(other).outline}) must cover the ages and years that "
-                f"are fitted, {ours.layout.describe()} and {self.periods.describe()}, in the same "
-                "groups."
-            )
-        grid = grid.take(slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1))
+        if len(columns) < len(self.years) or grid.periods.step != self.step:
+            raise self._uncovered(other, name)
+        grid = grid.take(slice(None), slice(columns[0], columns[-1] + 1))
         grid = _masked(replace(grid, weights=grid.weights * self._grid.year_weights))
         lacking = self.kept & ~grid.weights.any(axis=0)
         if lacking.any():

@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from gapc._checks import whole
+from gapc._coupling import Past, following
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.dynamics.layers import layers, shared_out
@@ -29,10 +30,17 @@ class Dynamics(ABC):
         if self.lookback is not None:
             whole("lookback", self.lookback, minimum=2)
 
-    def fit(self, values: Array, step: int = 1, weights: Array | None = None) -> FittedDynamics:
+    def fit(
+        self,
+        values: Array,
+        step: int = 1,
+        weights: Array | None = None,
+        clock: tuple[str, int] = ("row", 0),
+    ) -> FittedDynamics:
         """Fit to rows that are `step` years apart. A row with a NaN is missing.
 
         With `weights`, a row counts in part: 0 is the same as missing, and the largest as whole.
+        `clock` says what the rows are and which is the first, to match other populations' rows.
         """
         values = values[:, None] if values.ndim == 1 else values
         if not values.shape[1]:
@@ -49,18 +57,19 @@ class Dynamics(ABC):
             else:
                 shares.append(share)
                 windows.append(seen)
-        fits = [self._fit_rows(values, seen) for seen in windows]
+        labels = clock[1] + step * np.arange(len(values))
+        fits = [self._fit_rows(values, seen, clock[0], labels) for seen in windows]
         return fits[0] if len(fits) == 1 else FittedDynamics(Layered(shares, fits), 0)
 
-    def _fit_rows(self, values: Array, seen: Array) -> FittedDynamics:
+    def _fit_rows(self, values: Array, seen: Array, clock: str, labels: Array) -> FittedDynamics:
         if len(seen) < self._fewest:
             raise ModelError(
                 f"There are too few years for {self!r}: it needs {self._fewest} values of the "
                 f"index and has {len(seen)}. Fit more years, or choose simpler dynamics."
             )
-        return FittedDynamics(
-            self._estimate(seen - seen[0], values[seen]), len(values) - 1 - seen[-1]
-        )
+        process = self._estimate(seen - seen[0], values[seen])
+        past = Past(clock, labels[seen[-len(process.errors) :]], process.errors, process.factor)
+        return FittedDynamics(process, len(values) - 1 - seen[-1], past)
 
     @property
     @abstractmethod
@@ -75,6 +84,14 @@ class Dynamics(ABC):
 class Process(Protocol):
     """Estimated dynamics."""
 
+    @property
+    def errors(self) -> Array:
+        """Past errors by indices, ending with the last row's."""
+
+    @property
+    def factor(self) -> Array:
+        """The matrix that turns rows of standard normal draws into such errors."""
+
     def paths(self, steps: int, noise: Noise) -> Array:
         """Paths by steps by indices, after the last observed row."""
 
@@ -88,16 +105,17 @@ class FittedDynamics:
 
     process: Any
     gap: int
+    past: Past | None = None
 
     def project(self, steps: int, noise: Noise) -> Array:
         """Paths by steps by indices, after the last row. With no noise, the point forecast."""
-        return self.process.paths(self.gap + steps, noise)[:, self.gap :]
+        return self._paths(steps, noise)[:, self.gap :]
 
     def continued(self, last: Array, steps: int, noise: Noise) -> Array:
         """Paths that begin with the `last` rows of the series, forecast where they were missing."""
         if isinstance(self.process, Layered):
             return self.process.blend(lambda fit, own: fit.continued(last, steps, own), noise)
-        paths = self.process.paths(self.gap + steps, noise)[:, max(self.gap - len(last), 0) :]
+        paths = self._paths(steps, noise)[:, max(self.gap - len(last), 0) :]
         seen = last[: max(len(last) - self.gap, 0)]
         if not len(seen):
             return paths
@@ -106,6 +124,9 @@ class FittedDynamics:
     def describe(self) -> str:
         """The estimates in words."""
         return self.process.describe()
+
+    def _paths(self, steps: int, noise: Noise) -> Array:
+        return self.process.paths(self.gap + steps, following(noise, self.past))
 
 
 @dataclass(frozen=True)
@@ -159,12 +180,13 @@ class Separate:
         shared = min(len(model.residuals) for model in models)
         residuals = np.column_stack([model.residuals[-shared:] for model in models])
         residuals[:, ~residuals.any(axis=0)] = 1.0
-        self._mixing = root(residuals / np.linalg.norm(residuals, axis=0))
+        self.errors = residuals / np.linalg.norm(residuals, axis=0)
+        self.factor = root(self.errors)
 
     def paths(self, steps: int, noise: Noise) -> Array:
-        shocks = noise.normal(steps, len(self._mixing))
+        shocks = noise.normal(steps, len(self.factor))
         if len(self.models) > 1:
-            shocks = shocks @ self._mixing
+            shocks = shocks @ self.factor
         for column, (mean, response) in enumerate(self._futures(steps)):
             shocks[:, :, column] = mean + shocks[:, :, column] @ response.T
         return shocks

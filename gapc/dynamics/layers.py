@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gapc._coupling import in_common, part_of
 from gapc._noise import Noise
 from gapc._types import Array
 
@@ -35,7 +36,7 @@ def shared_out(shares: list[float], noise: Noise) -> Iterator[tuple[int, Array, 
         yield 0, np.arange(noise.n_paths), noise
         return
     # A stream apart, so that a layer that has every path draws just what it would alone.
-    chosen = noise.generator.spawn(1)[0].choice(len(shares), noise.n_paths, p=shares)
+    chosen = in_common(noise, lambda source, n: source.spawn(1)[0].choice(len(shares), n, p=shares))
     for place in np.unique(chosen):
         rows = np.flatnonzero(chosen == place)
-        yield int(place), rows, Noise(len(rows), noise.generator)
+        yield int(place), rows, part_of(noise, rows)

@@ -39,6 +39,14 @@ class AutoARIMA(Dynamics):
         return Separate([search(times, column) for column in values.T])
 
 
+@dataclass(frozen=True, kw_only=True)
+class StationaryARMA(AutoARIMA):
+    """The same search with no differences, so that each index returns to its mean."""
+
+    def _estimate(self, times: Array, values: Array) -> Separate:
+        return Separate([search(times, column, stationary=True) for column in values.T])
+
+
 def kpss(values: Array) -> float:
     """The KPSS statistic for a stationary level, with the short lag that R's search uses."""
     errors, n = values - values.mean(), len(values)
@@ -49,14 +57,19 @@ def kpss(values: Array) -> float:
     return float((errors.cumsum() ** 2).sum() / (n * variance))
 
 
-def search(times: Array, values: Array) -> arma.Arima:
+def search(times: Array, values: Array, *, stationary: bool = False) -> arma.Arima:
     """The model at which no neighbouring order has a lower AICc."""
-    series = arma.Contrasts(times, values, _differences(times, values))
+    series = arma.Contrasts(times, values, 0 if stationary else _differences(times, values))
     highest, may_drift = min(_HIGHEST_ORDER, len(times) // 3), series.d < 2
     tried: set[tuple[int, int, bool]] = set()
     best = arma.estimate(series, 0, 0, may_drift, np.zeros(0))
     if _is_flat(series.observed / series.columns[:, 1], values):
         return best
+    if stationary:
+        # A trending index needs a root near 1, which the search rejects. It would settle on a
+        # moving average, whose forecast falls back to the mean within a few years.
+        persistent = arma.estimate(series, 1, 0, True, np.ones(1))
+        best = min(best, persistent, key=lambda fit: fit.aicc)
 
     def improves(p: int, q: int, constant: bool) -> bool:
         nonlocal best

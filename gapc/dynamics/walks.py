@@ -49,7 +49,7 @@ class RandomWalk(Dynamics):
         drift = (values[-1] - values[0]) / times[-1] * self.drift
         errors = (np.diff(values, axis=0) - gaps * drift) / np.sqrt(gaps)
         factor = root(errors) / np.sqrt(len(gaps) - self.drift)
-        return Walk(values[-1], drift, factor, self.drift_uncertainty / np.sqrt(times[-1]))
+        return Walk(values[-1], drift, factor, self.drift_uncertainty / np.sqrt(times[-1]), errors)
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class Walk:
     drift: Array
     factor: Array
     drift_error: float
+    errors: Array
 
     def paths(self, steps: int, noise: Noise) -> Array:
         shocks = noise.normal(steps, len(self.factor))
@@ -101,7 +102,7 @@ class LinearTrend(Dynamics):
         centred = times - times.mean()
         level, slope = values.mean(axis=0), centred @ values / (centred @ centred)
         errors = values - level - centred[:, None] * slope
-        return Line(centred, level, slope, root(errors) / np.sqrt(len(times) - 2))
+        return Line(centred, level, slope, root(errors) / np.sqrt(len(times) - 2), errors)
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,7 @@ class Line:
     level: Array
     slope: Array
     factor: Array
+    errors: Array
 
     def paths(self, steps: int, noise: Noise) -> Array:
         ahead = self.times[-1] + np.arange(1, steps + 1)[:, None]

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from gapc._checks import choice, few, number, whole
+from gapc._coupling import in_common, part_of
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core import Fit, Predictor, WorkingSample
 from gapc.core.fit import source_of
 from gapc.core.options import for_windows, option
+from gapc.core.predictor import is_joint
 from gapc.data.grid import Grid
 from gapc.ensemble.weights import RULES, from_validation
 from gapc.errors import GapcError, OptionError, deduplicated
@@ -46,6 +48,10 @@ class Average(Predictor):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "models", labelled(self.models))
+        for label in filter(lambda label: is_joint(self.models[label]), self.models):
+            raise OptionError(
+                f"An average fits each population alone, so it cannot hold {label!r}."
+            )
         whole("validation", self.validation, minimum=1)
         whole("validation_horizon", self.validation_horizon, minimum=1, maximum=self.validation)
         given = self.weights
@@ -110,17 +116,15 @@ class AverageFit(Fit):
         chosen = np.full(noise.n_paths, EVERY_MEMBER)
         if noise.generator is not None:
             # Evenly spaced, so that each member gets its share of the paths to within one.
-            places = (
-                noise.generator.permutation(noise.n_paths) + noise.generator.random()
-            ) / noise.n_paths
+            places = in_common(
+                noise, lambda source, n: (source.permutation(n) + source.random()) / n
+            )
             chosen = np.searchsorted(np.cumsum([w for w, _ in self._members])[:-1], places)
         state = {"member": chosen}
         for place, (_, fit) in enumerate(self._members):
             rows = (chosen == place) | (chosen == EVERY_MEMBER)
             if rows.any():
-                for name, values in fit.draw(
-                    steps, Noise(int(rows.sum()), noise.generator)
-                ).items():
+                for name, values in fit.draw(steps, part_of(noise, np.flatnonzero(rows))).items():
                     if len(values) > 1 and not values.strides[0]:  # shared by every path
                         spread = np.broadcast_to(values[0], (len(rows), *values.shape[1:]))
                     else:

@@ -1,8 +1,17 @@
 """One package for each family of models, and the registry of their names."""
 
-from gapc.families import auto, bohk_rau, decomposition, expectancy, formula, functional, maxent
+from gapc.families import (
+    auto,
+    bohk_rau,
+    decomposition,
+    expectancy,
+    formula,
+    functional,
+    joint,
+    maxent,
+)
 from gapc.families.registry import register
 
-for _family in (formula, decomposition, functional, maxent, bohk_rau, expectancy, auto):
+for _family in (formula, joint, decomposition, functional, maxent, bohk_rau, expectancy, auto):
     for _name, _factory in _family.PRESETS.items():
         register(_name, _factory)

@@ -7,12 +7,13 @@ import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import pandas as pd
 
 from gapc._checks import few, suggest
 from gapc.core.fit import Fit
+from gapc.core.joint import JointFit
 from gapc.core.options import changed, check_options, title
 from gapc.core.predictor import Predictor
 from gapc.data import MortalityData
@@ -91,23 +92,35 @@ def model(spec: Spec, **options: Any) -> Predictor:
     return _build(_factory(spec), {}, options, spec)
 
 
-def fit(spec: Spec, data: MortalityData, **options: Any) -> Fit:
+@overload
+def fit(spec: Spec, data: MortalityData, **options: Any) -> Fit: ...
+
+
+@overload
+def fit(spec: Spec, data: Mapping[Any, MortalityData], **options: Any) -> JointFit: ...
+
+
+def fit(
+    spec: Spec, data: MortalityData | Mapping[Any, MortalityData], **options: Any
+) -> Fit | JointFit:
     """Fit a model to data.
 
     Parameters
     ----------
     spec : str or Predictor
         A name from `gapc.models`, a formula, or a predictor to copy with changes.
-    data : MortalityData
-        The population. Choose its ages and years first, with `gapc.MortalityData.select`.
+    data : MortalityData or mapping
+        The population. Choose its ages and years first, with `gapc.MortalityData.select`. A mapping
+        from names to several populations, with the same ages, fits them together.
     **options
         The model's options, such as ``link``, ``period`` or ``projection``. The manual's page on
         each model describes them. One that the model lacks is an error that lists those it has.
 
     Returns
     -------
-    Fit
-        The fitted model, from which to forecast or simulate.
+    Fit or JointFit
+        The fitted model, from which to forecast or simulate. A joint fit holds a `Fit` for each
+        population, by name.
 
     Examples
     --------

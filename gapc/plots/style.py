@@ -90,6 +90,15 @@ def log_scale(ax: Axes) -> None:
     ax.yaxis.set_minor_formatter(NullFormatter())
 
 
+def same_scale(axes: list[Axes]) -> None:
+    """Give the axes one range of y, which holds each one's."""
+    limits = [limit for ax in axes for limit in ax.get_ylim()]
+    for ax in axes:
+        ax.set_ylim(min(limits), max(limits))
+        if ax.get_yscale() == "log":
+            log_scale(ax)
+
+
 def legend(ax: Axes, handles: list[Any], labels: list[Any], **options: Any) -> None:
     """A legend whose labels are shown as they are, even one that starts with an underscore."""
     texts = [" " + plain(label) for label in labels]

@@ -54,7 +54,7 @@ def warn_of_final_shock(seen: Grid) -> None:
 
 def shocked_years(seen: Grid) -> Array:
     """The outlying years among the last few that were kept."""
-    years, level = _level(seen)
+    years, level = overall_level(seen)
     if len(years) <= _FEWEST_STEPS + _RECENT:
         return years[:0]
     for base in range(len(years) - _RECENT - 1, len(years) - 1):
@@ -224,7 +224,7 @@ def _standard(seen: Grid, rates: Array) -> Array:
     return complete * widths * np.exp(-np.cumsum(widths * np.nan_to_num(rates).mean(axis=1)))
 
 
-def _level(seen: Grid) -> tuple[Array, Array]:
+def overall_level(seen: Grid) -> tuple[Array, Array]:
     """The log of the standardised rate in each recent year."""
     years, rates = _recent(seen)
     total = _standard(seen, rates) @ np.nan_to_num(rates)

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gapc._types import Array
-from gapc.solver.linear import Factorisation
 from gapc.solver.problem import Problem
 from gapc.solver.structure import Product, Structure
 
@@ -49,28 +48,69 @@ def tidy_shapes(structure: Structure, theta: Array, like: Array | None = None) -
     A replicate follows the scaling rule and the signs of the fit that it is `like`.
     """
     theta = theta.copy()
-    for products in structure.alike("period") + structure.alike("cohort"):
-        free = [product for product in products if product.bilinear]
-        fixed = [product for product in products if not product.bilinear]
-        if not free:
-            continue
-        shapes = np.column_stack([product.shape.values(theta) for product in free])
-        indices = np.array([product.index.values(theta) for product in free])
-        if fixed:
-            known = np.column_stack([product.shape.values(theta) for product in fixed])
-            overlap = np.linalg.lstsq(known, shapes, rcond=None)[0]
-            shapes = shapes - known @ overlap
-            for product, moved in zip(fixed, overlap @ indices, strict=True):
-                theta[product.index.place] += moved
-        if 1 < len(free) <= min(len(shapes), indices.shape[1]):
-            vectors, sizes, courses = np.linalg.svd(shapes @ indices, full_matrices=False)
-            shapes, indices = vectors[:, : len(free)], (sizes[:, None] * courses)[: len(free)]
-        for product, shape, index in zip(free, shapes.T, indices, strict=True):
-            scale = _scale(
-                shape, shape if like is None else product.shape.values(like), like is None
-            )
-            theta[product.shape.place], theta[product.index.place] = shape / scale, index * scale
+    for kind in SYMBOLS:
+        for products in sorted(structure.alike(kind), key=_turn):
+            if free := [product for product in products if product.bilinear]:
+                takers = [
+                    p for p in structure.of_kind(kind) if p not in free and _takes(p, free[0])
+                ]
+                _tidy(free, takers, theta, like)
     return theta
+
+
+def _turn(products: list[Product]) -> tuple[bool, bool]:
+    """A term is tidied after any that it will be made orthogonal to."""
+    return not products[0].index.dimension.parts, bool(products[0].shape.dimension.parts)
+
+
+def _takes(taker: Product, giver: Product) -> bool:
+    """Whether a multiple of the taker's shape can leave the giver's, and the rates stay."""
+    shape_fits = giver.shape.dimension.parts or not taker.shape.dimension.parts
+    return bool(shape_fits and (taker.index.dimension.parts or not giver.index.dimension.parts))
+
+
+def _tidy(free: list[Product], takers: list[Product], theta: Array, like: Array | None) -> None:
+    down, across = free[0].shape.dimension, free[0].index.dimension
+    shapes = np.column_stack([product.shape.values(theta) for product in free])
+    indices = np.array([product.index.values(theta) for product in free])
+    if takers:
+        _hand_over(shapes, indices, free[0], takers, theta)
+    apart = free[0].apart
+    pieces = zip(down.parts, across.parts, strict=True) if apart else [(slice(None), slice(None))]
+    total = 1 if apart else len(down.pieces)  # shapes of one index sum to 1 on average
+    for rows, columns in pieces:
+        own, courses = shapes[rows], indices[:, columns]
+        if 1 < len(free) <= min(len(own), courses.shape[1]):
+            vectors, sizes, turned = np.linalg.svd(own @ courses, full_matrices=False)
+            own, courses = vectors[:, : len(free)], (sizes[:, None] * turned)[: len(free)]
+        for product, shape, index in zip(free, own.T, courses, strict=True):
+            model = shape if like is None else product.shape.values(like)[rows]
+            scale = _scale(shape, model, like is None) / total
+            theta[product.shape.place][rows] = shape / scale
+            theta[product.index.place][columns] = index * scale
+
+
+def _hand_over(
+    shapes: Array, indices: Array, giver: Product, takers: list[Product], theta: Array
+) -> None:
+    """Take the takers' shapes out of `shapes`, and add to their indices what that removes."""
+    down, across = giver.shape.dimension, giver.index.dimension
+    columns = []  # a taker, and the ages at which one multiple of its shape moves
+    for taker in takers:
+        each = down.parts if down.parts and taker.index.dimension.parts else [slice(None)]
+        columns += [(taker, rows) for rows in each]
+    known = np.zeros((len(down), len(columns)))
+    on_ages = {taker: down.scatter(taker.shape.at_cells(theta)) for taker in takers}
+    for column, (taker, rows) in zip(known.T, columns, strict=True):
+        column[rows] = on_ages[taker][rows]
+    overlap = np.linalg.lstsq(known, shapes, rcond=None)[0]
+    shapes -= known @ overlap
+    for taker in takers:
+        multiples = np.zeros(shapes.shape)
+        for (owner, rows), multiple in zip(columns, overlap, strict=True):
+            multiples[rows] += multiple * (owner is taker)
+        moved = (multiples[down.of_cell] * indices.T[across.of_cell]).sum(axis=1)
+        theta[taker.index.place] += taker.index.dimension.scatter(moved)
 
 
 def _sums_to_one(shape: Array) -> bool:
@@ -109,11 +149,9 @@ def _linear_null_space(problem: Problem, theta: Array) -> Array:
         return _orthonormal(problem.generic[1].null_space())
     matrix = problem.information(theta, np.ones(len(problem.offset)))
     for product in structure.bilinear:
-        place = product.shape.place
-        matrix[place], matrix[:, place] = 0, 0
-        matrix[place, place] = np.eye(len(product.shape.dimension))
-    null = _orthonormal(Factorisation(matrix, problem.diagonal, 1e-10).null_space())
-    if len(null):
+        matrix.hold(product.shape.place)
+    null = _orthonormal(matrix.factorise(1e-10).null_space())
+    if len(null) and (structure.of_kind("cohort") or not structure.members):
         # Near a ridge a direction can be almost null. Only the Jacobian itself can tell.
         mix, sizes, _ = np.linalg.svd(structure.change(theta, null), full_matrices=False)
         null = mix[:, sizes < 1e-8].T @ null if len(sizes) == len(null) else null
@@ -136,16 +174,22 @@ def in_words(problem: Problem, theta: Array, gauge: Gauge) -> list[str]:
         for product in products:
             label = product.label
             absent = _absent_powers(product, rows)
-            named += len(absent)
+            named += len(absent) * len(product.index.dimension.pieces)
             if absent:
-                lines.append(f"{symbol} of {label} {', and '.join(absent)}")
+                each = " in each population" * bool(product.index.dimension.parts)
+                lines.append(f"{symbol} of {label} {', and '.join(absent)}{each}")
             if product.bilinear:
                 total = (
                     "sums" if _sums_to_one(product.shape.values(theta)) else "has sizes that sum"
                 )
-                others = f", and is orthogonal to the other {kind} shapes" * (len(products) > 1)
-                lines.append(f"beta of {label} {total} to 1{others}")
-        if sum(product.bilinear for product in products) > 1:
+                how = ("", " on average", " in each population")[
+                    product.separateness * bool(product.shape.dimension.parts)
+                ]
+                takers = [p for p in products if p is not product and _takes(p, product)]
+                which = "the other" if len(takers) == len(products) - 1 else "some other"
+                others = f", and is orthogonal to {which} {kind} shapes" * bool(takers)
+                lines.append(f"beta of {label} {total} to 1{how}{others}")
+        if any(sum(product.bilinear for product in group) > 1 for group in structure.alike(kind)):
             lines.append(f"the {symbol} of the estimated shapes are orthogonal, largest first")
     if len(rows) > named:
         more = "more" if lines else "constraints"
@@ -154,8 +198,12 @@ def in_words(problem: Problem, theta: Array, gauge: Gauge) -> list[str]:
 
 
 def _absent_powers(product: Product, rows: Array) -> list[str]:
-    labels = product.index.dimension.labels
-    scaled = (labels - labels.mean()) / max(np.ptp(labels), 1)
-    polynomials = np.linalg.qr(np.vander(scaled, len(_POWERS), increasing=True))[0].T
-    captured = ((rows[:, product.index.place] @ polynomials.T) ** 2).sum(axis=0)
-    return [text for text, share in zip(_POWERS, captured, strict=False) if share > 1 - 1e-8]
+    dimension, absent = product.index.dimension, list(_POWERS)
+    for piece in dimension.pieces:
+        labels = dimension.labels[piece]
+        scaled = (labels - labels.mean()) / max(np.ptp(labels), 1)
+        polynomials = np.linalg.qr(np.vander(scaled, len(_POWERS), increasing=True))[0]
+        captured = ((rows[:, product.index.place][:, piece] @ polynomials) ** 2).sum(axis=0)
+        found = [text for text, share in zip(_POWERS, captured, strict=False) if share > 1 - 1e-8]
+        absent = [text for text in absent if text in found]
+    return absent

@@ -16,6 +16,7 @@ class Factorisation:
     held fixed: that removes every transformation that leaves the rates alone, without naming any.
 
     With `like`, the pivots of that factorisation are reused, and `definite` says if they served.
+    If the matrix is what remains of a larger one, `entries` is the diagonal that it had there.
     """
 
     kept: Array
@@ -26,9 +27,10 @@ class Factorisation:
         diagonal: slice,
         tolerance: float = 1e-12,
         like: Factorisation | None = None,
+        entries: Array | None = None,
     ) -> None:
         self.size = len(matrix)
-        entries = matrix.diagonal()
+        entries = matrix.diagonal() if entries is None else entries
         self._scale = 1 / np.sqrt(np.where(entries > 0, entries, 1.0))
         self._first = np.arange(self.size)[diagonal][entries[diagonal] > 0]
         if like is None:
@@ -78,3 +80,76 @@ class Factorisation:
             basis[:, self.kept] = -lapack.dtrtrs(self._factor, self._tail)[0].T
         basis[:, self._first] = -basis[:, self.kept] @ self._coupling - self._held_coupling
         return basis * self._scale
+
+
+class BorderedFactorisation:
+    """The same for a matrix in parts, which meet only in the `shared` parameters.
+
+    Each part is a matrix, the places of its parameters in the whole, and its diagonal block. Its
+    own parameters are eliminated, and what remains is added to the `corner` of the shared ones.
+    """
+
+    own: list[Factorisation]
+    corner: Factorisation
+
+    def __init__(
+        self,
+        parts: list[tuple[Array, Array, slice]],
+        shared: Array,
+        corner: Array,
+        tolerance: float,
+        like: BorderedFactorisation | None,
+    ) -> None:
+        self.size, self._shared, self.own = len(shared), shared, []
+        self._borders: list[tuple[Array, Array, Array]] = []
+        corner, entries = corner.copy(), corner.diagonal().copy()
+        for number, (matrix, places, diagonal) in enumerate(parts):
+            own, common = np.flatnonzero(~shared[places]), np.flatnonzero(shared[places])
+            factor = Factorisation(
+                matrix[own][:, own],
+                slice(*own.searchsorted([diagonal.start, diagonal.stop])),
+                tolerance,
+                like.own[number] if like else None,
+            )
+            border = matrix[common][:, own]
+            solved = factor.solve(border) if factor.definite else np.zeros(border.shape)
+            inner = places[common]
+            within = np.flatnonzero(shared).searchsorted(inner)
+            corner[np.ix_(within, within)] += matrix[common][:, common] - solved @ border.T
+            entries[within] += matrix.diagonal()[common]
+            self.own.append(factor)
+            self._borders.append((places[own], inner, solved))
+        self.corner = Factorisation(
+            corner, slice(0), tolerance, like.corner if like else None, entries
+        )
+        self.rank = sum(factor.rank for factor in (*self.own, self.corner))
+        self.definite = all(factor.definite for factor in (*self.own, self.corner))
+
+    def solve(self, right: Array) -> Array:
+        solution = right.copy()
+        for factor, (own, common, solved) in zip(self.own, self._borders, strict=True):
+            solution[..., common] -= right[..., own] @ solved.T
+            solution[..., own] = factor.solve(right[..., own])
+        solution[..., self._shared] = self.corner.solve(solution[..., self._shared])
+        return self._followed(solution)
+
+    def null_space(self) -> Array:
+        factors = (*self.own, self.corner)
+        rows = np.zeros((self.size - self.rank, self.size))
+        start = 0
+        for factor, places in zip(
+            factors, [*(b[0] for b in self._borders), self._shared], strict=True
+        ):
+            null = factor.null_space()
+            rows[start : start + len(null), places] = null
+            start += len(null)
+        return self._followed(rows)
+
+    def _followed(self, values: Array) -> Array:
+        """Move each part's own parameters as the shared ones require."""
+        for own, common, solved in self._borders:
+            values[..., own] -= values[..., common] @ solved
+        return values
+
+
+Factors = Factorisation | BorderedFactorisation

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gapc._types import Array
-from gapc.solver.linear import Factorisation
+from gapc.solver.linear import Factors
 from gapc.solver.problem import Problem
 
 MOST_ITERATIONS = 400
@@ -29,8 +29,8 @@ class Climb:
         self.iterations = 0
         self.converged = self.stopped = self.singular = False
         self._damping = 0.0
-        self._pivots: Factorisation | None = None
-        self._last: Factorisation | None = None
+        self._pivots: Factors | None = None
+        self._last: Factors | None = None
         self._tolerance = _DECREMENT * float(problem.likelihood.weights.mean())
 
     def run(self) -> Climb:
@@ -69,7 +69,7 @@ class Climb:
         else:
             self._damping /= 8
 
-    def factorise(self, residuals: Array, weights: Array, *, curved: bool) -> Factorisation:
+    def factorise(self, residuals: Array, weights: Array, *, curved: bool) -> Factors:
         """The full Hessian if asked for and definite, and otherwise Fisher's information."""
         problem, structure = self.problem, self.problem.structure
         information = problem.information(self.theta, weights)
@@ -82,27 +82,26 @@ class Climb:
             or self._pivots.rank < problem.generic[1].rank
             or self.iterations % _REPIVOT_EVERY == 0
         ):
-            self._pivots = fisher = Factorisation(information, problem.diagonal)
+            self._pivots = fisher = information.factorise()
         if self._damping:
-            information.flat[:: len(information) + 1] *= 1 + self._damping
+            information.damp(self._damping)
             fisher = None
         if curved and structure.bilinear:
-            hessian = structure.curved(information, residuals)
-            newton = Factorisation(hessian, problem.diagonal, like=self._pivots)
+            newton = information.curved(residuals).factorise(like=self._pivots)
             if newton.definite:
                 return newton
-        fisher = fisher or Factorisation(information, problem.diagonal, like=self._pivots)
+        fisher = fisher or information.factorise(like=self._pivots)
         if not fisher.definite:
-            self._pivots = fisher = Factorisation(information, problem.diagonal)
+            self._pivots = fisher = information.factorise()
         return fisher
 
-    def final_factor(self) -> Factorisation:
+    def final_factor(self) -> Factors:
         """The factorisation at the point reached."""
         return self.factorise(*self._working(), curved=True)
 
     def _newton_step(
         self, residuals: Array, weights: Array, gradient: Array
-    ) -> tuple[Factorisation, Array]:
+    ) -> tuple[Factors, Array]:
         """After a tiny step the matrix has not moved, and the last one can confirm the optimum."""
         if self._last is not None and self.decrement < _TINY and not self._damping:
             step = self.problem.step(self._last, gradient)

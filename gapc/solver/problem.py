@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from gapc._types import Array
+from gapc.solver.information import LARGEST_DENSE, Bordered, Dense
 from gapc.solver.likelihood import Likelihood
-from gapc.solver.linear import Factorisation
+from gapc.solver.linear import Factors
 from gapc.solver.structure import Structure
 
 _RANK_TOLERANCE = 1e-10
@@ -25,13 +27,12 @@ class Problem:
     restrictions: Array
 
     @cached_property
-    def diagonal(self) -> slice:
-        """The largest block that the restrictions and penalties leave diagonal."""
+    def _free(self) -> list[slice]:
+        """The blocks that the restrictions and penalties leave diagonal."""
         places = [
             own.place for own, _ in self.structure.blocks if own.place and own.penalty is None
         ]
-        free = [place for place in places if not self.restrictions[:, place].any()]
-        return max(free, key=lambda place: place.stop - place.start, default=slice(0))
+        return [place for place in places if not self.restrictions[:, place].any()]
 
     @property
     def n_params(self) -> int:
@@ -57,16 +58,21 @@ class Problem:
             gradient[..., own.place] -= own.values(theta) @ own.penalty
         return gradient
 
-    def information(self, theta: Array, weights: Array) -> Array:
+    def information(self, theta: Array, weights: Array) -> Any:
         """J'WJ plus the penalties, stiffened across the restrictions so that it is definite."""
-        matrix = self.structure.information(theta, weights)
-        for own in self.structure.penalised:
-            matrix[own.place, own.place] += own.penalty
+        structure = self.structure
+        kind = Bordered if len(structure.members) > 1 and structure.size > LARGEST_DENSE else Dense
+        matrix = kind(structure, theta, weights, self._free)
+        for own in structure.penalised:
+            assert own.penalty is not None
+            matrix.add(np.arange(structure.size)[own.place], own.penalty)
         for row in self.restrictions:
-            matrix += np.outer(row, row) * (matrix.diagonal() @ row**2 / (row @ row) ** 2)
+            places = np.flatnonzero(row)
+            stiffness = matrix.diagonal() @ row**2 / (row @ row) ** 2
+            matrix.add(places, np.outer(row[places], row[places]) * stiffness)
         return matrix
 
-    def step(self, factor: Factorisation, gradient: Array) -> Array:
+    def step(self, factor: Factors, gradient: Array) -> Array:
         """The Newton step along the restrictions, for one gradient or each row of a batch."""
         step = factor.solve(gradient)
         if len(self.restrictions):
@@ -75,7 +81,7 @@ class Problem:
         return step
 
     @cached_property
-    def generic(self) -> tuple[Array, Factorisation]:
+    def generic(self) -> tuple[Array, Factors]:
         """Parameters with nothing special about them, and the unweighted factorisation there.
 
         Its rank is the model's, whereas at an estimate near a ridge it may seem lower.
@@ -84,7 +90,7 @@ class Problem:
         for row in self.restrictions:
             theta -= row * (row @ theta) / (row @ row)
         matrix = self.information(theta, np.ones(len(self.offset)))
-        return theta, Factorisation(matrix, self.diagonal, _RANK_TOLERANCE)
+        return theta, matrix.factorise(_RANK_TOLERANCE)
 
 
 @lru_cache(maxsize=32)

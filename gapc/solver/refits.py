@@ -7,11 +7,14 @@ full solver.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 
-from gapc._checks import choice
+from gapc._checks import choice, whole
 from gapc._noise import entropy, stream
 from gapc._parallel import check_n_jobs, one_thread, run
 from gapc._types import Array, Seed
@@ -19,26 +22,58 @@ from gapc.errors import GapcError, ModelError, OptionError, collected, warn
 from gapc.solver.estimation import Estimate, estimate
 from gapc.solver.identify import tidy_shapes
 from gapc.solver.likelihood import Likelihood
+from gapc.solver.linear import Factorisation, Factors
 from gapc.solver.newton import Climb
 from gapc.solver.problem import Problem
 
 BATCH = 50  # part of what a seed means: changing it changes every bootstrap
+_MOST_SAMPLES = 1_000_000
 _MOST_STEPS = 25
 _DECREMENT = 1e-3  # before the last step: a thirtieth of a standard error, over all parameters
 
 
-def refit(
-    problem: Problem, fit: Estimate, wanted: int, method: str, around: str, seed: Seed, n_jobs: int
-) -> Array:
+@dataclass(frozen=True)
+class Resampling:
+    """The arguments of a bootstrap."""
+
+    wanted: int
+    method: str
+    around: str
+    root: int
+    n_jobs: int
+
+    @classmethod
+    def checked(cls, n_samples: int, method: str, around: str, seed: Seed, n_jobs: int) -> Self:
+        wanted = whole("n_samples", n_samples, minimum=2, maximum=_MOST_SAMPLES)
+        choice("method", method, ("semiparametric", "residual"))
+        if choice("around", around, ("observed", "fitted")) == "fitted" and method == "residual":
+            raise OptionError("around applies to the semiparametric method only.")
+        return cls(wanted, method, around, entropy(seed), check_n_jobs(n_jobs))
+
+    def deaths(
+        self, likelihood: Likelihood, eta: Array, count: int, generator: np.random.Generator
+    ) -> Array:
+        """Resampled deaths, replicates by cells, given the fitted predictor."""
+        expected = likelihood.expected(eta)
+        if self.method == "semiparametric":
+            mean = likelihood.deaths if self.around == "observed" else expected
+            return likelihood.redraw(mean, count, generator)
+        residuals = generator.choice(likelihood.residuals(expected, "deviance"), (count, len(eta)))
+        return with_residuals(likelihood, expected, residuals / np.sqrt(likelihood.weights))
+
+
+def refit(problem: Problem, fit: Estimate, plan: Resampling) -> Array:
     """The parameters of each replicate that converged, as rows."""
-    choice("method", method, ("semiparametric", "residual"))
-    if choice("around", around, ("observed", "fitted")) == "fitted" and method == "residual":
-        raise OptionError("around applies to the semiparametric method only.")
-    check_n_jobs(n_jobs)
     with one_thread():
-        refitter = Refitter.of(problem, fit, method, around, entropy(seed))
+        refitter = Refitter.of(problem, fit, plan)
+    return replicates(refitter, plan)
+
+
+def replicates(batch: Callable[[tuple[int, int]], Array], plan: Resampling) -> Array:
+    """The rows from every batch, given by its number and size. Warns of any that are lacking."""
+    wanted = plan.wanted
     tasks = [(i, min(BATCH, wanted - start)) for i, start in enumerate(range(0, wanted, BATCH))]
-    batches = run(refitter, tasks, total=len(tasks), n_jobs=n_jobs, label="Bootstrap")
+    batches = run(batch, tasks, total=len(tasks), n_jobs=plan.n_jobs, label="Bootstrap")
     thetas = np.vstack(list(batches))
     if len(thetas) < 2:
         raise ModelError(
@@ -56,25 +91,26 @@ def refit(
 
 @dataclass(frozen=True, eq=False)
 class Refitter:
-    """Everything that a worker needs. `inverse` turns a gradient into a constrained step."""
+    """Everything that a worker needs. `step` turns gradients into constrained steps."""
 
     problem: Problem
     theta: Array
-    inverse: Array
-    method: str
-    around: str
-    root: int
+    step: Callable[[Array], Array]
+    plan: Resampling
 
     @classmethod
-    def of(cls, problem: Problem, fit: Estimate, method: str, around: str, root: int) -> Refitter:
+    def of(cls, problem: Problem, fit: Estimate, plan: Resampling) -> Refitter:
         factor = Climb(fit.problem, fit.theta).final_factor()
-        inverse = fit.gauge.settle(fit.problem.step(factor, np.eye(len(fit.theta))))
-        return cls(problem, fit.theta, inverse, method, around, root)
+        step: Callable[[Array], Array] = partial(_settled_step, fit, factor)
+        if isinstance(factor, Factorisation):  # small enough to invert, which is faster to apply
+            step = partial(_times, step(np.eye(len(fit.theta))))
+        return cls(problem, fit.theta, step, plan)
 
     def __call__(self, task: tuple[int, int]) -> Array:
         """The parameters of each replicate in a batch that converged."""
         number, count = task
-        deaths = self.deaths(count, stream(self.root, number))
+        generator, eta = stream(self.plan.root, number), self.problem.predictor(self.theta)
+        deaths = self.plan.deaths(self.problem.likelihood, eta, count, generator)
         thetas, settled = self._together(deaths)
         for row in np.flatnonzero(~settled):
             thetas[row], settled[row] = self._alone(deaths[row])
@@ -83,16 +119,6 @@ class Refitter:
             for row in np.flatnonzero(settled):
                 thetas[row] = tidy_shapes(structure, thetas[row], like=self.theta)
         return thetas[settled]
-
-    def deaths(self, count: int, generator: np.random.Generator) -> Array:
-        """Resampled deaths, replicates by cells."""
-        likelihood, eta = self.problem.likelihood, self.problem.predictor(self.theta)
-        expected = likelihood.expected(eta)
-        if self.method == "semiparametric":
-            mean = likelihood.deaths if self.around == "observed" else expected
-            return likelihood.redraw(mean, count, generator)
-        residuals = generator.choice(likelihood.residuals(expected, "deviance"), (count, len(eta)))
-        return with_residuals(likelihood, expected, residuals / np.sqrt(likelihood.weights))
 
     def _together(self, deaths: Array) -> tuple[Array, Array]:
         problem, likelihood = self.problem, self.problem.likelihood
@@ -104,7 +130,7 @@ class Refitter:
             expected = likelihood.expected(problem.predictor(theta))
             scores = replace(likelihood, deaths=deaths[active]).score(expected)
             gradient = problem.gradient(theta, scores)
-            step = gradient @ self.inverse
+            step = self.step(gradient)
             decrement = np.abs((gradient * step).sum(axis=1))
             thetas[active] += step
             settled[active] = decrement < _DECREMENT * likelihood.weights.mean()
@@ -124,6 +150,14 @@ class Refitter:
             except GapcError:
                 return self.theta, False
         return result.theta, result.converged
+
+
+def _settled_step(fit: Estimate, factor: Factors, gradient: Array) -> Array:
+    return fit.gauge.settle(fit.problem.step(factor, gradient))
+
+
+def _times(inverse: Array, gradient: Array) -> Array:
+    return gradient @ inverse
 
 
 def with_residuals(likelihood: Likelihood, expected: Array, residuals: Array) -> Array:

@@ -8,7 +8,6 @@ and a start on the wrong side climbs it for ever. So one start is made on each s
 import numpy as np
 
 from gapc._types import Array
-from gapc.solver.linear import Factorisation
 from gapc.solver.newton import Climb
 from gapc.solver.problem import Problem
 from gapc.solver.structure import Product
@@ -59,9 +58,9 @@ def _linear_start(problem: Problem) -> Array:
     crude = likelihood.crude()
     weights = likelihood.information(likelihood.expected(crude))
     information = problem.information(zero, weights)
-    factor = Factorisation(information, problem.diagonal, like=problem.generic[1])
+    factor = information.factorise(like=problem.generic[1])
     if not factor.definite:
-        factor = Factorisation(information, problem.diagonal)
+        factor = information.factorise()
     return problem.step(
         factor, problem.structure.gradient(zero, weights * (crude - problem.offset))
     )
@@ -96,8 +95,16 @@ def _start(problem: Problem, share: float) -> Array:
             along.total(weights * known**2), 1e-300
         )
         left = left - structure.predictor(theta, [product])
-    for products in structure.alike("period"):
-        _decompose(products, left, weights, theta, centred=bool(structure.of_kind("age")))
+    # What is shared comes first, and each population's own terms take what it leaves.
+    for products in sorted(structure.alike("period"), key=lambda group: group[0].separateness):
+        centred = bool(structure.of_kind("age"))
+        if not products[0].apart:
+            _decompose(products, left, weights, theta, centred=centred)
+        for member in structure.members if products[0].apart else ():
+            terms = [member.structure.products[structure.products.index(p)] for p in products]
+            own = theta[member.places]
+            _decompose(terms, left[member.cells], weights[member.cells], own, centred=centred)
+            theta[member.places] = own
         left = left - structure.predictor(theta, products)
     return theta
 
@@ -125,7 +132,10 @@ def _decompose(
             theta[product.index.place] = index
     free = [product for product in products if product.bilinear]
     if free:
-        vectors = np.linalg.eigh(table @ table.T)[1].T[::-1]  # the SVD's, in half the time
+        if down.parts:  # the ages of many populations, by far fewer years
+            vectors = np.linalg.svd(table, full_matrices=False)[0].T
+        else:
+            vectors = np.linalg.eigh(table @ table.T)[1].T[::-1]  # the SVD's, in half the time
         for product, vector in zip(free, vectors, strict=False):
             shape = vector / importance[:, 0]
             theta[product.shape.place] = shape / np.abs(shape).max()

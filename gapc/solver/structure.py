@@ -19,11 +19,15 @@ from gapc._types import Array
 
 @dataclass(frozen=True, eq=False)
 class Dimension:
-    """The labels along one axis that have any fitted cell, and each cell's place among them."""
+    """The labels along one axis that have any fitted cell, and each cell's place among them.
+
+    With `parts`, it has the labels of several populations in turn.
+    """
 
     name: str
     labels: Array
     of_cell: Array
+    parts: tuple[slice, ...] = ()
 
     @classmethod
     def of(cls, name: str, values: Array) -> Dimension:
@@ -36,6 +40,17 @@ class Dimension:
 
     def __len__(self) -> int:
         return self.labels.size
+
+    @property
+    def pieces(self) -> tuple[slice, ...]:
+        """The runs of rising labels: each population's, or the only one."""
+        return self.parts or (slice(0, len(self)),)
+
+    def scatter(self, values: Array) -> Array:
+        """The value at each label, from cells that agree on it."""
+        result = np.zeros(len(self))
+        result[self.of_cell] = values
+        return result
 
     def pairs(self, other: Dimension) -> Array:
         """Each cell's place in a flat table of these labels by the other's."""
@@ -99,9 +114,31 @@ class Product:
     def bilinear(self) -> bool:
         return self.shape.fixed is None and self.index.fixed is None
 
+    @property
+    def separateness(self) -> int:
+        """How many of its two factors each population has for itself."""
+        return bool(self.shape.dimension.parts) + bool(self.index.dimension.parts)
+
+    @property
+    def apart(self) -> bool:
+        """Whether it is in effect a term for each of several populations."""
+        return self.separateness == 2
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One population's own structure, and where its cells and parameters lie in a joint one."""
+
+    structure: Structure
+    cells: slice
+    places: Array
+
 
 class Structure:
-    """The map from a vector of parameters to the predictor in each fitted cell."""
+    """The map from a vector of parameters to the predictor in each fitted cell.
+
+    One that stacks several populations has them as `members`, and marks the `shared` parameters.
+    """
 
     def __init__(
         self, products: list[Product], age: Dimension, year: Dimension, elapsed: Array
@@ -121,6 +158,8 @@ class Structure:
         ]
         self.bilinear = [product for product in self.products if product.bilinear]
         self.penalised = [own for own, _ in self.blocks if own.penalty is not None]
+        self.members: list[Member] = []
+        self.shared = np.zeros(self.size, dtype=bool)
 
     def of_kind(self, kind: str) -> list[Product]:
         return [product for product in self.products if product.kind == kind]

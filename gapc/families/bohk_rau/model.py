@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gapc._checks import bounds, choice, number, whole
+from gapc._coupling import uniform
 from gapc._noise import Noise, stream
 from gapc._types import Array
 from gapc.core.predictor import Predictor
@@ -238,7 +239,7 @@ class BohkRauFit(RowwiseFit):
         own, *references = self._trends
         levels = None
         if noise.generator is not None and self._predictor.intervals == "quantiles":
-            levels = noise.generator.random(noise.n_paths)
+            levels = uniform(noise)
         rho = _mean_improvement([own], years, noise, levels)
         if references:
             other = _mean_improvement(references, years, noise, levels)

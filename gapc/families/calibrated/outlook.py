@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gapc._checks import spans
+from gapc._coupling import in_common
 from gapc._noise import Noise, stream
 from gapc._types import Array
 from gapc.data.counts import latest
@@ -140,7 +141,8 @@ class Outlook:
         place = np.full(noise.n_paths, -1)
         if noise.generator is not None:
             # Some futures are calm and some are not, which gives the tails of Student's t.
-            rough = np.sqrt((TAIL_DEGREES - 2) / noise.generator.chisquare(TAIL_DEGREES, len(mix)))
+            calm = in_common(noise, lambda source, n: source.chisquare(TAIL_DEGREES, n))
+            rough = np.sqrt((TAIL_DEGREES - 2) / calm)
             wander *= rough[:, None, None]
             mix *= rough[:, None]
             place = noise.generator.integers(_BANK, size=noise.n_paths)

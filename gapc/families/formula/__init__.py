@@ -7,6 +7,7 @@ from gapc.families.formula.predictor import GapcPredictor
 _CBD = "logit(q) ~ period(1) + period(x - xbar)"
 _M7 = f"{_CBD} + period((x - xbar)**2 - s2) + cohort(1)"
 _PLAT = "log(m) ~ age + period(1) + period(xbar - x)"
+_SHARED_LC = 'log(m) ~ age + period(free, share="{}")'
 _CAIRNS = "Cairns et al. (2009)"
 
 _FORMULAS = {
@@ -26,6 +27,9 @@ _FORMULAS = {
         "log(m) ~ age + trend(free) + period(1) + cohort(1)",
         "Continuous Mortality Investigation (2016), without its smoothing",
     ),
+    "common-factor": (_SHARED_LC.format("both"), "Li and Lee (2005)"),
+    "common-age-effect": (_SHARED_LC.format("shape"), "Kleinow (2015)"),
+    "joint-kappa": (_SHARED_LC.format("index"), "Carter and Lee (1992)"),
 }
 
 PRESETS = {

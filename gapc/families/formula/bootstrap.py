@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +11,14 @@ import pandas as pd
 
 from gapc import plots
 from gapc._checks import choice, tails
+from gapc._coupling import part_of
 from gapc._noise import Noise
 from gapc._types import Array, Figure, Seed
 from gapc.families.formula.design import Design
 from gapc.families.formula.future import Future, rates
 from gapc.families.formula.parameters import NAMES, Parameters
 from gapc.projection import Simulation, Source, State, shared
+from gapc.solver.refits import Resampling
 
 
 class Bootstrap:
@@ -38,11 +41,13 @@ class Bootstrap:
         future: Future,
         source: Source,
         thetas: Array,
-        wanted: int,
-        method: str,
+        plan: Resampling,
+        future_of: Callable[[int, Parameters], Future] | None = None,
     ) -> None:
-        self._design, self._future, self._source, self._method = design, future, source, method
-        self._n_samples, self._n_failed = len(thetas), wanted - len(thetas)
+        """A joint model gives each replicate's future through `future_of`."""
+        self._design, self._future, self._source = design, future, source
+        self._method, self._joint_future = plan.method, future_of
+        self._n_samples, self._n_failed = len(thetas), plan.wanted - len(thetas)
         self._parameters = design.labels.parameters(thetas)
         if design.model.constraints is not None:
             each = [design.constrained(self._replicate(i)) for i in range(len(thetas))]
@@ -195,10 +200,13 @@ class Bootstrap:
         >>> boot.simulate(20, seed=1).n_paths
         1000
         """
+        return Simulation(self._mixture(), horizon, n_paths, seed)
+
+    def _mixture(self) -> Source:
         if self._design.model.projection == "calibrated":  # whose paths carry that error already
-            return Simulation(self._source, horizon, n_paths, seed)
+            return self._source
         title = f"{self._source.title} with parameter uncertainty"
-        mixture = replace(
+        return replace(
             self._source,
             title=title,
             draw=self._draw,
@@ -206,7 +214,6 @@ class Bootstrap:
             project_into=None,
             central=self._source,
         )
-        return Simulation(mixture, horizon, n_paths, seed)
 
     def _draw(self, steps: int, noise: Noise) -> State:
         assert noise.generator is not None  # a bootstrap has no central forecast
@@ -215,7 +222,7 @@ class Bootstrap:
         state = {"replicate": chosen, "offset": shared(noise, self._future.offset(steps))}
         for replicate in np.unique(chosen):
             paths = np.flatnonzero(chosen == replicate)
-            drawn = self._future_of(replicate).draw(steps, Noise(len(paths), noise.generator))
+            drawn = self._future_of(replicate).draw(steps, part_of(noise, paths))
             for name, values in drawn.items():
                 if name not in state:
                     state[name] = np.empty((len(chosen), *values.shape[1:]))
@@ -227,8 +234,12 @@ class Bootstrap:
 
     def _future_of(self, number: int) -> Future:
         if number not in self._futures:
-            design = self._design
-            self._futures[number] = Future(design.model, design.sample, self._replicate(number))
+            design, parameters = self._design, self._replicate(number)
+            self._futures[number] = (
+                Future(design.model, design.sample, parameters)
+                if self._joint_future is None
+                else self._joint_future(number, parameters)
+            )
         return self._futures[number]
 
     def _values(self, parameter: str) -> Array:
@@ -242,6 +253,11 @@ class Bootstrap:
         failed = f", {self.n_failed:,} failed" if self.n_failed else ""
         refits = f"{self.n_samples:,} {self._method} refits{failed}"
         return f"<Bootstrap: {self._source.heading()}, {refits}>"
+
+
+def source_of_refits(bootstrap: Bootstrap) -> Source:
+    """What a bootstrap's paths are made from."""
+    return bootstrap._mixture()  # noqa: SLF001
 
 
 def _quantile(values: Array, probability: float) -> Array:

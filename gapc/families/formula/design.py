@@ -1,5 +1,7 @@
 """A formula laid over a sample: the problem that the solver maximises, and its labels."""
 
+from functools import cached_property
+
 import numpy as np
 
 from gapc._checks import spans
@@ -27,7 +29,8 @@ _SMALL_OPEN_GROUP = 0.03
 class Design:
     """The cells that are `used`, ages by years, with their likelihood and their parameters."""
 
-    def __init__(self, model: Specification, sample: WorkingSample) -> None:
+    def __init__(self, model: Specification, sample: WorkingSample, *, alone: bool = True) -> None:
+        """A design that is not `alone` is part of a joint model, which determines its rates."""
         self.model, self.sample = model, sample
         formula, link, _, clip, xc = resolve(model)
         if formula.has("cohort"):
@@ -35,8 +38,8 @@ class Design:
         self.used = used = (sample.weights > 0) & _unclipped(sample, clip)
         if not used.any():
             raise ModelError(f"clip={clip} leaves no cell to fit. Use a smaller clip.")
-        self._columns = formula.columns(sample.layout.midpoints - 0.5, xc, model.functions or {})
-        structure = _structure(self._columns, used, sample, clip)
+        self.columns = formula.columns(sample.layout.midpoints - 0.5, xc, model.functions or {})
+        structure = _structure(self.columns, used, sample, clip)
         if structure.size > _MOST_PARAMETERS:
             raise ModelError(
                 f"The model has {structure.size:,} parameters on these data, and the limit is "
@@ -44,7 +47,7 @@ class Design:
             )
         offsets.check_groups(model.offset, sample.population.grid)
         if not formula.has("age") and model.offset is None:
-            _warn_of_childhood(sample, used, self._columns)
+            _warn_of_childhood(sample, used, self.columns)
             if sample.layout.open_age:
                 _warn_of_open_group(sample, used)
         offset = offsets.on_grid(model.offset, sample.population.grid, sample.years, used)[used]
@@ -59,29 +62,45 @@ class Design:
         likelihood = _likelihood(link, sample, used)
         if structure.bilinear or formula.has("trend", free=True):
             _warn_of_thin_ages(structure.age, likelihood.deaths)
-        self.problem = Problem(structure, likelihood, offset, _restrictions(structure, model))
-        self.labels = Labels(self._columns, structure, sample)
-        self._warn_of_undetermined_rates()
+        self.problem = Problem(structure, likelihood, offset, restrictions(structure, model))
+        self.labels = Labels(self.columns, structure, sample)
+        if alone and self.has_holes:
+            warn_of_undetermined_rates(self.problem, self.estimable())
 
     def constrained(self, parameters: Parameters) -> Parameters:
         """The parameters under the user's own constraints, if there are any."""
         function = self.model.constraints
         return parameters if function is None else self.labels.constrained(function, parameters)
 
-    def _warn_of_undetermined_rates(self) -> None:
-        used, factor = self.used, self.problem.generic[1]
-        estimable = np.outer(used.any(axis=1), used.any(axis=0))
+    @cached_property
+    def _estimable(self) -> Array:
+        """The cells whose age, year and cohort all have parameters."""
+        cells = np.outer(self.used.any(axis=1), self.used.any(axis=0))
         if self.problem.structure.of_kind("cohort"):
             cohort = self.labels.cohort_of_cell
-            estimable &= np.isin(cohort, cohort[used])
-        if estimable.sum() > used.sum() and factor.rank < factor.size:
-            warn(
-                "undetermined-rates",
-                "The cells with weight do not determine the fitted rate in {count} other cell(s), "
-                "nor the parameters behind them: some age, year or cohort has too few cells for "
-                "this model. Select or exclude it, or use fewer terms.",
-                undetermined(self.problem, _structure(self._columns, estimable, self.sample)),
-            )
+            cells &= np.isin(cohort, cohort[self.used])
+        return cells
+
+    @property
+    def has_holes(self) -> bool:
+        """Whether some cells get a fitted rate and have no weight."""
+        return bool(self._estimable.sum() > self.used.sum())
+
+    def estimable(self) -> Structure:
+        """The same parameters, over every cell that gets a fitted rate."""
+        return _structure(self.columns, self._estimable, self.sample)
+
+
+def warn_of_undetermined_rates(problem: Problem, estimable: Structure) -> None:
+    """Warn if the cells with weight leave the rate in other cells open."""
+    factor = problem.generic[1]
+    warn(
+        "undetermined-rates",
+        "The cells with weight do not determine the fitted rate in {count} other cell(s), nor the "
+        "parameters behind them: some age, year or cohort has too few cells for this model. "
+        "Select or exclude it, or use fewer terms.",
+        factor.rank < factor.size and undetermined(problem, estimable),
+    )
 
 
 def _structure(
@@ -202,13 +221,14 @@ def _likelihood(link: str, sample: WorkingSample, used: Array) -> Likelihood:
     return kind(deaths, exposures, sample.weights[used], LINKS[link])
 
 
-def _restrictions(structure: Structure, model: Specification) -> Array:
+def restrictions(structure: Structure, model: Specification) -> Array:
     """Hunt and Villegas's constraint, that a cohort index has no linear trend."""
     products = structure.of_kind("cohort") if model.approx_constraint else []
-    rows = np.zeros((len(products), structure.size))
-    for row, product in zip(rows, products, strict=True):
-        births = product.index.dimension.labels
+    pieces = [(p.index, piece) for p in products for piece in p.index.dimension.pieces]
+    rows = np.zeros((len(pieces), structure.size))
+    for row, (index, piece) in zip(rows, pieces, strict=True):
+        births = index.dimension.labels[piece]
         if len(births) < 2:
             raise ModelError("approx_constraint needs at least two cohorts.")
-        row[product.index.place] = births - births.mean()
+        row[index.place][piece] = births - births.mean()
     return rows

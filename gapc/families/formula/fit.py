@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gapc._checks import whole
 from gapc._noise import Noise
 from gapc._types import Array, Seed
 from gapc.errors import GapcError
@@ -21,9 +20,7 @@ from gapc.families.shared import RowwiseFit
 from gapc.projection import Source, State, shared
 from gapc.solver import identify
 from gapc.solver.estimation import Estimate
-from gapc.solver.refits import refit
-
-_MOST_SAMPLES = 1_000_000
+from gapc.solver.refits import Resampling, refit
 
 
 class GapcFit(RowwiseFit):
@@ -148,9 +145,11 @@ class GapcFit(RowwiseFit):
         >>> fit.bootstrap(50, seed=1).n_samples
         50
         """
-        wanted = whole("n_samples", n_samples, minimum=2, maximum=_MOST_SAMPLES)
-        thetas = refit(self._design.problem, self._estimate, wanted, method, around, seed, n_jobs)
-        return Bootstrap(self._design, self._future, self._source(), thetas, wanted, method)
+        return self._refitted(Resampling.checked(n_samples, method, around, seed, n_jobs))
+
+    def _refitted(self, plan: Resampling) -> Bootstrap:
+        thetas = refit(self._design.problem, self._estimate, plan)
+        return Bootstrap(self._design, self._future, self._source(), thetas, plan)
 
     def fitted(self) -> Array:
         link, eta = self._likelihood.link, self._labels.predictor(self._parameters)
@@ -171,24 +170,27 @@ class GapcFit(RowwiseFit):
         return dict(self._labels.panels(self._parameters))
 
     def details(self) -> dict[str, str]:
-        result, steps = self._estimate, f"after {self._estimate.iterations} steps"
-        constraints = ["the user's function"]
-        if self._design.model.constraints is None:
-            constraints = identify.in_words(result.problem, result.theta, result.gauge)
+        steps = f"after {self._estimate.iterations} steps"
         details = {
             "Likelihood": self._likelihood.name,
             "Converged": f"yes, {steps}" if self.converged else f"NO, {steps}",
-            "Statistics": f"log-likelihood {self.loglik:.2f}, deviance {self.deviance:.2f}\n"
-            f"{self.n_params} parameters, {self.n_obs} cells\n"
-            f"AIC {self.aic:.1f}, BIC {self.bic:.1f}",
-            "Constraints": "\n".join(constraints),
+            "Statistics": statistics(self),
+            "Constraints": "\n".join(self._constraints()),
         }
         try:
             return details | self._projection_details()
         except GapcError as error:  # too short a series should not hide the rest
             return details | {"Projection": str(error)}
 
+    def _constraints(self) -> list[str]:
+        if self._design.model.constraints is not None:
+            return ["the user's function"]
+        return identify.in_words(self._estimate.problem, self._estimate.theta, self._estimate.gauge)
+
     def _projection_details(self) -> dict[str, str]:
+        return self._classical_details()
+
+    def _classical_details(self) -> dict[str, str]:
         kinds = filter(resolve(self._design.model).formula.has, ("period", "cohort"))
         return {f"{kind.title()} index": getattr(self._future, kind).describe() for kind in kinds}
 
@@ -207,3 +209,11 @@ class GapcFit(RowwiseFit):
 
     def _labelled(self, name: str) -> Any:
         return self._labels.labelled(name, getattr(self._parameters, name))
+
+
+def statistics(fit: Any) -> str:
+    """The lines of a summary that describe a likelihood."""
+    return (
+        f"log-likelihood {fit.loglik:.2f}, deviance {fit.deviance:.2f}\n"
+        f"{fit.n_params} parameters, {fit.n_obs} cells\nAIC {fit.aic:.1f}, BIC {fit.bic:.1f}"
+    )

@@ -16,7 +16,7 @@ from gapc.errors import ModelError, warn
 from gapc.families.formula import offsets
 from gapc.families.formula.parameters import Parameters, elapsed
 from gapc.families.formula.specification import Specification, resolve
-from gapc.projection import State
+from gapc.projection import State, shared
 from gapc.solver.links import LINKS
 
 _CACHED_CELLS = 2**16
@@ -38,8 +38,9 @@ class Future:
 
     @cached_property
     def cohort(self) -> FittedDynamics:
-        gamma = self.parameters.gamma[: self._known]
-        return self.model.cohort.fit(gamma, self.sample.step, self._cohort_weights)
+        gamma, sample = self.parameters.gamma[: self._known], self.sample
+        clock = "cohort", int(sample.years[0] - sample.ages[-1])
+        return self.model.cohort.fit(gamma, sample.step, self._cohort_weights, clock)
 
     @cached_property
     def _cohort_weights(self) -> Array:
@@ -64,6 +65,24 @@ class Future:
             "kappa": self.period.project(steps, noise),
             "gamma": self._young(steps, noise),
         }
+
+    def steps_to(self, year: int) -> int:
+        return int(year - self.sample.years[-1]) // self.sample.step
+
+    def up_to(self, year: int, lengths: dict[str, int], noise: Noise) -> State:
+        """So many last values of each index up to a year: estimates if there are any, or drawn."""
+        steps = self.steps_to(year)
+        known = {
+            "kappa": _without_holes(self.parameters.kappa),
+            "gamma": self._filled[: self._settled],
+        }
+        state = self.draw(max(steps, 1), noise)
+        for name, length in lengths.items():
+            reach = length + max(steps, 1) - steps
+            past = known[name][len(known[name]) - max(reach - state[name].shape[1], 0) :]
+            series = np.hstack([shared(noise, past), state[name]])
+            state[name] = series[:, -reach:][:, :length]
+        return state
 
     def offset(self, steps: int) -> Array:
         """The offset, ages by steps. Excluded final years need none."""
@@ -91,12 +110,7 @@ class Future:
     @cached_property
     def _filled(self) -> Array:
         """The estimated part of gamma, with no holes."""
-        gamma = self.parameters.gamma[: self._known].copy()
-        places = np.arange(len(gamma))
-        for column in gamma.T:
-            seen = ~np.isnan(column)
-            column[:] = np.interp(places, places[seen], column[seen])
-        return gamma
+        return _without_holes(self.parameters.gamma[: self._known])
 
     @cached_property
     def jump(self) -> Array:
@@ -113,7 +127,7 @@ class Future:
         grid = sample.population.grid
         eta += offsets.on_grid(self.model.offset, grid, sample.years[year], False)[:, 0]
         if own.gamma.size:
-            gamma = np.vstack([self._filled[: self._settled], self._young(1, Noise())[0]])
+            gamma = np.vstack([self._filled[: self._settled], self.draw(1, Noise())["gamma"][0]])
             eta += (own.cohort_beta * gamma[column : column + len(eta)][::-1]).sum(axis=1)
         ratio = self.link.own(sample.rates[:, column]) / self.link.rate(eta)
         return np.where(ratio > 0, ratio, 1.0)
@@ -147,6 +161,14 @@ class Future:
                 "fitted rate.",
                 (~(sample.rates[:, -1] > 0)).sum(),
             )
+
+
+def _without_holes(indices: Array) -> Array:
+    indices, places = indices.copy(), np.arange(len(indices))
+    for column in indices.T:
+        seen = ~np.isnan(column)
+        column[:] = np.interp(places, places[seen], column[seen])
+    return indices
 
 
 def rates(futures: Sequence[Future], state: State, rows: slice, out: Array | None = None) -> Array:

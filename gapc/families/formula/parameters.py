@@ -45,7 +45,7 @@ def elapsed(sample: WorkingSample, steps: int = 0) -> Array:
     periods = sample.periods
     middles = periods.midpoints
     later = periods.starts[-1] + sample.step * (np.arange(1, steps + 1) + 0.5)
-    return np.r_[middles, later] - middles[sample.kept].mean()
+    return np.r_[middles, later] - sample.centre
 
 
 class Labels:

@@ -7,7 +7,7 @@ drop a repeated one, whereas ``period(free) + period(free)`` is two terms.
 import ast
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +19,7 @@ from gapc.families.formula.expressions import Fault
 
 LEFT_SIDES = {"log": "log(m)", "logit": "logit(q)"}
 _KINDS = ("age", "period", "cohort", "trend")
+_SHARES = ("shape", "index", "both")
 _EXAMPLE = "A formula looks like 'log(m) ~ age + period(free) + cohort(1)'."
 _LONGEST = 2000
 _MOST_COLUMNS = 40
@@ -33,6 +34,7 @@ class Term:
     count: int
     start: int
     end: int
+    share: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,13 @@ class Column:
     kind: str
     label: str
     shape: Array | None
+    share: str | None
+
+    @property
+    def shared_factors(self) -> tuple[bool, bool]:
+        """Whether populations share the solver's two factors. A known trend has its size first."""
+        shape, index = self.share in ("shape", "both"), self.share in ("index", "both")
+        return (index, False) if self.kind == "trend" and self.shape is not None else (shape, index)
 
 
 @dataclass(frozen=True)
@@ -60,6 +69,11 @@ class Formula:
         """Whether there is a term of this kind, with an estimated shape if `free`."""
         return any(t.kind == kind and not (free and t.shape) for t in self.terms)
 
+    @property
+    def shares(self) -> bool:
+        """Whether any term is shared between populations."""
+        return any(term.share for term in self.terms)
+
     def uses(self, name: str) -> bool:
         """Whether an expression mentions this variable."""
         nodes = (node for term in self.terms if term.shape for node in ast.walk(term.shape))
@@ -69,25 +83,27 @@ class Formula:
         self, ages: Array, xc: float, functions: Mapping[str, Callable[..., Any]]
     ) -> list[Column]:
         """The terms at these ages, with one column for each estimated shape or spline column."""
-        found: list[tuple[str, str, Array | None]] = []
+        found: list[Column] = []
         for term in self.terms:
             if term.shape is None:
-                label = "age" if term.kind == "age" else f"{term.kind}(free)"
-                found += [(term.kind, label, None)] * term.count
+                share = f', share="{term.share}"' if term.share else ""
+                label = "age" if term.kind == "age" else f"{term.kind}(free{share})"
+                found += [Column(term.kind, label, None, term.share)] * term.count
                 continue
             with _pointing(self.text, term.start):
                 table = expressions.shapes(term.shape, ages, xc, functions)
-            found += [(term.kind, self.text[term.start : term.end], shape) for shape in table.T]
+            label = self.text[term.start : term.end]
+            found += [Column(term.kind, label, shape, term.share) for shape in table.T]
         if len(found) > _MOST_COLUMNS:
             raise FormulaError(
                 f"The formula has {len(found)} indices; the limit is {_MOST_COLUMNS}."
             )
-        labels = [label for _, label, _ in found]
+        labels = [column.label for column in found]
         return [
-            Column(
-                kind, label + f"[{labels[: i + 1].count(label)}]" * (labels.count(label) > 1), shape
-            )
-            for i, (kind, label, shape) in enumerate(found)
+            replace(one, label=f"{one.label}[{labels[: i + 1].count(one.label)}]")
+            if labels.count(one.label) > 1
+            else one
+            for i, one in enumerate(found)
         ]
 
 
@@ -113,7 +129,11 @@ def parse(text: str, functions: frozenset[str] = frozenset()) -> Formula:
     for leaf in _summands(right, text):
         term = _term(text, leaf.origin.start, leaf.origin.end, functions)
         repeatable = term.shape is None and term.kind in ("period", "cohort")
-        key = len(terms) if repeatable else (term.kind, term.shape and ast.dump(term.shape))
+        key = (
+            len(terms)
+            if repeatable
+            else (term.kind, term.shape and ast.dump(term.shape), term.share)
+        )
         if terms.setdefault(key, term) is not term:
             raise _error(
                 "This term is repeated, and would add nothing.", text, term.start, term.end
@@ -158,11 +178,26 @@ def _term(text: str, start: int, end: int, functions: frozenset[str]) -> Term:
         match node:
             case ast.Name(id="age"):
                 return Term("age", None, 1, start, end)
-            case ast.Call(func=ast.Name(id=kind), keywords=[]) if kind in _KINDS[1:]:
-                return Term(kind, *_arguments(kind, node, functions), start, end)
+            case ast.Call(func=ast.Name(id=kind)) if kind in _KINDS[1:]:
+                return Term(kind, *_arguments(kind, node, functions), start, end, _share(node))
             case ast.Name(id=name) | ast.Call(func=ast.Name(id=name)) if name not in _KINDS:
                 raise Fault(f"Unknown term {name!r}.{suggest(name, _KINDS)} {_EXAMPLE}", node)
         raise Fault(f"A term is age, period(f), cohort(f) or trend(f). {_EXAMPLE}", node)
+
+
+def _share(call: ast.Call) -> str | None:
+    match call.keywords:
+        case []:
+            return None
+        case [ast.keyword(arg="share", value=ast.Constant(value=str() as share))] if (
+            share in _SHARES
+        ):
+            return share
+    raise Fault(
+        'A term takes one keyword, to share it between populations: share="shape", share="index" '
+        'or share="both".',
+        call,
+    )
 
 
 def _arguments(kind: str, call: ast.Call, functions: frozenset[str]) -> tuple[ast.expr | None, int]:

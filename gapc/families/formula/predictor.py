@@ -1,31 +1,52 @@
 """From a specification and a sample to a fit: by estimation, or from given parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
+from gapc.core.populations import samples_of
+from gapc.core.predictor import JointPredictor, each_alone
 from gapc.core.sample import WorkingSample
+from gapc.data import MortalityData
 from gapc.errors import collected, reissue
 from gapc.families.formula.calibrated import CalibratedFit
 from gapc.families.formula.design import Design
 from gapc.families.formula.fit import GapcFit
-from gapc.families.formula.specification import Specification
+from gapc.families.formula.joint import LikelihoodFit
+from gapc.families.formula.sharing import Sharing
+from gapc.families.formula.specification import Specification, resolve
 from gapc.solver.estimation import Estimate, estimate
 
 _FITS = {"classical": GapcFit, "calibrated": CalibratedFit}
 
 
-class GapcPredictor(Specification):
+class GapcPredictor(Specification, JointPredictor):
     """A generalised age-period-cohort model. Get one from `gapc.model`."""
+
+    @property
+    def joint(self) -> bool:
+        return resolve(self).formula.shares
 
     def estimate(self, sample: WorkingSample) -> GapcFit:
         design = Design(self, sample)
-        with collected() as notices:
+        with self._relevant_warnings():
             result = estimate(design.problem)
-        # Trends that offset each other in the indices cannot reach a calibrated forecast.
+        return _FITS[self.projection](design, result)
+
+    def estimate_jointly(self, data: Mapping[Any, MortalityData]) -> LikelihoodFit:
+        if not self.joint:
+            return LikelihoodFit(self, each_alone(self, data))
+        with self._relevant_warnings():
+            return LikelihoodFit.of(self, Sharing(self, samples_of(data)))
+
+    @contextmanager
+    def _relevant_warnings(self) -> Iterator[None]:
+        """Trends that offset each other in the indices cannot reach a calibrated forecast."""
+        with collected() as notices:
+            yield
         reissue(
             n for n in notices if self.projection == "classical" or n.code != "offsetting-trends"
         )
-        return _FITS[self.projection](design, result)
 
 
 def from_parameters(

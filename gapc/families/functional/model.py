@@ -3,22 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gapc._checks import number, spans, whole
+from gapc._coupling import unshared
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.sample import WorkingSample
 from gapc.data import smoothing
 from gapc.data.counts import latest, working_counts
-from gapc.dynamics import AutoARIMA, Dynamics
+from gapc.dynamics import AutoARIMA, Dynamics, FittedDynamics
 from gapc.dynamics.base import root
 from gapc.families.functional import components
 from gapc.families.shared import ComponentFit, Extrapolation, require, sampling_error
 from gapc.projection import State
 
 Centre = tuple[Array, Array, dict[str, str]]
+
+
+class Scores(NamedTuple):
+    """A central curve, shapes and their scores by year, with each kept year's weight in them."""
+
+    alpha: Array
+    beta: Array
+    kappa: Array
+    terms: list[str]
+    weights: Array
+    notes: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +56,14 @@ class HyndmanUllah(Extrapolation):
     def estimate(self, sample: WorkingSample) -> FunctionalFit:
         require(sample, years=6)
         log_m, variance = smoothing.curves(sample.grid, self.increasing_from)
-        return FunctionalFit(
-            self, sample, log_m, variance, self._centre(log_m.T[sample.kept], sample)
-        )
+        curves = log_m.T[sample.kept]
+        alpha, weights, notes = self._centre(curves, sample)
+        beta = components.principal(curves - alpha, weights, self.n_components)
+        kappa = (log_m.T - alpha) @ beta
+        terms = [f"component {j + 1}" for j in range(beta.shape[1])]
+        scores = Scores(alpha, beta, kappa, terms, weights, tuple(notes.items()))
+        dynamics = sample.fit_index(self.period, kappa)
+        return FunctionalFit(self, sample, log_m, variance, scores, dynamics)
 
     def _centre(self, curves: Array, sample: WorkingSample) -> Centre:
         """The central curve, each kept year's weight, and what the summary should say of them."""
@@ -99,16 +117,13 @@ class FunctionalFit(ComponentFit):
         sample: WorkingSample,
         log_m: Array,
         variance: Array,
-        centre: Centre,
+        scores: Scores,
+        dynamics: FittedDynamics,
     ) -> None:
         super().__init__(predictor, sample)
         curves = log_m.T[sample.kept]
-        self._alpha, weights, self._notes = centre
-        self._beta = components.principal(curves - self._alpha, weights, predictor.n_components)
-        self._kappa = (log_m.T - self._alpha) @ self._beta
-        self._terms = [f"component {j + 1}" for j in range(self._beta.shape[1])]
-        self._component_ages = sample.ages
-        self._dynamics = sample.fit_index(predictor.period, self._kappa)
+        self._alpha, self._beta, self._kappa, self._terms, weights, self._notes = scores
+        self._component_ages, self._dynamics = sample.ages, dynamics
 
         shares = weights / weights.sum()
         left = curves - self._alpha - self._kappa[sample.kept] @ self._beta.T
@@ -127,15 +142,20 @@ class FunctionalFit(ComponentFit):
 
     def draw(self, steps: int, noise: Noise) -> State:
         kappa = self._dynamics.project(steps, noise)
-        centre = self._start[:, None] + self._beta @ self._dynamics.project(steps, Noise())[0].T
-        error = sampling_error(self._exposures[:, None] * np.exp(np.minimum(centre, 60)), noise)
-        error += self._residual_root.T @ noise.normal(len(self._residual_root), steps)
-        error += self._mean_sd[:, None] * noise.normal(len(self._mean_sd), 1)
+        error = self._errors(self._dynamics.project(steps, Noise())[0], unshared(noise))
         return {"kappa": kappa, "error": error.astype(np.float32)}
+
+    def _errors(self, central_scores: Array, noise: Noise) -> Array:
+        """All but the scores' own, as paths by ages by steps."""
+        centre = self._start[:, None] + self._beta @ central_scores.T
+        error = sampling_error(self._exposures[:, None] * np.exp(np.minimum(centre, 60)), noise)
+        error += self._residual_root.T @ noise.normal(len(self._residual_root), centre.shape[1])
+        error += self._mean_sd[:, None] * noise.normal(len(self._mean_sd), 1)
+        return error
 
     def details(self) -> dict[str, str]:
         explained = f"{self._explained:.1%} of the variation of the smooth curves"
-        return {**self._notes, "Explained": explained, "Scores": self._dynamics.describe()}
+        return {**dict(self._notes), "Explained": explained, "Scores": self._dynamics.describe()}
 
     def _project_rows(self, state: State, rows: slice) -> Array:
         log_m = self._start[rows, None] + self._beta[rows] @ state["kappa"].transpose(0, 2, 1)

@@ -1,0 +1,306 @@
+"""Fits of several populations that have a likelihood: their statistics, views and bootstrap."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Protocol, cast
+
+from gapc._noise import Noise, entropy, stream
+from gapc._types import Array, Seed
+from gapc.core import Predictor
+from gapc.core.joint import JointFit
+from gapc.errors import GapcError, collected, naming
+from gapc.families.formula.bootstrap import Bootstrap, source_of_refits
+from gapc.families.formula.calibrated import CalibratedFit
+from gapc.families.formula.design import Design
+from gapc.families.formula.fit import GapcFit, statistics
+from gapc.families.formula.future import Future
+from gapc.families.formula.parameters import Parameters
+from gapc.projection import State
+from gapc.projection.joint import ByPopulation, JointSimulation
+from gapc.solver.estimation import Estimate
+from gapc.solver.refits import Resampling
+
+
+class Courses(Protocol):
+    """The dynamics of all the indices of a joint model."""
+
+    def draw(self, name: Any, steps: int, cohorts: int, noise: Noise) -> State:
+        """One population's indices: `steps` years after its sample, and the last `cohorts` then.
+
+        Populations that ask for the same last year, with the same noise, get the same world.
+        """
+
+    def describe(self) -> dict[str, str]:
+        """The estimates in words, under headings."""
+
+
+class System(ABC):
+    """An estimated joint model. Each design has all the terms that reach its population."""
+
+    designs: dict[Any, Design]
+    theta: Array
+    places: dict[Any, Array]  # of each design's parameters in theta
+    estimate: Estimate  # for its convergence and its steps
+
+    @property
+    @abstractmethod
+    def n_params(self) -> int: ...
+
+    @abstractmethod
+    def constraints(self) -> list[str]: ...
+
+    @abstractmethod
+    def courses_of(self, theta: Array) -> Courses:
+        """The dynamics, fitted to the indices in these parameters."""
+
+    @abstractmethod
+    def refits(self, plan: Resampling) -> Array:
+        """The parameters of the replicates that converged, as rows."""
+
+    @cached_property
+    def courses(self) -> Courses:
+        return self.courses_of(self.theta)
+
+
+class MemberFuture(Future):
+    """One population's future, whose indices come from the joint dynamics."""
+
+    def __init__(self, design: Design, parameters: Parameters, courses: Courses, name: Any) -> None:
+        super().__init__(design.model, design.sample, parameters)
+        self._courses, self._name = courses, name
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        cohorts = len(self.parameters.gamma) - self._settled + steps
+        return self._courses.draw(self._name, steps, cohorts, noise)
+
+
+class Replicates:
+    """A joint model's refits, and the dynamics of each once they are needed."""
+
+    def __init__(self, system: System, plan: Resampling) -> None:
+        self.system, self.plan, self.thetas = system, plan, system.refits(plan)
+        self._courses: dict[int, Courses] = {}
+
+    def future(self, name: Any, number: int, parameters: Parameters) -> Future:
+        if number not in self._courses:
+            with collected():  # the fit has warned of its own dynamics
+                self._courses[number] = self.system.courses_of(self.thetas[number])
+        return MemberFuture(self.system.designs[name], parameters, self._courses[number], name)
+
+
+class MemberFit(GapcFit):
+    """One population's view of a joint model. Its statistics are those of its own cells."""
+
+    def __init__(self, predictor: Predictor, system: System, name: Any) -> None:
+        design, theta = system.designs[name], system.theta[system.places[name]]
+        super().__init__(design, replace(system.estimate, problem=design.problem, theta=theta))
+        self._predictor, self._system, self._name = predictor, system, name
+        self._future = MemberFuture(design, self._parameters, system.courses, name)
+
+    def among(self, replicates: Replicates) -> Bootstrap:
+        """This population's part of a joint bootstrap."""
+        thetas = replicates.thetas[:, self._system.places[self._name]]
+        future_of = partial(replicates.future, self._name)
+        return Bootstrap(
+            self._design, self._future, self._source(), thetas, replicates.plan, future_of
+        )
+
+    def _refitted(self, plan: Resampling) -> Bootstrap:
+        return self.among(Replicates(self._system, plan))
+
+    def _constraints(self) -> list[str]:
+        return self._system.constraints()
+
+    def _classical_details(self) -> dict[str, str]:
+        return self._system.courses.describe()
+
+    def details(self) -> dict[str, str]:
+        others = ", ".join(repr(name) for name in self._system.designs if name != self._name)
+        note = "The statistics count this population's cells, and the terms that reach them."
+        return {"Joint with": f"{others}\n{note}" * bool(others)} | super().details()
+
+
+class CalibratedMember(MemberFit, CalibratedFit):
+    """A view whose fitted rates are projected by themselves."""
+
+
+class LikelihoodFit(JointFit):
+    """A joint fit with a likelihood: of a formula, ``li-lee-poisson`` or ``m7-m5``.
+
+    Examples
+    --------
+    >>> import gapc
+    >>> both = {s: gapc.datasets.denmark(s).select(ages=(55, 89)) for s in ("female", "male")}
+    >>> gapc.fit("lc", both).n_params, gapc.fit("common-factor", both).n_params
+    (214, 142)
+    """
+
+    def __init__(
+        self, predictor: Predictor, views: Mapping[Any, GapcFit], system: System | None = None
+    ) -> None:
+        """Without a `system`, the views are separate fits."""
+        calibrated = any(isinstance(view, CalibratedFit) for view in views.values())
+        super().__init__(predictor, views, tied=system is not None and not calibrated)
+        self._fits, self._system = dict(views), system
+
+    @classmethod
+    def of(cls, predictor: Predictor, system: System) -> Any:
+        calibrated = getattr(predictor, "projection", None) == "calibrated"
+        view = CalibratedMember if calibrated else MemberFit
+        return cls(predictor, {k: view(predictor, system, k) for k in system.designs}, system)
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of all the populations' deaths, with its constant."""
+        return sum(view.loglik for view in self._fits.values())
+
+    @property
+    def deviance(self) -> float:
+        """The deviance of all the populations."""
+        return sum(view.deviance for view in self._fits.values())
+
+    @property
+    def n_params(self) -> int:
+        """The number of free parameters. One that is shared counts once."""
+        if self._system is None:
+            return sum(view.n_params for view in self._fits.values())
+        return self._system.n_params
+
+    @property
+    def n_obs(self) -> int:
+        """The number of cells with positive weight, in all the populations."""
+        return sum(view.n_obs for view in self._fits.values())
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Lower is better."""
+        return 2 * self.n_params - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian criterion on all the cells, so that joint and separate fits compare."""
+        return math.log(self.n_obs) * self.n_params - 2 * self.loglik
+
+    def bootstrap(
+        self,
+        n_samples: int,
+        *,
+        method: str = "semiparametric",
+        around: str = "observed",
+        seed: Seed = None,
+        n_jobs: int = 1,
+    ) -> JointBootstrap:
+        """Refit the whole model to every population's resampled deaths.
+
+        Parameters
+        ----------
+        n_samples : int
+            The number of refits.
+        method, around, seed, n_jobs : optional
+            As in the bootstrap of one population.
+
+        Returns
+        -------
+        JointBootstrap
+            The refits, by population.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> both = {s: gapc.datasets.denmark(s).select(ages=(55, 89)) for s in ("female", "male")}
+        >>> gapc.fit("joint-kappa", both).bootstrap(20, seed=1)["male"].std("beta").shape
+        (35, 1)
+        """
+        plan = Resampling.checked(n_samples, method, around, seed, n_jobs)
+        views = {}
+        if self._system is None:
+            for number, (name, fit) in enumerate(self._fits.items()):
+                with naming(name):
+                    own = entropy(stream(plan.root, number))
+                    views[name] = fit.bootstrap(
+                        n_samples, method=method, around=around, seed=own, n_jobs=n_jobs
+                    )
+        else:
+            replicates = Replicates(self._system, plan)
+            views = {k: cast(MemberFit, fit).among(replicates) for k, fit in self._fits.items()}
+        return JointBootstrap(views, tied=self._tied)
+
+    def details(self) -> dict[str, str]:
+        first = next(iter(self._fits.values()))
+        details = super().details() | {
+            "Likelihood": first.details()["Likelihood"],
+            "Converged": "yes" if self.converged else "NO",
+            "Statistics": statistics(self),
+        }
+        if self._system is None:
+            return details
+        details["Constraints"] = "\n".join(self._system.constraints())
+        if not self._tied:
+            own = "fitted jointly, and each projected by itself, with correlated shocks"
+            return details | {"Populations": own}
+        try:
+            return details | self._system.courses.describe()
+        except GapcError as error:  # too short a series should not hide the rest
+            return details | {"Projection": str(error)}
+
+
+class JointBootstrap(ByPopulation[Bootstrap]):
+    """The refits of several populations: an ordinary bootstrap for each, by name.
+
+    Examples
+    --------
+    >>> import gapc
+    >>> both = {s: gapc.datasets.denmark(s).select(ages=(55, 89)) for s in ("female", "male")}
+    >>> gapc.fit("common-factor", both).bootstrap(20, seed=1).n_samples
+    20
+    """
+
+    def __init__(self, views: Mapping[Any, Bootstrap], *, tied: bool) -> None:
+        super().__init__(views)
+        self._tied = tied
+
+    @property
+    def n_samples(self) -> int:
+        """The number of refits that converged; for separate fits, the fewest of any population."""
+        return min(view.n_samples for view in self.values())
+
+    @property
+    def n_failed(self) -> int:
+        """The number of refits left out; for separate fits, the most of any population."""
+        return max(view.n_failed for view in self.values())
+
+    def simulate(self, horizon: int, *, n_paths: int = 1000, seed: Seed = None) -> JointSimulation:
+        """Draw paths of all the populations together, each from one refit's parameters.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of years after the latest data.
+        n_paths : int, default 1000
+            The number of paths.
+        seed : int or numpy.random.Generator, optional
+            The same whole number gives the same result again. By default each call differs.
+
+        Returns
+        -------
+        JointSimulation
+            Paths that include the uncertainty of the parameters.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> both = {s: gapc.datasets.denmark(s).select(ages=(55, 89)) for s in ("female", "male")}
+        >>> boot = gapc.fit("common-factor", both).bootstrap(20, seed=1)
+        >>> boot.simulate(10, n_paths=200, seed=1)["male"].n_paths
+        200
+        """
+        sources = {name: source_of_refits(view) for name, view in self.items()}
+        return JointSimulation(sources, horizon, n_paths, seed, tied=self._tied)
+
+    def __repr__(self) -> str:
+        return f"<Joint bootstrap: {self.n_samples:,} refits, of {self._names()}>"

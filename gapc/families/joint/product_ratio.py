@@ -1,0 +1,140 @@
+"""Hyndman, Booth and Yasmeen's model: the populations' geometric mean, and their ratios to it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gapc._noise import Noise, stream
+from gapc._types import Array
+from gapc.core.joint import JointFit
+from gapc.core.populations import samples_of
+from gapc.core.predictor import JointPredictor
+from gapc.core.sample import WorkingSample
+from gapc.data import MortalityData, smoothing
+from gapc.dynamics.search import StationaryARMA
+from gapc.errors import DataError, OptionError, naming
+from gapc.families.functional import components
+from gapc.families.functional.model import FunctionalFit, HyndmanUllah, Scores
+from gapc.families.shared import require
+from gapc.projection import State
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProductRatio(HyndmanUllah, JointPredictor):
+    """`period` moves the scores of the product. Those of the ratios follow stationary ARMA."""
+
+    equation = "smooth log m = log of the populations' geometric mean + log of a stationary ratio"
+    source = "Hyndman, Booth and Yasmeen (2013)"
+
+    def estimate(self, sample: WorkingSample) -> FunctionalFit:
+        raise OptionError(
+            "product-ratio needs a mapping of two populations or more, such as {'female': women, "
+            "'male': men}. For one population, use 'hu'."
+        )
+
+    def estimate_jointly(self, data: Mapping[Any, MortalityData]) -> JointFit:
+        samples = _on_the_same_years(samples_of(data))
+        first, *others = samples.values()
+        if not others:
+            self.estimate(first)
+        require(first, years=6)
+        curves = {}
+        for name, sample in samples.items():
+            with naming(name):
+                curves[name] = smoothing.curves(sample.grid, self.increasing_from)
+        parts = _Parts(self, first, np.array([log_m for log_m, _ in curves.values()]))
+        views = {
+            name: RatioFit(self, samples[name], *curves[name], parts.of(number), parts, number)
+            for number, name in enumerate(samples)
+        }
+        return JointFit(self, views, tied=True)
+
+
+def _on_the_same_years(samples: dict[Any, WorkingSample]) -> dict[Any, WorkingSample]:
+    """A ratio needs every population in every year, so their years must count alike."""
+    (name, first), *others = samples.items()
+    for other, sample in others:
+        if not np.array_equal(first.years, sample.years):
+            difference = f"has {first.periods.describe()} and {other!r} {sample.periods.describe()}"
+        elif (apart := ~np.isclose(first.grid.year_weights, sample.grid.year_weights)).any():
+            difference = f"and {other!r} differ in the weight of {first.years[apart][0]}"
+        else:
+            continue
+        raise DataError(
+            f"product-ratio needs the same years in every population, but {name!r} {difference}. "
+            "Select, exclude and reweight them alike."
+        )
+    return samples
+
+
+class _Parts:
+    """The components of the product and of each ratio, and the dynamics of their scores."""
+
+    def __init__(self, model: ProductRatio, sample: WorkingSample, log_m: Array) -> None:
+        product, weights = log_m.mean(axis=0), sample.grid.year_weights[sample.kept]
+        self.means, self.shapes, self.scores = [], [], []
+        for table in (product, *(log_m - product)):
+            curves = table.T[sample.kept]
+            mean = np.average(curves, axis=0, weights=weights)
+            shapes = components.principal(curves - mean, weights, model.n_components)
+            self.means.append(mean)
+            self.shapes.append(shapes)
+            self.scores.append((table.T - mean) @ shapes)
+        self.weights, self.count = weights, shapes.shape[1]
+        self.product = sample.fit_index(model.period, self.scores[0])
+        # One process, for the ratios' logs sum to 0 and their shocks must offset each other.
+        self.ratios = sample.fit_index(StationaryARMA(), np.hstack(self.scores[1:]))
+
+    def of(self, number: int) -> Scores:
+        """One population's shapes and scores: the product's, and then its own ratio's."""
+        own = number + 1
+        terms = [f"{part} {j + 1}" for part in ("product", "ratio") for j in range(self.count)]
+        return Scores(
+            self.means[0] + self.means[own],
+            np.hstack([self.shapes[0], self.shapes[own]]),
+            np.hstack([self.scores[0], self.scores[own]]),
+            terms,
+            self.weights,
+        )
+
+    def project(self, number: int, steps: int, noise: Noise) -> tuple[Array, Array]:
+        """One population's scores, and by age and step what makes the ratios multiply to 1."""
+        ratios = self.ratios.project(steps, noise)
+        own = ratios[:, :, number * self.count :][:, :, : self.count]
+        kappa = np.concatenate([self.product.project(steps, noise), own], axis=2)
+        mean = np.hstack(self.shapes[1:]) / (len(self.shapes) - 1)
+        return kappa, -mean @ ratios.transpose(0, 2, 1)
+
+
+class RatioFit(FunctionalFit):
+    """One population's view. The errors of its own curves are drawn for it alone."""
+
+    def __init__(
+        self,
+        predictor: ProductRatio,
+        sample: WorkingSample,
+        log_m: Array,
+        variance: Array,
+        scores: Scores,
+        parts: _Parts,
+        number: int,
+    ) -> None:
+        super().__init__(predictor, sample, log_m, variance, scores, parts.product)
+        self._parts, self._number = parts, number
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        centre = self._parts.project(self._number, steps, Noise())[0][0]
+        kappa, rescaling = self._parts.project(self._number, steps, noise)
+        if noise.generator is not None:
+            root = int(noise.generator.integers(2**63))
+            noise = Noise(noise.n_paths, stream(root, self._number))
+        error = self._errors(centre, noise) + rescaling
+        return {"kappa": kappa, "error": error.astype(np.float32)}
+
+    def details(self) -> dict[str, str]:
+        models = self._parts.ratios
+        return super().details() | {"Scores of the ratios": models.describe()}
