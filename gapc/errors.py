@@ -183,10 +183,11 @@ def merged() -> Iterator[list[Notice]]:
 
 @contextmanager
 def naming(name: object) -> Iterator[None]:
-    """Put a name, such as a population's, before each warning and any error."""
+    """Put a name, such as a population's, before each warning and any error, unless it is ""."""
+    prefix = "" if isinstance(name, str) and not name else f"{name}: "
     with collected() as notices:
         try:
             yield
         except GapcError as error:
-            raise type(error)(f"{name}: {error}") from None
-    reissue(replace(notice, template=f"{name}: {notice.template}") for notice in notices)
+            raise type(error)(f"{prefix}{error}") from None
+    reissue(replace(notice, template=prefix + notice.template) for notice in notices)

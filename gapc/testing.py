@@ -1,9 +1,10 @@
 """The contract that every predictor keeps, as a check that plugin authors can run."""
 
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from gapc._noise import Noise, stream
 from gapc.core import Fit, Predictor
 from gapc.core.fit import source_of
 from gapc.core.options import options_of, title
+from gapc.core.predictor import is_joint
 from gapc.data import MortalityData
 from gapc.data.mortality import data_of, population_of
 from gapc.errors import GapcError, collected
@@ -26,7 +28,9 @@ _HORIZON = 6
 _PATHS = 60
 
 
-def check_predictor(spec: Spec, data: MortalityData | None = None, **options: Any) -> None:
+def check_predictor(
+    spec: Spec, data: MortalityData | Mapping[Any, MortalityData] | None = None, **options: Any
+) -> None:
     """Raise ``AssertionError`` if a predictor breaks the contract, naming each part broken.
 
     Inputs stay untouched; fits and seeds repeat; results pickle; tables are labelled and finite;
@@ -37,9 +41,10 @@ def check_predictor(spec: Spec, data: MortalityData | None = None, **options: An
     ----------
     spec : str or Predictor
         A name from `gapc.models`, a formula, or a predictor to copy with changes.
-    data : MortalityData, optional
-        By default Danish women, ages 0-95+, 1983-2012. A model with a ``reference`` option that
-        cannot do without one gets both sexes.
+    data : MortalityData or mapping, optional
+        By default Danish women, ages 0-95+, 1983-2012; a joint model gets the men too. A model
+        with a ``reference`` option that cannot do without one gets the total of both. With a
+        mapping, every population's view must keep the contract.
     **options
         Passed to `gapc.model`.
 
@@ -50,30 +55,50 @@ def check_predictor(spec: Spec, data: MortalityData | None = None, **options: An
     """
     predictor = model(spec, **options)
     if data is None:
-        data = datasets.denmark("female").select(years=(1983, 2012)).close_at(95)
+        both = {
+            sex: datasets.denmark(sex).select(years=(1983, 2012)).close_at(95)
+            for sex in ("female", "male")
+        }
+        data = both if is_joint(predictor) else both["female"]
         needed = options_of(predictor).get("reference", {}).get("required")
         if needed and not getattr(predictor, "reference", None):
             predictor = model(predictor, reference=datasets.denmark("total").close_at(95))
-    case = _Case(predictor, data)
+    if isinstance(data, Mapping):
+        cases = [_Case(predictor, one, data, name) for name, one in data.items()]
+    elif is_joint(predictor):
+        cases = [_Case(predictor, data, {"data": data}, "data")]
+    else:
+        cases = [_Case(predictor, data)]
     broken = []
     with collected():
-        for check in _CHECKS:
+        for case, check in product(cases, _CHECKS):
             try:
                 check(case)
             except Exception as error:
-                broken.append(f"- {check.__doc__} {type(error).__name__}: {error}")
+                whose = f"{case.name}: " * (len(cases) > 1)
+                broken.append(f"- {whose}{check.__doc__} {type(error).__name__}: {error}")
     if broken:
         raise AssertionError("\n".join([f"{title(predictor)} breaks the contract:", *broken]))
 
 
 @dataclass
 class _Case:
+    """One population's data, which may be the one with this `name` among `several`."""
+
     predictor: Predictor
     data: MortalityData
+    several: Mapping[Any, MortalityData] | None = None
+    name: Any = None
 
     @cached_property
     def fit(self) -> Fit:
-        return self.predictor.fit(self.data)
+        return self.refitted(lambda data: data)
+
+    def refitted(self, change: Callable[[MortalityData], MortalityData]) -> Fit:
+        """The fit after every population's data are changed alike."""
+        if self.several is None:
+            return self.predictor.fit(change(self.data))
+        return self.predictor.fit({k: change(one) for k, one in self.several.items()})[self.name]
 
     @property
     def indicator(self) -> str:
@@ -114,7 +139,7 @@ def _inputs_untouched(case: _Case) -> None:
 
 def _repeats(case: _Case) -> None:
     """Fits and seeds repeat."""
-    again = case.predictor.fit(case.data)
+    again = case.refitted(lambda data: data)
     _same(case.forecast(case.fit), case.forecast(again), "two fits give different forecasts")
     _same(case.paths(case.fit), case.paths(again), "one seed gives different paths")
     _require((case.paths(again, 2) != case.paths(again)).any(), "two seeds give the same paths")
@@ -179,18 +204,20 @@ def _paths_surround_forecast(case: _Case) -> None:
 
 def _excluded_cells(case: _Case) -> None:
     """Excluded cells have no effect."""
-    data = case.data
-    ages, years = data.ages, data.years
-    excluded = data.exclude(
-        years=[years[len(years) // 2], years[-1]], cohorts=[years[-3] - ages[len(ages) // 2]]
-    )
-    grid = population_of(excluded).grid
-    factor = np.where(grid.weights == 0, 1.7, 1.0)
-    deaths = None if grid.deaths is None else grid.deaths * factor
-    spoilt = replace(grid, rates=grid.rates * factor, deaths=deaths)
-    first, second = map(
-        case.predictor.fit, [excluded, data_of(population_of(excluded).changed(spoilt))]
-    )
+    ages, years = case.data.ages, case.data.years
+
+    def excluded(data: MortalityData) -> MortalityData:
+        cohort = years[-3] - ages[len(ages) // 2]
+        return data.exclude(years=[years[len(years) // 2], years[-1]], cohorts=[cohort])
+
+    def spoilt(data: MortalityData) -> MortalityData:
+        population = population_of(excluded(data))
+        grid = population.grid
+        factor = np.where(grid.weights == 0, 1.7, 1.0)
+        deaths = None if grid.deaths is None else grid.deaths * factor
+        return data_of(population.changed(replace(grid, rates=grid.rates * factor, deaths=deaths)))
+
+    first, second = map(case.refitted, [excluded, spoilt])
     _require(np.isfinite(case.forecast(first)).all(axis=None), "the forecast is not finite")
     _same(case.forecast(first), case.forecast(second), "the forecast moved")
     _same(case.paths(first), case.paths(second), "the paths moved")
@@ -199,9 +226,24 @@ def _excluded_cells(case: _Case) -> None:
 def _excluded_final_years(case: _Case) -> None:
     """Excluding the final years is ending the data before them."""
     years = case.data.years
-    excluded = case.forecast(case.predictor.fit(case.data.exclude(years=list(years[-2:]))))
-    ended = case.predictor.fit(case.data.select(years=(years[0], years[-3])))
+    excluded = case.forecast(case.refitted(lambda data: data.exclude(years=list(years[-2:]))))
+    ended = case.refitted(lambda data: data.select(years=(None, years[-3])))
     _same(excluded, case.forecast(ended, _HORIZON + 2).iloc[:, 2:], "the forecasts differ", 1e-8)
+
+
+def _populations_together(case: _Case) -> None:
+    """A joint forecast is that of each population's view, and joint paths repeat and pickle."""
+    if case.several is None:
+        return
+    fit = case.predictor.fit(case.several)
+    last = max(one.years[-1] for one in fit.data.values())
+    steps = _HORIZON + int(last - case.data.years[-1]) // case.step
+    joint = fit.forecast(_HORIZON * case.step)[case.name].table(case.indicator)
+    _same(joint, case.forecast(case.fit, steps), "the forecasts differ")
+    first, second = (fit.simulate(_HORIZON * case.step, n_paths=_PATHS, seed=1) for _ in range(2))
+    second = pickle.loads(pickle.dumps(second))
+    paths = (simulation[case.name].to_numpy(case.indicator) for simulation in (first, second))
+    _same(next(paths), next(paths), "one seed gives different paths")
 
 
 _CHECKS: tuple[Callable[[_Case], None], ...] = (
@@ -213,4 +255,5 @@ _CHECKS: tuple[Callable[[_Case], None], ...] = (
     _paths_surround_forecast,
     _excluded_cells,
     _excluded_final_years,
+    _populations_together,
 )

@@ -1,4 +1,4 @@
-"""Run every notebook. With ``--save``, keep the output in the notebooks themselves."""
+"""Run the notebooks named, or all. With ``--save``, keep the output in the notebooks."""
 
 import sys
 from pathlib import Path
@@ -16,7 +16,8 @@ warnings.formatwarning = lambda message, category, *rest: f"{category.__name__}:
 
 
 def main() -> None:
-    for path in sorted(HERE.glob("*.ipynb")):
+    named = [Path(word) for word in sys.argv[1:] if word != "--save"]
+    for path in named or sorted(HERE.glob("*.ipynb")):
         print(path.name, flush=True)
         notebook = nbformat.read(path, as_version=4)
         notebook.cells.insert(0, nbformat.v4.new_code_cell(SET_UP))

@@ -9,15 +9,24 @@ import pytest
 import gapc
 from gapc.families.formula.bootstrap import Bootstrap
 from gapc.families.formula.fit import GapcFit
+from gapc.families.formula.joint import JointBootstrap, LikelihoodFit
+from gapc.projection.joint import JointSimulation
 
 ROOT = Path(__file__).parents[1]
 PROMISED = (ROOT / "tests" / "public_interface.txt").read_text().splitlines()
 CALLS = [line.partition("(")[0] for line in PROMISED if "(" in line]
+UNEXPORTED = {
+    "bootstrap": Bootstrap,
+    "fit[lc]": GapcFit,
+    "joint": LikelihoodFit,
+    "joint_bootstrap": JointBootstrap,
+    "joint_simulation": JointSimulation,
+}
 
 
 def find(name):
     first, *rest = name.split(".")
-    found = {"bootstrap": Bootstrap, "fit[lc]": GapcFit}.get(first) or getattr(gapc, first)
+    found = UNEXPORTED.get(first) or getattr(gapc, first)
     return getattr(found, rest[0]) if rest else found
 
 

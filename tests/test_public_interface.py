@@ -4,6 +4,7 @@ import inspect
 import re
 import subprocess
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 import click
@@ -64,6 +65,14 @@ def python_names():
     for name in ("lc", "lc-svd", "hu", "maxent", "bohk-rau", "average", "auto", "rwd", "e-rwd"):
         yield from members(f"fit[{name}]", gapc.fit(name, data), dir(gapc.Fit))
     yield from members("bootstrap", gapc.fit("lc", data).bootstrap(2, seed=1))
+    both = {"female": gapc.datasets.denmark("female").select(ages=(80, 99)), "male": data}
+    joint, mapping = gapc.fit("lc", both), dir(Mapping)
+    yield from members("joint", joint, mapping)
+    yield from members("joint_forecast", joint.forecast(1), mapping)
+    yield from members("joint_simulation", joint.simulate(1), mapping)
+    yield from members("joint_bootstrap", joint.bootstrap(2, seed=1), mapping)
+    li_lee = gapc.fit("li-lee-poisson", both, reference=both["female"])
+    yield from members("joint[li-lee-poisson]", li_lee, dir(joint))
 
 
 def interface():

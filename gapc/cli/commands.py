@@ -120,7 +120,7 @@ def forecast(**options: Any) -> None:
 @shared.simulation_options(horizon=10, paths=0)
 @click.option("--train", type=int, help="Years in a rolling window. By default it expands.")
 @click.option("--origins", type=shared.Numbers(), help="Last fitted years. By default all.")
-@click.option("--by", type=click.Choice(["horizon", "age", "origin"]), multiple=True)
+@click.option("--by", type=click.Choice(["horizon", "age", "origin", "population"]), multiple=True)
 @click.option("--jobs", default=1, show_default=True, help="Workers; -1 is every core.")
 @shared.output_option(_TABLE_HELP)
 @shared.reader_options
@@ -139,15 +139,18 @@ def models() -> None:
     """List the models."""
     for name, row in gapc.models().iterrows():
         only = "" if row["gives"] == "every indicator" else f" Gives only {row['gives']}."
-        click.echo(f"{name:<12} {row['equation']}\n{'':<12} {row['source']}.{only}")
+        click.echo(f"{name:<17} {row['equation']}\n{'':<17} {row['source']}.{only}")
 
 
-def _save(table: pd.DataFrame, data: gapc.MortalityData, options: dict[str, Any]) -> None:
+def _save(table: pd.DataFrame, data: Any, options: dict[str, Any]) -> None:
     if options["output"] is not None:
         from gapc.cli import loading
+        from gapc.core.populations import by_name
         from gapc.data.mortality import population_of
 
-        about = {"Data": population_of(data).outline, "Notes": " ".join(data.notes)}
+        members = by_name(data).values()
+        about = {"Data": "\n".join(population_of(one).outline for one in members)}
+        about["Notes"] = " ".join(dict.fromkeys(note for one in members for note in one.notes))
         about["Warnings"] = "\n".join(messages.warnings_so_far()) or "None"
         about |= {"Version": gapc.__version__, "Command": shared.command_line(**options)}
         output.write_table(options["output"], table, about | loading.fingerprints(options))

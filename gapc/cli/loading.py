@@ -2,16 +2,17 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import click
 
 from gapc.cli import output
-from gapc.cli.options import CLASSICS, READER_OPTIONS
+from gapc.cli.options import CLASSICS, JOINT_CLASSICS, READER_OPTIONS
 from gapc.data import MortalityData
 from gapc.data.mortality import data_of, population_of
+from gapc.errors import naming
 
 PENSION_AGES = (55, 89)
 RECENT_YEARS = 50
@@ -22,8 +23,8 @@ def load(
     suffixes: tuple[str, ...] = output.TABLE_SUFFIXES,
     *,
     pension_window: bool = False,
-) -> MortalityData:
-    """Read, pool, select, extend, exclude and reweight, in that order.
+) -> MortalityData | dict[str, MortalityData]:
+    """Read, pool, select, extend, exclude and reweight, in that order. Several sexes give a dict.
 
     Defaults taken are written into `options`.
     With `pension_window`, ages and years that were not chosen become 55-89 and the last 50: most
@@ -31,30 +32,65 @@ def load(
     first.
     """
     output.check(options["output"], [str(file) for file in _files(options).values()], suffixes)
-    data = _read(options)
+    if options["deaths"] is None:
+        options["sex"] = options["sex"] or "male"
+    by_default = options["models"] == CLASSICS
+    data = by_sex(options, lambda sex: _prepared(_read(options, sex), options, pension_window))
+    if by_default and isinstance(data, dict):
+        options["models"] += JOINT_CLASSICS
+    return data
+
+
+def by_sex(
+    options: Mapping[str, Any], read: Callable[[str | None], MortalityData]
+) -> MortalityData | dict[str, MortalityData]:
+    """The data of the one sex asked for, or of each of several by its standard name."""
+    if "," not in (options["sex"] or ""):
+        return read(options["sex"])
+    several = {}
+    for sex in map(str.strip, options["sex"].split(",")):
+        if sex:
+            with naming(sex):
+                data = read(sex)
+        if not sex or (data.sex or sex) in several:
+            raise click.UsageError("--sex lists each sex once, as in --sex female,male.")
+        several[data.sex or sex] = data
+    return several
+
+
+def _prepared(data: MortalityData, options: dict[str, Any], pension_window: bool) -> MortalityData:
     if options["close_at"] is not None:
         data = data.close_at(options["close_at"])
     if pension_window:
         data = _default_window(data, options)
     chosen = data.select(ages=options["ages"], years=options["years"])
-    years, cohorts = (
-        [number for numbers in options[name] for number in numbers]
-        for name in ("exclude_years", "exclude_cohorts")
-    )
     if options["extend"] is not None:
         chosen = chosen.extend(options["extend"])
-    chosen = chosen.exclude(years=years, cohorts=cohorts)
-    weights = [pair for pairs in options["reweight"] for pair in pairs]
-    if len(dict(weights)) < len(weights):
-        raise click.UsageError("--reweight gives a year more than one weight.")
-    if weights:
-        chosen = chosen.reweight(years=dict(weights))
+    chosen = _weighted(chosen, options)
     click.echo(f"Data: {population_of(chosen).outline}", err=True)
     if options["models"] == CLASSICS and not population_of(chosen).grid.has_cohorts:
         options["models"] = ("lc", "cbd")
         note = "The cohort models are left out: they need ages and years in groups of one width."
         return _noted(chosen, note)
     return chosen
+
+
+def _weighted(data: MortalityData, options: Mapping[str, Any]) -> MortalityData:
+    years, cohorts = (
+        [number for numbers in options[name] for number in numbers]
+        for name in ("exclude_years", "exclude_cohorts")
+    )
+    weights = [pair for pairs in options["reweight"] for pair in pairs]
+    if len(dict(weights)) < len(weights):
+        raise click.UsageError("--reweight gives a year more than one weight.")
+    data = data.exclude(years=years, cohorts=cohorts)
+    return data.reweight(years=dict(weights)) if weights else data
+
+
+def on_chosen_years(reference: MortalityData, options: Mapping[str, Any]) -> MortalityData:
+    """A reference that is fitted in its own right, with the command's choice of years."""
+    with naming("reference"):
+        return _weighted(reference.select(years=options["years"]), options)
 
 
 def _noted(data: MortalityData, *notes: str) -> MortalityData:
@@ -81,7 +117,7 @@ def _files(options: Mapping[str, Any]) -> dict[str, Path]:
     return {name: Path(file) for name, file in files.items() if file}
 
 
-def _read(options: dict[str, Any]) -> MortalityData:
+def _read(options: dict[str, Any], sex: str | None) -> MortalityData:
     from gapc import datasets
     from gapc.io import read
 
@@ -99,9 +135,8 @@ def _read(options: dict[str, Any]) -> MortalityData:
             raise click.UsageError(
                 f"--{name.replace('_', '-')} applies to a file, and none is given."
             )
-        options["sex"] = options["sex"] or "male"
-        return datasets.denmark(options["sex"].lower())
-    return read(options["deaths"], options["exposures"], sex=options["sex"], **given)
+        return datasets.denmark(str(sex).lower().replace("both", "total"))
+    return read(options["deaths"], options["exposures"], sex=sex, **given)
 
 
 def _typed(option: str, name: str, text: str) -> Any:

@@ -10,6 +10,7 @@ import click
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 CLASSICS = ("lc", "cbd", "apc", "rh", "m7", "plat")
+JOINT_CLASSICS = ("common-factor", "common-age-effect", "joint-kappa")
 
 
 class Span(click.ParamType):
@@ -94,7 +95,11 @@ _FILE = click.Path(exists=True, dir_okay=False)
 data_options = together(
     click.argument("deaths", type=_FILE, required=False),
     click.argument("exposures", type=_FILE, required=False),
-    click.option("--sex", help="female, male or total. The bundled data default to male."),
+    click.option(
+        "--sex",
+        help="female, male or total; female,male fits the two together. The bundled data default "
+        "to male.",
+    ),
     click.option("--ages", type=Span(), help="Ages to fit, such as 55-89 or 0-."),
     click.option("--years", type=Span(), help="Years to fit, such as 1980-2019."),
     click.option("--exclude-years", type=Numbers(), multiple=True, help="Such as 2020-2022."),

@@ -8,6 +8,7 @@ import click
 
 import gapc
 from gapc._checks import suggest
+from gapc.cli.loading import by_sex, on_chosen_years
 from gapc.core.options import options_of
 from gapc.errors import OptionError
 
@@ -30,10 +31,19 @@ def predictors(options: Mapping[str, Any], skip: Collection[str] = ()) -> dict[s
     for name in settings:
         if name not in known:
             raise OptionError(f"None of the models has the option {name}=.{suggest(name, known)}")
-    return {
-        label: gapc.model(model, **{k: v for k, v in settings.items() if k in options_of(model)})
-        for label, model in models.items()
-    }
+    return {label: _with(model, settings, options) for label, model in models.items()}
+
+
+def _with(
+    model: gapc.Predictor, settings: Mapping[str, Any], options: Mapping[str, Any]
+) -> gapc.Predictor:
+    traits = options_of(model)
+    own = {name: value for name, value in settings.items() if name in traits}
+    if isinstance(own.get("reference"), dict) and not traits["reference"].get("by_population"):
+        raise click.UsageError(f"{model.name} takes one reference, so give --sex one sex.")
+    if "reference" in own and "until" in traits["reference"]:
+        own["reference"] = on_chosen_years(own["reference"], options)
+    return gapc.model(model, **own)
 
 
 def mention_calibrated(models: Mapping[str, gapc.Predictor], options: Mapping[str, Any]) -> None:
@@ -53,7 +63,7 @@ def _settings(options: Mapping[str, Any]) -> dict[str, Any]:
     files = given["reference"] or ()
     if len(files) > 2:
         raise click.UsageError("--reference takes the deaths, and then the exposures: two files.")
-    given["reference"] = gapc.read(*files, sex=options["sex"]) if files else None
+    given["reference"] = by_sex(options, lambda sex: gapc.read(*files, sex=sex)) if files else None
     for name in ("period", "cohort"):
         if given[name] is not None:
             given[name] = _dynamics(options[name])

@@ -19,6 +19,11 @@ from gapc.errors import DataError, OptionError, naming
 MOST_POPULATIONS = 200
 
 
+def by_name(result: Any) -> Mapping[Any, Any]:
+    """Data or results by population. A single population has the empty name."""
+    return result if isinstance(result, Mapping) else {"": result}
+
+
 def matched(data: Mapping[Any, Any]) -> dict[Any, MortalityData]:
     """The populations, if they have the same ages and enough years in common."""
     if not 1 <= len(data) <= MOST_POPULATIONS:
@@ -55,13 +60,21 @@ def _check_ages(*pair: tuple[str, Grid]) -> None:
 def check_periods(*pair: tuple[str, Grid]) -> None:
     """Refuse two populations, each with its name, whose years are not grouped alike."""
     (name, ours), (other, theirs) = ((label, grid.periods) for label, grid in pair)
-    starts, widths = np.unique(np.hstack([[p.starts, p.widths] for p in (ours, theirs)]), axis=1)
+    starts, widths = _united([ours, theirs])
     if ours.step != theirs.step or (np.diff(starts) < widths[:-1]).any():
         raise DataError(
             f"The populations' years must be grouped alike, but {name} has {ours.describe()} in "
             f"periods of {ours.step} and {other} has {theirs.describe()} in periods of "
             f"{theirs.step}. Select whole periods that start in the same years."
         )
+
+
+def _united(axes: list[Axis]) -> Array:
+    """The start and the width of every period that any has, in order."""
+    periods = [np.array([axis.starts, axis.widths]) for axis in axes]
+    if all(np.array_equal(one, periods[0]) for one in periods[1:]):  # usual, and much faster
+        return periods[0]
+    return np.unique(np.hstack(periods), axis=1)
 
 
 def samples_of(data: Mapping[Any, MortalityData]) -> dict[Any, WorkingSample]:
@@ -76,9 +89,7 @@ def samples_of(data: Mapping[Any, MortalityData]) -> dict[Any, WorkingSample]:
 def timeline(samples: Iterable[WorkingSample]) -> WorkingSample:
     """A sample with every year and the largest weights of these, and no rates."""
     samples = list(samples)
-    starts, widths = np.unique(
-        np.hstack([[one.years, one.periods.widths] for one in samples]), axis=1
-    )
+    starts, widths = _united([one.periods for one in samples])
     weights = np.max([placed(one.weights.T, one.years, starts, 0.0).T for one in samples], axis=0)
     grid = Grid(samples[0].layout, Axis("year", starts, widths), weights * np.nan, weights)
     return WorkingSample(samples[0].data, grid)

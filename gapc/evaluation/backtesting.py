@@ -31,7 +31,8 @@ def backtest(
     specs : list or mapping
         The models, as names, formulas or predictors. A mapping gives each a label of your own.
     data : MortalityData or mapping
-        One population, or a mapping from names to several.
+        One population, or a mapping from names to several. A joint model is fitted to all of them
+        at each origin, and any other to each alone. Every population is scored by itself.
     horizon : int
         The number of years to forecast from each origin.
     train : int, optional

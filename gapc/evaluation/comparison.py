@@ -6,7 +6,9 @@ from typing import Any
 import pandas as pd
 
 from gapc._checks import choice, whole
-from gapc.core.options import changed
+from gapc.core import Predictor
+from gapc.core.options import changed, options_of
+from gapc.core.populations import matched
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
 from gapc.errors import (
@@ -21,6 +23,7 @@ from gapc.errors import (
 )
 from gapc.families.formula import GapcPredictor
 from gapc.families.formula.specification import resolve
+from gapc.families.joint.stages import Staged
 from gapc.families.registry import Spec, labelled
 
 _STATISTICS = ("loglik", "n_params", "n_obs", "aic", "bic", "converged")
@@ -28,7 +31,7 @@ _STATISTICS = ("loglik", "n_params", "n_obs", "aic", "bic", "converged")
 
 def compare(
     specs: Iterable[Spec] | Mapping[Any, Spec],
-    data: MortalityData,
+    data: MortalityData | Mapping[Any, MortalityData],
     *,
     link: str | None = None,
     clip: int | None = None,
@@ -39,8 +42,9 @@ def compare(
     ----------
     specs : list or mapping
         The models, as names, formulas or predictors. A mapping gives each a label of your own.
-    data : MortalityData
-        The deaths and exposures.
+    data : MortalityData or mapping
+        The deaths and exposures. For a mapping of populations, every statistic covers them all,
+        so that a joint model compares with separate fits.
     link : {"log", "logit"}, optional
         The link that presets follow. By default it is that of the formulas given, or else log.
     clip : int, optional
@@ -64,36 +68,57 @@ def compare(
 
 def fit_alike(
     specs: Iterable[Spec] | Mapping[Any, Spec],
-    data: MortalityData,
+    data: MortalityData | Mapping[Any, MortalityData],
     *,
     link: str | None = None,
     clip: int | None = None,
 ) -> dict[Any, Any]:
     """The fits that `compare` ranks, by label."""
-    population_of(data)
+    if isinstance(data, Mapping):
+        matched(data)
+    else:
+        population_of(data)
     predictors = {}
     for label, predictor in labelled(specs).items():
-        if not isinstance(predictor, GapcPredictor):
+        if not has_likelihood(predictor):
             raise ModelError(
                 f"{label!r} has no likelihood for the death counts, and so no BIC. Compare its "
                 "forecasts with gapc.backtest instead."
             )
         predictors[label] = predictor
-    link, clip = _common_link(predictors, link), _common_clip(predictors, clip)
-    fits = {}
+    formulas = {label: _formula(predictor) for label, predictor in predictors.items()}
+    common = {"link": _common_link(formulas, link), "clip": _common_clip(predictors, clip)}
+    fits: dict[Any, Any] = {}
     notices: dict[Notice, None] = {}  # every model sees the same cells: say so once
     for label, predictor in predictors.items():
         with collected() as raised:
             try:
-                fits[label] = changed(predictor, link=link, clip=clip).fit(data)
+                own = {k: v for k, v in common.items() if k in options_of(predictor)}
+                fits[label] = changed(predictor, **own).fit(data)
             except GapcError as error:
                 raise type(error)(f"{label}: {error}") from None
         for notice in raised:
             if CATEGORIES[notice.code] is not DataWarning:
                 notice = Notice(notice.code, f"{label}: {notice.template}", notice.count)
             notices[notice] = None
+    cells = {repr(label): fit.n_obs for label, fit in fits.items()}
+    if len(set(cells.values())) > 1:
+        who = "; ".join(f"{label} has {count:,}" for label, count in cells.items())
+        raise OptionError(
+            f"The models are fitted to different cells ({who}), and BIC needs the same in each. "
+            "Pass a mapping of all the populations, any reference among them."
+        )
     reissue(notices)
     return fits
+
+
+def has_likelihood(predictor: Predictor) -> bool:
+    """Whether a model has a BIC."""
+    return isinstance(predictor, GapcPredictor | Staged)
+
+
+def _formula(predictor: Any) -> GapcPredictor:
+    return predictor.formula() if isinstance(predictor, Staged) else predictor
 
 
 def ranking(fits: Mapping[Any, Any]) -> pd.DataFrame:
@@ -117,11 +142,12 @@ def _common_link(predictors: Mapping[Any, GapcPredictor], link: str | None) -> s
     return next(iter(stated.values()), "log")
 
 
-def _common_clip(predictors: Mapping[Any, GapcPredictor], clip: int | None) -> int:
+def _common_clip(predictors: Mapping[Any, Any], clip: int | None) -> int:
     stated = {repr(label): p.clip for label, p in predictors.items() if p.clip is not None}
     if clip is not None:
         stated["clip="] = whole("clip", clip, minimum=0)
     if len(set(stated.values())) > 1:
         who = "; ".join(f"{label} is {value}" for label, value in stated.items())
         raise OptionError(f"The clips differ ({who}), and BIC needs the same cells in every model.")
-    return next(iter(stated.values()), max(resolve(p).clip for p in predictors.values()))
+    usual = max(resolve(_formula(predictor)).clip for predictor in predictors.values())
+    return next(iter(stated.values()), usual)

@@ -44,6 +44,19 @@ class Plan:
         first = 0 if self.train is None else (years <= origin - self.train).sum()
         return data_of(whole_span.take(slice(None), slice(first, (years <= origin).sum())))
 
+    def all_training(self, origin: int) -> dict[Any, MortalityData]:
+        """What a joint fit is given: every population that has data in the window."""
+        first = -math.inf if self.train is None else origin - self.train
+        kept = {
+            name: one.grid.periods.starts[one.grid.effective_weights.any(axis=0)]
+            for name, one in self.populations.items()
+        }
+        return {
+            name: self.training(name, origin)
+            for name, years in kept.items()
+            if ((years > first) & (years <= origin)).any()
+        }
+
     def seed(self, population: Any, origin: int, model: Any) -> int:
         """A seed that adding a model or a population does not change."""
         names = (zlib.crc32(repr(name).encode()) for name in (population, model))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from operator import call
 from typing import Any
 
@@ -14,6 +15,7 @@ from gapc._parallel import run
 from gapc._types import Array
 from gapc.core import Predictor
 from gapc.core.options import for_windows
+from gapc.core.predictor import is_joint
 from gapc.errors import GapcError, ModelError, Notice, OptionError, collected, reissue, warn
 from gapc.evaluation.plan import Plan
 from gapc.evaluation.store import Store
@@ -43,15 +45,18 @@ class Runs:
         self.warnings: list[tuple[Any, int, Any, str]] = []
         self.unconverged = 0
         self._store = Store()
-        cases = plan.cases
-        results = run(run_trial, self._trials(), total=len(cases), n_jobs=n_jobs, label="Backtest")
-        for outcomes, case in zip(results, cases, strict=True):
-            for label, outcome in outcomes.items():
+        joint = {label: p for label, p in predictors.items() if is_joint(p)}
+        alone = {label: p for label, p in predictors.items() if label not in joint}
+        origins = sorted({origin for _, origin in plan.cases})
+        trials = chain(self._alone(alone), self._together(joint, origins))
+        total = len(plan.cases) * bool(alone) + len(origins) * bool(joint)
+        for outcomes in run(run_trial, trials, total=total, n_jobs=n_jobs, label="Backtest"):
+            for key, outcome in outcomes.items():
                 for name, content in outcome.kept.items():
-                    self._store.put((*case, label, name), content)
+                    self._store.put((*key, name), content)
                 if outcome.reason is not None:
-                    self.failures.append((*case, label, outcome.reason))
-                self.warnings += [(*case, label, text) for text in outcome.warnings]
+                    self.failures.append((*key, outcome.reason))
+                self.warnings += [(*key, text) for text in outcome.warnings]
                 self.unconverged += not outcome.converged
 
     def succeeded(self, case: tuple[Any, int], label: Any) -> bool:
@@ -136,18 +141,35 @@ class Runs:
             repairs += notices
             yield from ((case, observed[case[1]]) for case in cases if case[0] == population)
 
-    def _trials(self) -> Iterator[Trial]:
+    def _alone(self, predictors: dict[Any, Predictor]) -> Iterator[Trial]:
+        for name in self.plan.populations if predictors else ():
+            later = self._later_e(name)
+            for origin in self.plan.origins[name]:
+                data = self.plan.training(name, origin)
+                yield self._trial(origin, data, predictors, {name: later.get(origin)})
+
+    def _together(self, predictors: dict[Any, Predictor], origins: list[int]) -> Iterator[Trial]:
+        if not predictors:
+            return
+        later = {name: self._later_e(name) for name in self.plan.populations}
+        for origin in origins:
+            scored = {k: v.get(origin) for k, v in later.items() if origin in self.plan.origins[k]}
+            yield self._trial(origin, self.plan.all_training(origin), predictors, scored)
+
+    def _trial(
+        self, origin: int, data: Any, predictors: dict[Any, Predictor], later_e: dict[Any, Any]
+    ) -> Trial:
         plan = self.plan
-        for population, data in plan.populations.items():
-            predictors = {label: for_windows(p, data.grid) for label, p in self.predictors.items()}
-            later: dict[int, Array] = {}
-            if plan.n_paths:
-                with collected(), suppress(GapcError):  # there may be too few old ages for e
-                    later = plan.observed(population, Request("e"))
-            for origin in plan.origins[population]:
-                seeds = {label: plan.seed(population, origin, label) for label in predictors}
-                train = plan.training(population, origin)
-                yield Trial(train, predictors, seeds, plan.horizon, plan.n_paths, later.get(origin))
+        grid = plan.populations[next(iter(later_e))].grid
+        predictors = {label: for_windows(p, grid) for label, p in predictors.items()}
+        seeds = {(k, label): plan.seed(k, origin, label) for k in later_e for label in predictors}
+        return Trial(origin, data, predictors, seeds, plan.horizon, plan.n_paths, later_e)
+
+    def _later_e(self, population: Any) -> dict[int, Array]:
+        if self.plan.n_paths:
+            with collected(), suppress(GapcError):  # there may be too few old ages for e
+                return self.plan.observed(population, Request("e"))
+        return {}
 
 
 def _rows(axis: Any, ages: Any, given: dict[Any, int]) -> Array:

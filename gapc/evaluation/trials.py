@@ -8,6 +8,7 @@ import numpy as np
 
 from gapc._types import Array
 from gapc.core import Fit, Predictor
+from gapc.core.options import as_known_in
 from gapc.data import MortalityData, tables
 from gapc.errors import GapcError, ModelError, collected, texts
 from gapc.evaluation.store import freeze
@@ -22,14 +23,19 @@ _BATCH_BYTES = 2**27
 
 @dataclass(frozen=True)
 class Trial:
-    """One population up to one origin. `later_e` is for scoring the paths, and reaches no fit."""
+    """The data up to one origin: of one population, or of all of them for joint models.
 
-    data: MortalityData
+    `later_e` has the populations to score. It is for scoring the paths, and reaches no fit.
+    `seeds` are by population and model.
+    """
+
+    origin: int
+    data: MortalityData | dict[Any, MortalityData]
     predictors: dict[Any, Predictor]
-    seeds: dict[Any, int]
+    seeds: dict[tuple[Any, Any], int]
     horizon: int
     n_paths: int
-    later_e: Array | None
+    later_e: dict[Any, Array | None]
 
 
 @dataclass
@@ -42,32 +48,34 @@ class Outcome:
     converged: bool = True
 
 
-def run_trial(trial: Trial) -> dict[Any, Outcome]:
-    """Fit and forecast every model. No model's failure stops another."""
+def run_trial(trial: Trial) -> dict[tuple[Any, int, Any], Outcome]:
+    """Fit and forecast, by population, origin and model. No model's failure stops another."""
     outcomes = {}
     for label, predictor in trial.predictors.items():
         with collected() as notices:
             try:
-                outcome = _attempt(trial, predictor, trial.seeds[label])
+                fit = as_known_in(predictor, trial.origin).fit(trial.data)
+                each = {name: _attempt(trial, fit, name, label) for name in trial.later_e}
             except Exception as error:  # a plugin may raise anything
                 kind = "" if isinstance(error, GapcError) else f"{type(error).__name__}: "
-                outcome = Outcome(reason=f"{kind}{error}")
-        outcome.warnings = texts(notices)
-        outcomes[label] = outcome
+                each = {name: Outcome(reason=f"{kind}{error}") for name in trial.later_e}
+        for name, outcome in each.items():
+            outcome.warnings = texts(notices)
+            outcomes[name, trial.origin, label] = outcome
     return outcomes
 
 
-def _attempt(trial: Trial, predictor: Predictor, seed: int) -> Outcome:
-    fit = predictor.fit(trial.data)
+def _attempt(trial: Trial, whole: Any, name: Any, label: Any) -> Outcome:
+    fit: Fit = whole[name] if isinstance(trial.data, dict) else whole
     surfaces = surfaces_of(fit.forecast(trial.horizon))
     if not all(np.isfinite(values).all() for _, values, *_ in surfaces):
         raise ModelError("The forecast is not finite.")
     kept: dict[Any, bytes] = {"surfaces": pickle.dumps(surfaces)}
     if trial.n_paths:
         kept["fit"] = freeze(fit)
-        if trial.later_e is not None:  # the usual request, done while the workers are at hand
-            e = Request("e")
-            kept[e] = summarise_paths(fit, e, trial.later_e, trial.horizon, trial.n_paths, seed)
+        if (later := trial.later_e[name]) is not None:  # the usual request, while workers are here
+            e, seed = Request("e"), trial.seeds[name, label]
+            kept[e] = summarise_paths(fit, e, later, trial.horizon, trial.n_paths, seed)
     return Outcome(kept, converged=fit.converged)
 
 

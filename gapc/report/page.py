@@ -9,6 +9,8 @@ import jinja2
 import gapc
 from gapc._checks import spans
 from gapc._parallel import progress
+from gapc.data import MortalityData
+from gapc.data.mortality import population_of
 from gapc.lifetable import Request
 from gapc.report import figures
 from gapc.report.study import Study
@@ -27,6 +29,8 @@ def render(
     """The page as text. `advised` adds the command's flags to a message."""
     work: dict[str, Any] = {name: lambda name=name: figures.fans(study, name) for name in _FANS}
     work["residuals"] = lambda: figures.residuals(study)
+    if len(study.members) > 1:
+        work["together"] = lambda: figures.side_by_side(study)
     work |= {"backtest": study.backtest, "lifetimes": study.lifetimes}
     parts = {
         name: study.attempt(name, part)
@@ -46,18 +50,25 @@ def render(
     return environment.get_template("report.html").render(
         study=study,
         parts=parts,
-        heading=f"{name}: mortality report"
-        if (name := study.population.name)
-        else "Mortality report",
-        facts=_facts(study),
+        heading=_heading(study),
+        facts={name: _facts(data) for name, data in study.members.items()},
+        notes=dict.fromkeys(note for data in study.members.values() for note in data.notes),
         fans=[(name, Request(name).title, text) for name, text in _FANS.items()],
         provenance={"Version": f"gapc {gapc.__version__} ({libraries})", **fingerprints},
         command=command,
     )
 
 
-def _facts(study: Study) -> dict[str, str]:
-    data, grid = study.data, study.population.grid
+def _heading(study: Study) -> str:
+    population = population_of(study.first)
+    name = population.name
+    if len(study.members) > 1:
+        name = ", ".join(filter(None, [population.label, " and ".join(study.members)]))
+    return f"{name}: mortality report" if name else "Mortality report"
+
+
+def _facts(data: MortalityData) -> dict[str, str]:
+    grid = population_of(data).grid
     excluded, used = grid.weights == 0, grid.effective_weights > 0
     facts = {"Ages": grid.layout.describe(), "Years": grid.periods.describe()}
     if grid.deaths is not None and grid.exposures is not None:

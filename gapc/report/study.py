@@ -1,7 +1,7 @@
 """The modelling behind the report. A part that the data cannot support gives its reason instead."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
@@ -11,9 +11,9 @@ import pandas as pd
 
 from gapc import ensemble  # noqa: F401 (registers average)
 from gapc._checks import path_count
-from gapc.core import Fit, Predictor
-from gapc.core.fit import source_of
+from gapc.core import Predictor
 from gapc.core.options import changed, options_of
+from gapc.core.populations import by_name, matched
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
 from gapc.errors import (
@@ -23,40 +23,40 @@ from gapc.errors import (
     OptionError,
     collected,
     combine,
+    naming,
     reissue,
-    warn,
 )
 from gapc.evaluation.backtesting import backtest
-from gapc.evaluation.comparison import fit_alike, ranking
+from gapc.evaluation.comparison import fit_alike, has_likelihood, ranking
 from gapc.families.formula import GapcPredictor
 from gapc.families.registry import model
 from gapc.lifetable import Request
-from gapc.projection import Simulation
 from gapc.projection.simulation import paths_of
-from gapc.report.vetting import flaw
+from gapc.report.vetting import SHORTEST_TRAINING, flaw, warn_if_thin
 
 T = TypeVar("T")
 
 _BACKTEST_HORIZON = 10
 _BACKTEST_ORIGINS = 5
 _BACKTEST_PATHS = 200
-_SHORTEST_TRAINING = 15
-_FEW_DEATHS = 100
 
 
 class Trial(NamedTuple):
     """A fit, its paths for the fans and for whole lifetimes, and the warnings that they raised."""
 
-    fit: Fit
-    paths: Simulation
-    lifelong: Simulation
+    fit: Any
+    paths: Any
+    lifelong: Any
     notices: list[Notice]
 
 
-def _one_of_each(notices: list[Notice]) -> list[Notice]:
-    """The first warning of each kind: a forecast and its paths say much the same."""
-    first = {notice.code: notice for notice in reversed(notices)}
-    return [notice for notice in dict.fromkeys(notices) if notice == first[notice.code]]
+def _one_of_each(notices: list[Notice], names: Collection[str]) -> list[Notice]:
+    """Each population's first warning of each kind: a forecast and its paths say much the same."""
+    first: dict[tuple[str, str | None], Notice] = {}
+    for notice in notices:
+        whose = notice.template.partition(": ")[0]
+        first.setdefault((notice.code, whose if whose in names else None), notice)
+    return list(first.values())
 
 
 @dataclass(eq=False)
@@ -65,9 +65,10 @@ class Study:
 
     Those `featured` give the headline values: the calibrated projection of the best model that has
     no flaw, its classical one, and `auto`. A classical one with a flaw is only a `comparison`.
+    Several populations follow one model, and their fits and paths are joint ones.
     """
 
-    data: MortalityData
+    data: MortalityData | dict[str, MortalityData]
     predictors: dict[str, Predictor]
     long_term_rate: float | None
     link: str | None
@@ -78,21 +79,26 @@ class Study:
     interest: float
 
     def __post_init__(self) -> None:
-        self.population = population_of(self.data)
+        self.members: Mapping[str, MortalityData] = by_name(self.data)
+        if isinstance(self.data, dict):
+            matched(self.data)
+        self.first = next(iter(self.members.values()))
         self.warnings: dict[str, list[str]] = {}
         self._noted: list[Notice] = []
         self.gaps: dict[str, str] = {}
         Request("annuity", interest=self.interest)
         path_count(self.n_paths, minimum=2)
         self.table: pd.DataFrame | None = None
-        self.fits: dict[str, Fit] = {}
+        self.fits: dict[str, Any] = {}
         self.passed_over: dict[str, str] = {}
-        self.featured: dict[str, Fit] = {}
+        self.featured: dict[str, Any] = {}
         self.comparison: dict[str, str] = {}  # a label, and the flaw
-        self.paths: dict[str, Simulation] = {}
-        self._lifelong: dict[str, Simulation] = {}
+        self.paths: dict[str, Any] = {}
+        self._lifelong: dict[str, Any] = {}
         self.ages = self._ages()
-        self._warn_if_thin()
+        for name, one in self.members.items():
+            with self.noting("The data"), naming(name):
+                warn_if_thin(population_of(one).grid)
         self._assuming(model("auto"))  # a bad rate is refused before the long work
         self.predictors = {label: self._assuming(p) for label, p in self.predictors.items()}
         self.best = self._choose()
@@ -114,6 +120,10 @@ class Study:
             self.warnings.setdefault(topic, []).extend(map(str, fresh))
         reissue(fresh)
 
+    def views(self, result: Any) -> dict[str, Any]:
+        """Each population's part of a fit or of paths. A model's own reference is not shown."""
+        return dict(zip(self.members, by_name(result).values(), strict=False))
+
     def attempt(self, part: str, work: Callable[[], T]) -> T | None:
         """The result of some work, or None with the reason in `gaps`."""
         try:
@@ -124,17 +134,18 @@ class Study:
 
     def backtest(self) -> tuple[pd.DataFrame, dict[str, Any]]:
         """Scores from the last few origins, and the design."""
-        step = self.population.grid.periods.step
-        years = self.data.years[self.population.grid.effective_weights.any(axis=0)]
-        first = years[0] + max(_SHORTEST_TRAINING, 5 * step) - step
+        grid = population_of(self.first).grid
+        step, years = grid.periods.step, self.first.years[grid.effective_weights.any(axis=0)]
+        first = years[0] + max(SHORTEST_TRAINING, 5 * step) - step
         horizon = int(min(_BACKTEST_HORIZON, years[-1] - first))
         if horizon < step:
             raise ModelError(f"A backtest needs more than {first - years[0] + step} years of data.")
         origins = years[(years >= first) & (years <= years[-1] - horizon)]
         origins = origins[:: -max(2 // step, 1)][:_BACKTEST_ORIGINS][::-1]
         models = {**self.predictors, **{label: fit.predictor for label, fit in self.fits.items()}}
-        if self.table is not None:  # both projections, of the model followed or else of the first
-            label = self.best or self.table.index[0]
+        # Both projections, of the model followed or else of the first.
+        label = "" if self.table is None else self.best or self.table.index[0]
+        if isinstance(models.get(label), GapcPredictor):
             classical = models.pop(label)
             models[f"{label}, calibrated"] = self._calibrated(classical)
             models[f"{label}, classical"] = classical
@@ -147,7 +158,7 @@ class Study:
                 n_paths=_BACKTEST_PATHS,
                 seed=self.seed,
             )
-            indicator = "e" if self.attempt("e", lambda: self.data.table("e")) is not None else "q"
+            indicator = "e" if self.attempt("e", lambda: self.first.table("e")) is not None else "q"
             scores = result.scores(indicator, benchmark=None).sort_values("mae")
             ages = None  # all of them
             if indicator == "e" and any("m" not in p.gives for p in self.predictors.values()):
@@ -161,17 +172,21 @@ class Study:
             "failed": failed,
         }
 
-    def lifetimes(self) -> pd.DataFrame:
+    def lifetimes(self) -> dict[str, pd.DataFrame]:
         """Life expectancy and annuity values in the first forecast year, by cohort if possible."""
-        table = self.attempt("lifetimes", lambda: self._lifetimes("cohort"))
-        return self._lifetimes("period") if table is None else table
 
-    def _lifetimes(self, basis: str) -> pd.DataFrame:
+        def tables(basis: str) -> dict[str, pd.DataFrame]:
+            return {name: self._lifetimes(name, basis) for name in self.members}
+
+        return self.attempt("lifetimes", lambda: tables("cohort")) or tables("period")
+
+    def _lifetimes(self, name: str, basis: str) -> pd.DataFrame:
         ages = self._pension_ages
         annuity = Request("annuity", basis, self.interest)
         rows = {}
         for label in self.featured:
-            paths = paths_of((self._lifelong if annuity.diagonal else self.paths)[label])
+            joint = (self._lifelong if annuity.diagonal else self.paths)[label]
+            paths = paths_of(self.views(joint)[name])
             for request in dict.fromkeys([Request("e"), Request("e", basis), annuity]):
                 bounds = paths.quantiles(
                     request, paths.horizon.rows(request, ages), [0.5, 0.025, 0.975]
@@ -180,30 +195,12 @@ class Study:
                     rows[request.title, age, label] = bounds[:, place, 0]
         return pd.DataFrame(rows, ["median", "lower", "upper"]).T
 
-    def _warn_if_thin(self) -> None:
-        """Warn of few deaths, or of a short series."""
-        grid = self.population.grid
-        used = grid.effective_weights > 0
-        years = int(used.any(axis=0) @ grid.periods.widths)
-        yearly = np.inf if grid.deaths is None else grid.deaths[used].sum() / max(years, 1)
-        with self.noting("The data"):
-            for lacking, what in (
-                (years < _SHORTEST_TRAINING, f"{years} years"),
-                (yearly < _FEW_DEATHS, f"{yearly:.0f} deaths a year"),
-            ):
-                warn(
-                    "thin-data",
-                    f"There are only {what}, too few to learn a trend from. A fitted model's "
-                    "intervals leave out much of that doubt.",
-                    lacking,
-                )
-
     def _choose(self) -> str | None:
         """Compare the models that have a BIC, and name the one to feature."""
-        formulas = {k: p for k, p in self.predictors.items() if isinstance(p, GapcPredictor)}
+        formulas = {k: p for k, p in self.predictors.items() if has_likelihood(p)}
         if not formulas and (self.link or self.clip is not None):
             raise OptionError("The link and the clip apply to GAPC models, and none was chosen.")
-        if formulas and self.data.has_counts:
+        if formulas and self.first.has_counts:
             with self.noting("Fitting the models"):
                 self.fits = fit_alike(formulas, self.data, link=self.link, clip=self.clip)
             self.table = ranking(self.fits)
@@ -215,11 +212,16 @@ class Study:
                 break
             trial = self._trial(predictor)
             self.fits[label] = trial.fit
-            if (reason := flaw(trial.notices)) is None:
-                self._show(label, trial)
+            if self._feature(label, trial):
                 return label
-            self.passed_over[label] = reason
         return None
+
+    def _feature(self, label: str, trial: Trial) -> bool:
+        if reason := flaw(trial.notices):
+            self.passed_over[label] = reason
+        else:
+            self._show(label, trial)
+        return not reason
 
     def _follow(self, label: str) -> bool:
         """Feature a formula's projections, unless the calibrated one has a flaw."""
@@ -227,6 +229,8 @@ class Study:
         if not fit.converged:
             self.passed_over[label] = "it did not converge"
             return False
+        if not isinstance(fit.predictor, GapcPredictor):  # it has one projection
+            return self._feature(label, self._trial(fit))
         try:
             calibrated = self._trial(self._calibrated(fit.predictor))
         except ModelError as error:
@@ -260,21 +264,24 @@ class Study:
         self.fits["auto"] = trial.fit
         return trial
 
-    def _trial(self, candidate: Predictor | Fit) -> Trial:
+    def _trial(self, candidate: Any) -> Trial:
         """The very paths that the page would show, so that no flaw can turn up later."""
         with collected() as notices:
-            fit = candidate if isinstance(candidate, Fit) else candidate.fit(self.data)
+            fit = candidate.fit(self.data) if isinstance(candidate, Predictor) else candidate
             fit.forecast(self.horizon)
             paths = lifelong = self._simulate(fit, self.horizon)
         annuity = Request("annuity", "cohort", self.interest)
         with collected() as later, suppress(GapcError):  # `lifetimes` gives the reason
-            row = paths_of(paths).horizon.rows(Request("e"), self._pension_ages).min(keepdims=True)
-            lifelong = self._simulate(fit, annuity.years_spanned(source_of(fit).seen.layout, row))
-        return Trial(fit, paths, lifelong, _one_of_each([*notices, *later]))
+            horizon = paths_of(next(iter(by_name(paths).values()))).horizon
+            row = horizon.rows(Request("e"), self._pension_ages).min(keepdims=True)
+            lifelong = self._simulate(fit, annuity.years_spanned(horizon.source.seen.layout, row))
+        return Trial(fit, paths, lifelong, _one_of_each([*notices, *later], self.members))
 
-    def _simulate(self, fit: Fit, horizon: int) -> Simulation:
+    def _simulate(self, fit: Any, horizon: int) -> Any:
         paths = fit.simulate(horizon, n_paths=self.n_paths, seed=self.seed)
-        paths_of(paths).review()
+        for name, view in self.views(paths).items():
+            with naming(name):
+                paths_of(view).review()
         return paths
 
     def _show(self, label: str, trial: Trial) -> None:
@@ -290,7 +297,7 @@ class Study:
 
     def _ages(self) -> list[int]:
         """Three ages to show: the usual ones if the data have them."""
-        ages = self.data.ages
+        ages = self.first.ages
         for wanted in ([0, 65, 85], [65, 75, 85]):
             if np.isin(wanted, ages).all():
                 return wanted

@@ -1,10 +1,15 @@
-"""What keeps a forecast from being featured: the warnings that call it bad, by code."""
+"""What is wrong with the data, and the warnings that keep a forecast from being featured."""
 
 from collections.abc import Iterable
 
-from gapc.errors import Notice
+import numpy as np
+
+from gapc.data.grid import Grid
+from gapc.errors import Notice, warn
 from gapc.projection.checks import RUNAWAY
 
+SHORTEST_TRAINING = 15
+_FEW_DEATHS = 100
 _FLAWS = {
     "not-converged": "it did not converge",
     "unconverged-forecast": "it did not converge",
@@ -21,3 +26,20 @@ def flaw(notices: Iterable[Notice]) -> str | None:
     """The first reason among these warnings not to use a forecast, if there is one."""
     codes = {notice.code for notice in notices}
     return next((reason for code, reason in _FLAWS.items() if code in codes), None)
+
+
+def warn_if_thin(grid: Grid) -> None:
+    """Warn of few deaths, or of a short series."""
+    used = grid.effective_weights > 0
+    years = int(used.any(axis=0) @ grid.periods.widths)
+    yearly = np.inf if grid.deaths is None else grid.deaths[used].sum() / max(years, 1)
+    for lacking, what in (
+        (years < SHORTEST_TRAINING, f"{years} years"),
+        (yearly < _FEW_DEATHS, f"{yearly:.0f} deaths a year"),
+    ):
+        warn(
+            "thin-data",
+            f"There are only {what}, too few to learn a trend from. A fitted model's "
+            "intervals leave out much of that doubt.",
+            lacking,
+        )

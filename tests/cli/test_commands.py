@@ -162,3 +162,36 @@ def test_columns_by_position_and_a_range_of_years(pensioners):
     long.to_csv("long.csv", header=["a", "b"])
     line = "compare long.csv --model lc --columns deaths=2 --columns exposures=3"
     assert "years 1990-2010" in run(f"{line} --where year=1990-2010").stderr
+
+
+def test_two_sexes_are_forecast_together_and_both_is_still_the_total():
+    line = "forecast --ages 60-89 --model common-factor --horizon 2 --paths 50 --sex"
+    table = pd.read_csv(io.StringIO(run(f"{line} female,male").stdout)).query("age == 65")
+    both = {sex: gapc.datasets.denmark(sex).select(ages=(60, 89)) for sex in ("female", "male")}
+    for sex, paths in gapc.fit("common-factor", both).simulate(2, n_paths=50, seed=1).items():
+        upper = table.loc[table["population"] == sex, "upper"]
+        assert upper.tolist() == pytest.approx(paths.interval("e", age=65)["upper"].tolist())
+    assert run(f"{line} both").stdout == run(f"{line} total").stdout
+    assert "each sex once" in run(f"{line} male,Male", 2).stderr
+
+
+def test_two_sexes_are_compared_and_scored():
+    assert "joint-kappa" in run("compare --ages 70-79 --sex female,male").stdout
+    run("backtest --ages 70-89 --sex female,male --model joint-kappa --origins 2000 -o s.csv")
+    assert pd.read_csv("s.csv")["population"].tolist() == ["female", "male"]
+
+
+def test_a_books_reference_takes_the_commands_years(data_dir, hmd):
+    book, nation = (
+        [data_dir / "hmd" / f"{code}.{name}_1x1.txt" for name in ("Deaths", "Exposures")]
+        for code in ("DNK", "SWE")
+    )
+    line = f"forecast {book[0]} {book[1]} --reference {nation[0]} --reference {nation[1]}"
+    line += " --model m7-m5 --ages 65-89 --years 1990-2020 --exclude-years 2020 --horizon 1"
+    table = pd.read_csv(io.StringIO(run(f"{line} --sex male").stdout))
+    book, nation = (
+        hmd(code, "male").select(ages=(65, 89), years=(1990, 2019)) for code in ("DNK", "SWE")
+    )
+    wanted = gapc.fit("m7-m5", book, reference=nation).forecast(2)["book"].table("e")[2021]
+    assert table.query("population == 'book'")["forecast"].tolist() == pytest.approx(wanted)
+    assert "one reference" in run(f"{line} --sex male,female", 2).stderr

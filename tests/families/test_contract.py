@@ -5,8 +5,10 @@ import pytest
 
 import gapc
 from gapc.core.options import options_of
+from gapc.core.predictor import is_joint
 
-NAMES = list(gapc.models().index)
+EVERY = list(gapc.models().index)
+NAMES = [name for name in EVERY if not is_joint(gapc.model(name))]
 FORMULAS = [name for name in NAMES if "~" in gapc.model(name).equation]
 ONE_SERIES_AN_AGE = ["e-arima", "e-ets"]  # slow on all ages, and no different
 # Here the model's own maximum-likelihood fit forecasts badly, so the library must warn.
@@ -18,7 +20,7 @@ def fit(name, data, reference):
     return gapc.fit(name, data, **({"reference": reference} if needs else {}))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", EVERY)
 def test_contract(name):
     old = gapc.datasets.denmark("female").select(ages=(85, 99), years=(1983, 2012))
     gapc.testing.check_predictor(name, old if name in ONE_SERIES_AN_AGE else None)

@@ -238,3 +238,15 @@ def test_columns_by_heading_or_position():
     check(gapc.read_table(io.StringIO("a,b,c,k\n" + rows), columns={"age": "B", "deaths": "k"}))
     with pytest.raises(gapc.ReadError, match="no column 'kk'.*Did you mean 'k'"):
         gapc.read_table(io.StringIO("a,b,c,k\n" + rows), columns={"deaths": "kk"})
+
+
+def test_a_column_of_codes_labels_the_rows_whatever_its_heading(tmp_path):
+    rows = [
+        f"{code},{year},{age},{deaths},1000"
+        for code, deaths in (("EU14", 20), ("BE", 10))
+        for year in (2000, 2001)
+        for age in (60, 61)
+    ]
+    (tmp_path / "a.csv").write_text("\n".join(["population,year,age,deaths,exposure", *rows]))
+    data = gapc.read(tmp_path / "a.csv", where={"population": "BE"})
+    assert (data.table("m") == 0.01).all(axis=None)

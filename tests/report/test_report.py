@@ -147,3 +147,16 @@ def test_auto_is_featured_if_every_model_has_a_flaw():
         study = Study(data, {"cbd": gapc.model("cbd")}, None, None, None, 10, 50, 1, 0.02)
     assert list(study.paths) == ["auto"]
     assert "childhood" in study.passed_over["cbd"]
+
+
+def test_two_sexes_share_one_model_and_its_paths(tmp_path):
+    arguments = "report --sex female,male --model li-lee-poisson --ages 65-89 --paths 100"
+    page = report(tmp_path, *arguments.split())[0].read_text(encoding="utf-8")
+    assert "Denmark, female and male: mortality report" in page
+    assert "side by side under li-lee-poisson" in page
+    assert "Left out:" not in page
+    both = {sex: gapc.datasets.denmark(sex).select(ages=(65, 89)) for sex in ("female", "male")}
+    tables = dict(re.findall(r'(?s)<table id="lifetimes-(\w+)">(.*?)</table>', page))
+    for sex, paths in gapc.fit("li-lee-poisson", both).simulate(56, n_paths=100, seed=1).items():
+        value = paths.interval("e", age=65, basis="cohort").loc[2013]
+        assert f"({value['lower']:.2f}–{value['upper']:.2f})" in tables[sex]

@@ -140,19 +140,17 @@ class LikelihoodFit(JointFit):
     (214, 142)
     """
 
-    def __init__(
-        self, predictor: Predictor, views: Mapping[Any, GapcFit], system: System | None = None
-    ) -> None:
-        """Without a `system`, the views are separate fits."""
-        calibrated = any(isinstance(view, CalibratedFit) for view in views.values())
+    def __init__(self, predictor: Predictor, fitted: System | Mapping[Any, GapcFit]) -> None:
+        """From a joint model, or from separate fits."""
+        calibrated = getattr(predictor, "projection", None) == "calibrated"
+        if isinstance(fitted, System):
+            view = CalibratedMember if calibrated else MemberFit
+            views: Mapping[Any, GapcFit] = {k: view(predictor, fitted, k) for k in fitted.designs}
+            system = fitted
+        else:
+            views, system = fitted, None
         super().__init__(predictor, views, tied=system is not None and not calibrated)
         self._fits, self._system = dict(views), system
-
-    @classmethod
-    def of(cls, predictor: Predictor, system: System) -> Any:
-        calibrated = getattr(predictor, "projection", None) == "calibrated"
-        view = CalibratedMember if calibrated else MemberFit
-        return cls(predictor, {k: view(predictor, system, k) for k in system.designs}, system)
 
     @property
     def loglik(self) -> float:

@@ -37,7 +37,7 @@ class GapcPredictor(Specification, JointPredictor):
         if not self.joint:
             return LikelihoodFit(self, each_alone(self, data))
         with self._relevant_warnings():
-            return LikelihoodFit.of(self, Sharing(self, samples_of(data)))
+            return LikelihoodFit(self, Sharing(self, samples_of(data)))
 
     @contextmanager
     def _relevant_warnings(self) -> Iterator[None]:

@@ -13,6 +13,7 @@ from gapc._checks import spans
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core import Fit
+from gapc.core.options import option
 from gapc.core.populations import check_periods, placed, samples_of, timeline
 from gapc.core.sample import WorkingSample, sample_of
 from gapc.data import MortalityData
@@ -36,6 +37,8 @@ class PoissonLiLee(Staged):
 
     With none, the group is the sum of the populations.
     """
+
+    reference: Any = option(by_population=True)
 
     equation = "log m(x, t) = alpha(x) + B(x) K(t) of the group + beta(x) kappa(t), by likelihood"
     source = "Li and Lee (2005); Antonio et al. (2017)"
@@ -82,7 +85,7 @@ class PoissonLiLee(Staged):
         stage = self.stage(_LEE_CARTER)
         system = LiLeeStages((stage, stage, self.formula()), groups, samples, follows)
         system.pooled = self.reference is None
-        return LiLeeFit.of(self, system)
+        return LiLeeFit(self, system)
 
     def _references(self, samples: Mapping[Any, WorkingSample]) -> Mapping[Any, MortalityData]:
         if not isinstance(self.reference, Mapping):

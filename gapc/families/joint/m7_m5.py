@@ -92,7 +92,7 @@ class BookAndReference(Staged):
         )
         system.designs[REFERENCE] = system.references[REFERENCE]
         system.places[REFERENCE] = system.reference_places[REFERENCE]
-        return LikelihoodFit.of(self, system)
+        return LikelihoodFit(self, system)
 
 
 class BookStages(Stages):

@@ -12,6 +12,7 @@ import numpy as np
 
 from gapc._noise import stream
 from gapc._types import Array
+from gapc.core.options import option
 from gapc.core.predictor import JointPredictor
 from gapc.core.sample import WorkingSample
 from gapc.dynamics.autoregression import Autoregression
@@ -31,18 +32,19 @@ class Staged(Extrapolation, JointPredictor):
     """The options that both two-stage models have."""
 
     reference: Any = None
-    clip: int = 0
+    clip: int | None = option(shown=lambda model: model.clip or 0)
     jump_off: str = "fitted"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "clip", self.formula().clip)
+        self.formula()  # which checks the options
 
     @abstractmethod
     def formula(self) -> GapcPredictor:
         """Both stages as one formula, with the reference's terms first."""
 
     def stage(self, formula: str, **options: Any) -> GapcPredictor:
+        """One stage's formula. No cohort is clipped by default, for the stages must meet."""
         clip = 0 if self.clip is None else self.clip
         return GapcPredictor(formula=formula, clip=clip, jump_off=self.jump_off, **options)
 

@@ -17,8 +17,13 @@ def holds_values(column: Column, pool: Pool) -> bool:
     """Whether most of the column's cells are numbers or marks of a missing one."""
     plain = (pool.numeric | pool.missing)[column.cells]
     if column.meaning.quantity and not column.meaning.other_words and not plain.all():
-        plain = plain | pool.apply(lambda text: any(map(str.isdigit, text)), column.cells)
+        plain = plain | pool.apply(_is_mistyped_number, column.cells)
     return len(plain) == 0 or plain.mean() >= 0.5
+
+
+def _is_mistyped_number(text: str) -> bool:
+    """Whether the text has a digit, and is not a code such as EU14."""
+    return any(map(str.isdigit, text)) and not re.match(r"[^\W\d]{2,}\d", text)
 
 
 def holds_unknown_counts(column: Column, pool: Pool) -> bool:

@@ -22,9 +22,9 @@ def fit(pensioners):
 def test_a_batched_refit_is_the_full_fit_to_those_deaths(pensioners, name, options, method):
     fit = gapc.fit(name, pensioners, **options)
     boot = fit.bootstrap(3, method=method, seed=1)
-    refitter = refits.Refitter.of(fit._design.problem, fit._estimate, method, "observed", 1)
+    plan = refits.Resampling(3, method, "observed", 1, 1)
     deaths = pensioners.deaths.to_numpy(copy=True)
-    deaths[fit._design.used] = refitter.deaths(3, stream(1, 0))[2]
+    deaths[fit._design.used] = plan.deaths(fit._likelihood, fit._eta, 3, stream(1, 0))[2]
     kind = "initial" if "logit" in fit.predictor.equation else "central"
     exposures = getattr(pensioners, f"to_{kind}")().exposures
     alone = fit.predictor.fit(gapc.MortalityData(deaths, exposures, exposure_type=kind))

@@ -84,7 +84,7 @@ def test_random_formulas(small, seed):
     unit = np.eye(len(theta))
     jacobian = (problem.predictor(theta + unit) - problem.predictor(theta - unit)) / 2
     assert fit.n_params == np.linalg.matrix_rank(jacobian, tol=1e-8)
-    assert problem.information(theta, np.ones(fit.n_obs)) == pytest.approx(
+    assert problem.information(theta, np.ones(fit.n_obs)).matrix == pytest.approx(
         jacobian @ jacobian.T, abs=1e-9
     )
     constrained, _ = identify.identify(problem, theta)
