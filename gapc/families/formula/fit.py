@@ -41,7 +41,6 @@ class GapcFit(RowwiseFit):
         self._eta = design.problem.predictor(estimate.theta)
         self._parameters = design.constrained(design.labels.parameters(estimate.theta))
         self._future = Future(design.model, design.sample, self._parameters)
-        self._loglik = self._likelihood.loglik(self._eta)
 
     @property
     def converged(self) -> bool:
@@ -50,7 +49,7 @@ class GapcFit(RowwiseFit):
     @property
     def loglik(self) -> float:
         """The log-likelihood, with its constant."""
-        return self._loglik
+        return self._likelihood.loglik(self._eta)
 
     @property
     def deviance(self) -> float:
