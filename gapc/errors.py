@@ -80,6 +80,7 @@ _CODES = {
         unsolved-adjustment
     """,
     ForecastWarning: """
+        borrowed-index
         cohorts-interpolated final-shock flat-fan held-forecast jump-off-fitted offsetting-trends
         rising-rates runaway-lifetimes runaway-rates thin-data too-many-moments
         separate-dynamics unconverged-forecast uncorrelated-paths unit-root unusual-pace

@@ -47,13 +47,15 @@ def by_sex(
     """The data of the one sex asked for, or of each of several by its standard name."""
     if "," not in (options["sex"] or ""):
         return read(options["sex"])
-    several = {}
+    several: dict[str, MortalityData] = {}
     for sex in map(str.strip, options["sex"].split(",")):
         if sex:
             with naming(sex):
                 data = read(sex)
         if not sex or (data.sex or sex) in several:
             raise click.UsageError("--sex lists each sex once, as in --sex female,male.")
+        if any(data.table("m").equals(other.table("m")) for other in several.values()):
+            raise click.UsageError("The files hold the same data for each sex. Give --sex one sex.")
         several[data.sex or sex] = data
     return several
 

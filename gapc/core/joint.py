@@ -208,7 +208,7 @@ class JointFit(ByPopulation[Fit]):
             low, middle, high = np.quantile(list(pairs.values()), [0, 0.5, 1])
             lines = [f"from {low:.2f} to {high:.2f}, with a median of {middle:.2f}"]
         span = spans(years, grids[0].periods.step)
-        return "\n".join([f"of the changes in overall mortality observed in {span}", *lines])
+        return "\n".join([f"of the observed changes in overall mortality, lately ({span})", *lines])
 
     def _sources(self) -> dict[Any, Source]:
         return {name: source_of(view) for name, view in self.items()}

@@ -50,10 +50,12 @@ def _check_ages(*pair: tuple[str, Grid]) -> None:
     (name, ours), (other, theirs) = ((label, grid.layout) for label, grid in pair)
     same = np.array_equal(ours.ages, theirs.ages) and (ours.widths == theirs.widths).all()
     if not same or ours.open_age != theirs.open_age:
+        alike = len({*ours.widths[:-1], *theirs.widths[:-1]}) == 1
+        remedy = "Make them alike with select(ages=...) or close_at."
         raise DataError(
             f"The populations must have the same ages, but {name} has {ours.describe()} in "
-            f"{len(ours)} groups and {other} has {theirs.describe()} in {len(theirs)}. Make them "
-            "alike with select(ages=...) or close_at."
+            f"{len(ours)} groups and {other} has {theirs.describe()} in {len(theirs)}. "
+            + (remedy if alike else f"{remedy} If the groups differ in width, add up the narrower.")
         )
 
 

@@ -55,11 +55,12 @@ class Autoregression:
 
 
 def fit_layers(
-    values: Array, lags: Array, weights: Array, origin: int
+    values: Array, lags: Array, weights: Array, origin: int, guessed: Array | None = None
 ) -> tuple[FittedDynamics, Autoregression]:
     """The dynamics of rows that may count in part, and the layer with the largest share.
 
-    `lags` marks the entries of A that are estimated.
+    `lags` marks the entries of A that are estimated, and `guessed` any values of a random walk that
+    were interpolated or carried on.
     """
     whole = np.asarray(~np.isnan(values).any(axis=1))
     shares: list[float] = []
@@ -69,9 +70,20 @@ def fit_layers(
             shares[-1] += share
         else:
             shares.append(share)
-            fits.append(estimate(np.where(rows[:, None], values, np.nan), lags, origin))
+            fit = estimate(np.where(rows[:, None], values, np.nan), lags, origin)
+            fits.append(fit if guessed is None else _unsure(fit, guessed))
     process = Layered(shares, [FittedDynamics(fit, 0) for fit in fits])
     return FittedDynamics(process, 0), fits[int(np.argmax(shares))]
+
+
+def _unsure(fit: Autoregression, guessed: Array) -> Autoregression:
+    """A guessed value brings no shock, so it must not dilute the variance or anchor the paths."""
+    steps = ~np.isnan(np.diff(fit.values, axis=0))
+    real = steps.sum(axis=0) - (steps & guessed[1:]).sum(axis=0)
+    values = np.where(guessed, np.nan, fit.values)
+    if real.min() < 2 or np.isnan(values[: fit.origin + 1]).any(axis=1).all():
+        raise ModelError("The populations and their group have too few years in common.")
+    return replace(fit, values=values, factor=fit.factor * np.sqrt(steps.sum(axis=0) / real))
 
 
 def _fewest(lags: Array) -> int:
@@ -83,8 +95,8 @@ def estimate(values: Array, lags: Array, origin: int) -> Autoregression:
     steps = _Steps(values, lags)
     if steps.complete.sum() < _fewest(lags):
         raise ModelError(
-            f"There are too few years for these dynamics: they need {_fewest(lags)} steps from one "
-            f"year to the next in which every index is known, and have {steps.complete.sum()}."
+            f"The populations have too few years in common for these dynamics: they need "
+            f"{_fewest(lags)} steps from one year to the next, and have {steps.complete.sum()}."
         )
     separate = steps.regression(np.eye(len(lags)))
     joint = steps.iterated(separate)

@@ -6,7 +6,7 @@ another along each population's labels in turn.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -91,4 +91,4 @@ def _places(whole: Dimension, own: Dimension, number: int) -> Array:
 
 
 def _slices(lengths: list[int]) -> tuple[slice, ...]:
-    return tuple(slice(*ends) for ends in pairwise(np.cumsum([0, *lengths]).tolist()))
+    return tuple(slice(*ends) for ends in pairwise(accumulate(lengths, initial=0)))

@@ -16,6 +16,9 @@ import numpy as np
 
 from gapc._types import Array
 
+# From here on, it is faster to sum neighbours first than to count each cell into its place.
+_MANY_CELLS, _LONG_RUN = 2500, 10
+
 
 @dataclass(frozen=True, eq=False)
 class Dimension:
@@ -58,13 +61,24 @@ class Dimension:
 
     def total(self, values: Array) -> Array:
         """Sums over the cells at each label, for one set of values or a batch."""
-        if values.ndim == 1:
+        if values.ndim > 1:
+            return (self._indicator @ values.T).T
+        if self._runs is None:
             return np.bincount(self.of_cell, values, self.labels.size)
-        return (self._indicator @ values.T).T
+        starts, places = self._runs
+        return np.bincount(places, np.add.reduceat(values, starts), self.labels.size)
 
     def mean(self, values: Array, weights: Array) -> Array:
         """The weighted mean of the cells at each label."""
         return self.total(weights * values) / self.total(weights)
+
+    @cached_property
+    def _runs(self) -> tuple[Array, Array] | None:
+        """The first cell and the place of each run of one label, if they are long and many."""
+        if len(self.of_cell) < _MANY_CELLS or self.of_cell[0] != self.of_cell[_LONG_RUN]:
+            return None
+        starts = np.r_[0, np.flatnonzero(self.of_cell[1:] != self.of_cell[:-1]) + 1]
+        return starts, self.of_cell[starts]
 
     @cached_property
     def _indicator(self) -> Any:
@@ -94,7 +108,8 @@ class Factor:
     def at_cells(self, theta: Array) -> Array:
         if self.fixed is not None:
             return self._fixed_at_cells
-        return self.values(theta).take(self.dimension.of_cell, axis=-1)
+        # Every place is valid. Saying how to treat others spares a check of each.
+        return self.values(theta).take(self.dimension.of_cell, axis=-1, mode="clip")
 
     @cached_property
     def _fixed_at_cells(self) -> Array:

@@ -17,9 +17,9 @@ from gapc.cli.messages import flag_for, mentioned, with_flags
 PYTHON_ONLY = {
     *("from_rates", "read_table", "to_xarray", "plot_fan"),  # functions; commands read files
     *("beta_j", "kappa_j"),  # symbols in an equation
-    "functions",  # code
+    *("functions", "constraints"),  # code
     "history",  # a command asks only for the years to come
-    *("drift", "drift_uncertainty", "df"),  # written inside --period and --model
+    *("drift", "drift_uncertainty", "df", "share"),  # written inside --period and --model
     "s",  # the end of "ages=" or "years=", for arrays without labels
 }
 

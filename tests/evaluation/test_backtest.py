@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 import gapc
+from gapc.core.predictor import is_joint
 from gapc.families.decomposition.walk import RatesWalk
 
 MODELS = ["lc", "cbd", "rwd"]
+WITH_REFERENCE = "li-lee", "bohk-rau", "m7-m5"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,7 +163,7 @@ def peek_cases():
     for name in gapc.models().index:
         yield (
             name,
-            lambda data, name=name: {"reference": data} if name in ("li-lee", "bohk-rau") else {},
+            lambda data, name=name: {"reference": data} if name in WITH_REFERENCE else {},
         )
     yield (
         "lc",
@@ -188,9 +190,11 @@ def test_nothing_after_the_origin_moves_a_forecast(name, options):
         changed = gapc.MortalityData(
             data.deaths * factor, data.exposures, weights=factor * data.weights
         ).smooth()
-        result = gapc.backtest(
-            [gapc.model(name, **options(changed))], changed, horizon=5, train=20, origins=[2005]
-        )
+        model, given = gapc.model(name, **options(changed)), {"data": changed}
+        if is_joint(model):
+            wobble = 1 + 0.05 * np.sin(changed.years**2)
+            given["other"] = gapc.MortalityData(changed.deaths * wobble, changed.exposures)
+        result = gapc.backtest([model], given, horizon=5, train=20, origins=[2005])
         assert result.failures.empty
         forecasts.append(result._runs.forecast(("data", 2005), name, gapc.lifetable.Request("e")))
     np.testing.assert_allclose(*forecasts, rtol=1e-9)

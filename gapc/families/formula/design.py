@@ -67,6 +67,10 @@ class Design:
         if alone and self.has_holes:
             warn_of_undetermined_rates(self.problem, self.estimable())
 
+    def parameters(self, theta: Array) -> Parameters:
+        """The solver's vector by age, year and cohort, as the user gets it."""
+        return self.constrained(self.labels.parameters(theta))
+
     def constrained(self, parameters: Parameters) -> Parameters:
         """The parameters under the user's own constraints, if there are any."""
         function = self.model.constraints

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from gapc.families.formula import offsets
 from gapc.families.formula.bootstrap import Bootstrap
 from gapc.families.formula.design import Design
 from gapc.families.formula.future import Future, rates
+from gapc.families.formula.parameters import Parameters
 from gapc.families.formula.specification import resolve
 from gapc.families.shared import RowwiseFit
 from gapc.projection import Source, State, shared
@@ -38,9 +39,20 @@ class GapcFit(RowwiseFit):
         super().__init__(design.model, design.sample)
         self._design, self._estimate = design, estimate
         self._labels, self._likelihood = design.labels, design.problem.likelihood
-        self._eta = design.problem.predictor(estimate.theta)
-        self._parameters = design.constrained(design.labels.parameters(estimate.theta))
-        self._future = Future(design.model, design.sample, self._parameters)
+        if design.model.constraints is not None:  # a fault in the user's function shows at once
+            self._parameters = design.parameters(estimate.theta)
+
+    @cached_property
+    def _eta(self) -> Array:
+        return self._design.problem.predictor(self._estimate.theta)
+
+    @cached_property
+    def _parameters(self) -> Parameters:
+        return self._design.parameters(self._estimate.theta)
+
+    @cached_property
+    def _future(self) -> Future:
+        return Future(self._design.model, self._sample, self._parameters)
 
     @property
     def converged(self) -> bool:

@@ -62,6 +62,9 @@ class System(ABC):
     def refits(self, plan: Resampling) -> Array:
         """The parameters of the replicates that converged, as rows."""
 
+    def caution(self, name: Any) -> None:  # noqa: B027
+        """Warn of what this population's classical forecast takes on trust from the others."""
+
     @cached_property
     def courses(self) -> Courses:
         return self.courses_of(self.theta)
@@ -70,9 +73,14 @@ class System(ABC):
 class MemberFuture(Future):
     """One population's future, whose indices come from the joint dynamics."""
 
-    def __init__(self, design: Design, parameters: Parameters, courses: Courses, name: Any) -> None:
+    def __init__(self, system: System, name: Any, parameters: Parameters, courses: Courses) -> None:
+        design = system.designs[name]
         super().__init__(design.model, design.sample, parameters)
-        self._courses, self._name = courses, name
+        self._system, self._courses, self._name = system, courses, name
+
+    def check(self) -> None:
+        super().check()
+        self._system.caution(self._name)
 
     def draw(self, steps: int, noise: Noise) -> State:
         cohorts = len(self.parameters.gamma) - self._settled + steps
@@ -90,7 +98,7 @@ class Replicates:
         if number not in self._courses:
             with collected():  # the fit has warned of its own dynamics
                 self._courses[number] = self.system.courses_of(self.thetas[number])
-        return MemberFuture(self.system.designs[name], parameters, self._courses[number], name)
+        return MemberFuture(self.system, name, parameters, self._courses[number])
 
 
 class MemberFit(GapcFit):
@@ -100,7 +108,11 @@ class MemberFit(GapcFit):
         design, theta = system.designs[name], system.theta[system.places[name]]
         super().__init__(design, replace(system.estimate, problem=design.problem, theta=theta))
         self._predictor, self._system, self._name = predictor, system, name
-        self._future = MemberFuture(design, self._parameters, system.courses, name)
+        self._courses = system.courses  # now, so that any warning is the fit's
+
+    @cached_property
+    def _future(self) -> Future:
+        return MemberFuture(self._system, self._name, self._parameters, self._courses)
 
     def among(self, replicates: Replicates) -> Bootstrap:
         """This population's part of a joint bootstrap."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,9 +55,14 @@ class Labels:
     def __init__(self, columns: list[Column], structure: Structure, sample: WorkingSample) -> None:
         self._known = {column.label: column.shape for column in columns}
         self._structure, self._sample = structure, sample
-        born = sample.years - sample.ages[:, None]
-        self.cohorts = np.unique(born)
-        self.cohort_of_cell = np.searchsorted(self.cohorts, born)
+
+    @cached_property
+    def cohorts(self) -> Array:
+        return np.unique(self._sample.years - self._sample.ages[:, None])
+
+    @cached_property
+    def cohort_of_cell(self) -> Array:
+        return np.searchsorted(self.cohorts, self._sample.years - self._sample.ages[:, None])
 
     def parameters(self, theta: Array) -> Parameters:
         """From one vector or a batch."""

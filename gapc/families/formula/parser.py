@@ -195,7 +195,7 @@ def _share(call: ast.Call) -> str | None:
             return share
     raise Fault(
         'A term takes one keyword, to share it between populations: share="shape", share="index" '
-        'or share="both".',
+        'or share="both", with the quotes.',
         call,
     )
 

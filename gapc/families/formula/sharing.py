@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from gapc._checks import spans
 from gapc._coupling import Coupling
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.populations import placed, timeline
 from gapc.core.sample import WorkingSample
-from gapc.errors import ModelError, OptionError, naming
+from gapc.errors import ModelError, OptionError, naming, warn
 from gapc.families.formula.design import Design, restrictions, warn_of_undetermined_rates
 from gapc.families.formula.future import Future
 from gapc.families.formula.joint import System
@@ -76,6 +77,29 @@ class Sharing(System):
 
     def constraints(self) -> list[str]:
         return identify.in_words(self.estimate.problem, self.theta, self.estimate.gauge)
+
+    def caution(self, name: Any) -> None:
+        shared = self.is_shared("kappa")
+        if not shared.any():
+            return
+        years = {key: design.problem.structure.year.labels for key, design in self.designs.items()}
+        every, counts = np.unique(np.concatenate(list(years.values())), return_counts=True)
+        later, lone = every[every > years[name][-1]], every[counts == 1]
+        remedy = "Select the same years in every population, or pass projection='calibrated'."
+        warn(
+            "borrowed-index",
+            f"The data end in {years[name][-1]}. In {spans(later)} the forecast takes the shared "
+            "index from the other populations as if it were known, so its intervals are too "
+            f"narrow. {remedy}",
+            len(later) > 0,
+        )
+        warn(
+            "borrowed-index",
+            f"Only one population has data in {spans(lone)}, so the shared index can hardly be "
+            "told from that population's own there, and every forecast may be far off. "
+            f"{remedy}",
+            len(lone) > 0 and len(years) > 1 and not shared.all(),
+        )
 
     def refits(self, plan: Resampling) -> Array:
         return refit(self._problem, self.estimate, plan)

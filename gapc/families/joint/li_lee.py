@@ -213,6 +213,7 @@ class LiLeeCourses:
         columns: dict[str, Array] = {}
         self._columns: dict[Any, list[int]] = {}
         places: dict[Any, int] = {}
+        seen: dict[int, Array] = {}
         for name, design in system.designs.items():
             key = system.follows[name]
             if key not in places:
@@ -221,7 +222,7 @@ class LiLeeCourses:
                 block = system.references[key].problem.structure.bilinear[0].index
                 values = carried(block, theta[system.reference_places[key]], span.years)
                 values[span.years < block.dimension.labels[0]] = np.nan
-                places[key] = len(columns)
+                places[key], seen[len(columns)] = len(columns), block.dimension.labels
                 columns[f"K of {key}"] = placed(span.regular(values), span.years, whole.years)
             values = design.labels.parameters(theta[system.places[name]]).kappa[:, 1]
             self._columns[name] = [places[key], len(columns)]
@@ -233,11 +234,13 @@ class LiLeeCourses:
         self._ends = {
             k: whole.periods.position(d.sample.years[-1]) for k, d in system.designs.items()
         }
+        guessed = [~np.isin(whole.years, seen.get(i, whole.years)) for i in range(len(columns))]
         self._dynamics, self.main = autoregression.fit_layers(
             np.hstack(list(columns.values())),
             lags,
             whole.grid.year_weights,
             min(self._ends.values()),
+            np.column_stack(guessed),
         )
         warn_of_dynamics(self.main, self.names, lags)
 

@@ -158,3 +158,22 @@ def test_the_plot_has_each_population_and_their_ratio(both):
     assert [ax.get_title() for ax in axes] == ["female", "male", "male / female"]
     ratio = (paths["male"].paths("e", age=65) / paths["female"].paths("e", age=65))[2022].median()
     assert any(line.get_ydata()[-1] == pytest.approx(ratio) for line in axes[2].lines)
+
+
+@pytest.mark.parametrize("formula", ["joint-kappa", "common-factor"])
+def test_an_index_borrowed_for_later_years_warns(both, formula):
+    fit = gapc.fit(formula, both | {"female": both["female"].select(years=(None, 2005))})
+    with pytest.warns(gapc.ForecastWarning, match="female: The data end in 2005. In 2006-2012"):
+        fit.forecast(5)
+
+
+def test_years_that_the_group_lacks_do_not_narrow_the_fan(both):
+    men = both["male"].select(years=(None, 2002))
+    spreads = [
+        gapc.fit("li-lee-poisson", {"female": women, "male": men})
+        .simulate(2022 - women.years[-1], n_paths=2000, seed=1)["male"]
+        .paths("e", age=65)[2022]
+        .std()
+        for women in (both["female"], both["female"].select(years=(None, 2002)))
+    ]
+    assert spreads[0] == pytest.approx(spreads[1], rel=0.1)
