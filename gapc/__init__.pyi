@@ -24,6 +24,8 @@ from gapc.errors import ReadError as ReadError
 from gapc.evaluation.backtesting import backtest as backtest
 from gapc.evaluation.comparison import compare as compare
 from gapc.evaluation.result import Backtest as Backtest
+from gapc.evaluation.search import search as search
+from gapc.families.formula.smoothing import Smooth as Smooth
 from gapc.families.registry import fit as fit
 from gapc.families.registry import model as model
 from gapc.families.registry import models as models

@@ -51,10 +51,10 @@ def one_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
-def progress(items: Iterable[T], *, total: int, label: str) -> Iterable[T]:
+def progress(items: Iterable[T], *, total: int | None, label: str) -> Iterable[T]:
     """The items, with a bar once the work has proved long, in a terminal or notebook only."""
     terminal = sys.stderr is not None and sys.stderr.isatty()
-    if total < 2 or not (terminal or "ipykernel" in sys.modules):
+    if (total is not None and total < 2) or not (terminal or "ipykernel" in sys.modules):
         return items
     from tqdm import tqdm
 

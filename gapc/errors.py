@@ -73,20 +73,20 @@ _CODES = {
         skipped-origins thin-old-ages unfitted-cells units-as-printed unscored
         values-beyond-horizon weights-ignored zero-deaths
         doubtful-open-group last-age-seems-open not-observations other-age-basis wide-groups
-        reference-extended
+        reference-extended ages-outside-method
     """,
     ConvergenceWarning: """
         failed-fits failed-refits not-converged unconverged-fits undetermined-rates
         unsolved-adjustment
     """,
     ForecastWarning: """
-        borrowed-index
+        borrowed-index smoothed-index
         cohorts-interpolated final-shock flat-fan held-forecast jump-off-fitted offsetting-trends
         rising-rates runaway-lifetimes runaway-rates thin-data too-many-moments
         separate-dynamics unconverged-forecast uncorrelated-paths unit-root unusual-pace
     """,
     GapcWarning: """
-        broken-plugin warnings-in-fits
+        broken-plugin no-overdispersion overdispersion warnings-in-fits
     """,
 }
 CATEGORIES = {code: category for category, codes in _CODES.items() for code in codes.split()}

@@ -46,7 +46,7 @@ def check_predictor(
         with a ``reference`` option that cannot do without one gets the total of both. With a
         mapping, every population's view must keep the contract.
     **options
-        Passed to `gapc.model`.
+        Passed to `gapc.model`. A model that needs a ``long_term_rate`` gets 1.5% by default.
 
     Examples
     --------
@@ -54,6 +54,9 @@ def check_predictor(
     >>> gapc.testing.check_predictor("lc")
     """
     predictor = model(spec, **options)
+    rate = options_of(predictor).get("long_term_rate", {})
+    if rate.get("required") and getattr(predictor, "long_term_rate", None) is None:
+        predictor = model(predictor, long_term_rate=0.015)
     if data is None:
         both = {
             sex: datasets.denmark(sex).select(years=(1983, 2012)).close_at(95)

@@ -1,4 +1,4 @@
-"""The five commands. Each imports the library only when it runs."""
+"""The commands. Each imports the library only when it runs."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def report(**options: Any) -> None:
     from gapc.cli import loading, settings
 
     data = loading.load(options, output.PAGE_SUFFIXES, pension_window=True)
-    own = ("link", "clip", "long_term_rate")
+    own = (*shared.LIKELIHOOD, "long_term_rate")
     study = pages.Study(
         data,
         settings.predictors(options, skip=own),
@@ -80,9 +80,35 @@ def compare(**options: Any) -> None:
     from gapc.cli import loading, settings
 
     data = loading.load(options, pension_window=True)
-    predictors = settings.predictors(options, skip=("link", "clip"))
-    table = gapc.compare(predictors, data, link=options["link"], clip=options["clip"])
+    predictors = settings.predictors(options, skip=shared.LIKELIHOOD)
+    table = gapc.compare(predictors, data, **{name: options[name] for name in shared.LIKELIHOOD})
     click.echo(table.to_string(float_format="{:.1f}".format))
+    _save(table.reset_index(), data, options)
+
+
+@main.command()
+@shared.data_options
+@shared.common_likelihood
+@click.option("--term", "terms", multiple=True, help="A term to try. Repeat it for each one.")
+@click.option("--top", default=10, show_default=True, type=click.IntRange(1), help="Rows to print.")
+@shared.jobs_option
+@shared.output_option(f"{_TABLE_HELP} It has every formula.")
+@shared.reader_options
+def search(**options: Any) -> None:
+    """Search for the formula with the lowest BIC.
+
+    By default it takes ages 55-89 and the last 50 years.
+    """
+    from gapc.cli import loading
+
+    data = loading.load(options, pension_window=True)
+    table = gapc.search(
+        data,
+        terms=options["terms"] or None,
+        n_jobs=options["jobs"],
+        **{name: options[name] for name in shared.LIKELIHOOD},
+    )
+    click.echo(table.head(options["top"]).to_string(float_format="{:.1f}".format))
     _save(table.reset_index(), data, options)
 
 
@@ -121,7 +147,7 @@ def forecast(**options: Any) -> None:
 @click.option("--train", type=int, help="Years in a rolling window. By default it expands.")
 @click.option("--origins", type=shared.Numbers(), help="Last fitted years. By default all.")
 @click.option("--by", type=click.Choice(["horizon", "age", "origin", "population"]), multiple=True)
-@click.option("--jobs", default=1, show_default=True, help="Workers; -1 is every core.")
+@shared.jobs_option
 @shared.output_option(_TABLE_HELP)
 @shared.reader_options
 def backtest(**options: Any) -> None:

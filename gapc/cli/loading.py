@@ -34,7 +34,7 @@ def load(
     output.check(options["output"], [str(file) for file in _files(options).values()], suffixes)
     if options["deaths"] is None:
         options["sex"] = options["sex"] or "male"
-    by_default = options["models"] == CLASSICS
+    by_default = options.get("models") == CLASSICS
     data = by_sex(options, lambda sex: _prepared(_read(options, sex), options, pension_window))
     if by_default and isinstance(data, dict):
         options["models"] += JOINT_CLASSICS
@@ -70,7 +70,7 @@ def _prepared(data: MortalityData, options: dict[str, Any], pension_window: bool
         chosen = chosen.extend(options["extend"])
     chosen = _weighted(chosen, options)
     click.echo(f"Data: {population_of(chosen).outline}", err=True)
-    if options["models"] == CLASSICS and not population_of(chosen).grid.has_cohorts:
+    if options.get("models") == CLASSICS and not population_of(chosen).grid.has_cohorts:
         options["models"] = ("lc", "cbd")
         note = "The cohort models are left out: they need ages and years in groups of one width."
         return _noted(chosen, note)

@@ -133,9 +133,30 @@ reader_options = together(
     click.option("--label", help="A name for the population."),
 )
 
-likelihood_options = together(
+LIKELIHOOD = ("link", "family", "clip")
+
+common_likelihood = together(
     click.option("--link", type=click.Choice(["log", "logit"]), help="The link of the presets."),
+    click.option(
+        "--family",
+        type=click.Choice(["poisson", "negative-binomial", "binomial"]),
+        help="How the deaths vary. By default Poisson, or binomial with the logit link.",
+    ),
     click.option("--clip", type=int, help="Oldest and youngest cohorts to leave out."),
+)
+
+jobs_option = click.option(
+    "--jobs", default=1, show_default=True, help="Workers; -1 is every core."
+)
+
+likelihood_options = together(
+    common_likelihood,
+    click.option(
+        "--smooth",
+        type=Pair(),
+        multiple=True,
+        help="Smooth a parameter: beta by BIC, or alpha=7,3 for log10 lambda 7 and order 3.",
+    ),
     click.option("--approx-constraint", is_flag=True, help="Forbid a trend in rh's cohort index."),
     click.option(
         "--option", type=Pair(), multiple=True, help="Any other model option, as in n_draws=2000."

@@ -13,7 +13,7 @@ from gapc.core.options import options_of
 from gapc.errors import OptionError
 
 FLAGGED = (
-    *("link", "clip", "approx_constraint", "projection", "long_term_rate"),
+    *("link", "family", "clip", "smooth", "approx_constraint", "projection", "long_term_rate"),
     *("jump_off", "period", "cohort", "reference"),
 )
 _DYNAMICS = ("RandomWalk", "ARIMA", "AutoARIMA", "ETS", "LinearTrend")
@@ -64,6 +64,7 @@ def _settings(options: Mapping[str, Any]) -> dict[str, Any]:
     if len(files) > 2:
         raise click.UsageError("--reference takes the deaths, and then the exposures: two files.")
     given["reference"] = by_sex(options, lambda sex: gapc.read(*files, sex=sex)) if files else None
+    given["smooth"] = _smooth(given["smooth"] or ()) or None
     for name in ("period", "cohort"):
         if given[name] is not None:
             given[name] = _dynamics(options[name])
@@ -76,6 +77,19 @@ def _settings(options: Mapping[str, Any]) -> dict[str, Any]:
             raise click.UsageError("Each --option must be NAME=VALUE, with a different name.")
         settings[name] = _value(text)
     return settings
+
+
+def _smooth(pairs: Collection[tuple[str, str]]) -> dict[str, gapc.Smooth]:
+    """From NAME, NAME=LOG or NAME=LOG,ORDER, where LOG may be bic."""
+    found = {}
+    for name, text in pairs:
+        name, text = (name, text) if name else (text, "bic")
+        size, comma, order = text.partition(",")
+        if name in found:
+            raise click.UsageError(f"--smooth names {name} twice.")
+        log_lambda = None if size.strip().lower() == "bic" else _single(size)
+        found[name] = gapc.Smooth(log_lambda, **({"order": _single(order)} if comma else {}))
+    return found
 
 
 def _value(text: str) -> Any:

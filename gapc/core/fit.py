@@ -376,7 +376,7 @@ class Fit(ABC, Generic[D]):
         return Summary.of(sections)
 
     def plot(self) -> Figure:
-        """Plot the model's components, one to a panel.
+        """Plot the model's components, one to a panel. A formula's have 95% bands.
 
         Returns
         -------
@@ -389,7 +389,9 @@ class Fit(ABC, Generic[D]):
         >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
         >>> figure = fit.plot()
         """
-        return plots.plot_components(self.components(), title=self._source().heading())
+        bands, note = self._bands()
+        heading = self._source().heading() + note
+        return plots.plot_components(self.components(), title=heading, bands=bands)
 
     def plot_residuals(self, kind: str = "heatmap") -> Figure:
         """Plot the deviance residuals.
@@ -428,6 +430,10 @@ class Fit(ABC, Generic[D]):
             indices=self.indices,
             converged=self.converged,
         )
+
+    def _bands(self) -> tuple[plots.Bands, str]:
+        """Any bounds to draw around the components, and what the title says of them."""
+        return {}, ""
 
     def _project_rows(self, state: State, rows: slice) -> Array:
         """`project` at some ages. A model overrides it where fewer ages cost less."""

@@ -20,9 +20,11 @@ from gapc.errors import (
     OptionError,
     collected,
     reissue,
+    warn,
 )
 from gapc.families.formula import GapcPredictor
-from gapc.families.formula.specification import resolve
+from gapc.families.formula.specification import FAMILIES, resolve
+from gapc.families.formula.statistics import Statistics, overdispersed
 from gapc.families.joint.stages import Staged
 from gapc.families.registry import Spec, labelled
 
@@ -35,6 +37,7 @@ def compare(
     *,
     link: str | None = None,
     clip: int | None = None,
+    family: str | None = None,
 ) -> pd.DataFrame:
     """Fit GAPC models to the same cells under the same likelihood, and rank them by BIC.
 
@@ -50,6 +53,8 @@ def compare(
     clip : int, optional
         How many of the oldest and youngest cohorts every model leaves out. By default 3 if any
         model has a cohort term, and else 0.
+    family : {"poisson", "negative-binomial", "binomial"}, optional
+        The random component of every model. Use the negative binomial for overdispersed deaths.
 
     Returns
     -------
@@ -63,7 +68,7 @@ def compare(
     >>> gapc.compare(["lc", "apc"], data)["n_params"].to_dict()
     {'lc': 107, 'apc': 138}
     """
-    return ranking(fit_alike(specs, data, link=link, clip=clip))
+    return ranking(fit_alike(specs, data, link=link, clip=clip, family=family))
 
 
 def fit_alike(
@@ -72,6 +77,7 @@ def fit_alike(
     *,
     link: str | None = None,
     clip: int | None = None,
+    family: str | None = None,
 ) -> dict[Any, Any]:
     """The fits that `compare` ranks, by label."""
     if isinstance(data, Mapping):
@@ -87,7 +93,9 @@ def fit_alike(
             )
         predictors[label] = predictor
     formulas = {label: _formula(predictor) for label, predictor in predictors.items()}
-    common = {"link": _common_link(formulas, link), "clip": _common_clip(predictors, clip)}
+    family = _common_family(predictors, family)
+    link = common_link(formulas, link, family)
+    common = {"link": link, "clip": _common_clip(predictors, clip), "family": family}
     fits: dict[Any, Any] = {}
     notices: dict[Notice, None] = {}  # every model sees the same cells: say so once
     for label, predictor in predictors.items():
@@ -109,7 +117,19 @@ def fit_alike(
             "Pass a mapping of all the populations, any reference among them."
         )
     reissue(notices)
+    warn_of_overdispersion(min(fits.values(), key=lambda fit: fit.bic))
     return fits
+
+
+def warn_of_overdispersion(best: Statistics) -> None:
+    """Say so if even the best model leaves more variation than its likelihood allows."""
+    warn(
+        "overdispersion",
+        f"Even the best model has a dispersion of {best.dispersion:.1f}, where this likelihood "
+        "assumes 1. BIC then rewards extra terms for fitting noise. Compare with "
+        "family='negative-binomial' and the log link.",
+        overdispersed(best),
+    )
 
 
 def has_likelihood(predictor: Predictor) -> bool:
@@ -129,10 +149,29 @@ def ranking(fits: Mapping[Any, Any]) -> pd.DataFrame:
     return table.sort_values("bic", kind="stable")
 
 
-def _common_link(predictors: Mapping[Any, GapcPredictor], link: str | None) -> str:
+def _common_family(predictors: Mapping[Any, Any], family: str | None) -> str | None:
+    stated = {repr(k): p.family for k, p in predictors.items() if getattr(p, "family", None)}
+    if family is not None:
+        stated["family="] = choice("family", family, FAMILIES)
+    if len(set(stated.values())) > 1:
+        who = "; ".join(f"{label} is {value}" for label, value in stated.items())
+        raise OptionError(f"The families differ ({who}). compare ranks models under one of them.")
+    family = next(iter(stated.values()), None)
+    for label, predictor in predictors.items():
+        if family == "negative-binomial" and "family" not in options_of(predictor):
+            raise OptionError(f"{label!r} has no negative binomial form. Compare without it.")
+    return family
+
+
+def common_link(
+    predictors: Mapping[Any, GapcPredictor], link: str | None, family: str | None
+) -> str:
+    """The one link that the models, the user and the family ask for, or else log."""
     stated = {repr(k): own for k, p in predictors.items() if (own := resolve(p).stated_link)}
     if link is not None:
         stated["link="] = choice("link", link, ("log", "logit"))
+    if family is not None:
+        stated[f"that of the {family} family"] = FAMILIES[choice("family", family, FAMILIES)]
     if len(set(stated.values())) > 1:
         who = "; ".join(f"{label} is {value}" for label, value in stated.items())
         raise OptionError(

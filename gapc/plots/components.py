@@ -9,12 +9,14 @@ import pandas as pd
 from gapc._types import Figure
 from gapc.plots import style
 
+Bands = Mapping[str, tuple[pd.Series, pd.Series]]
+
 
 def plot_components(
     components: Mapping[str, pd.Series | pd.DataFrame],
     *,
     title: str = "",
-    bands: Mapping[str, tuple[pd.Series, pd.Series]] | None = None,
+    bands: Bands | None = None,
 ) -> Figure:
     """One panel for each entry, against its index, whose name labels the x axis.
 

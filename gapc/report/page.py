@@ -29,6 +29,7 @@ def render(
     """The page as text. `advised` adds the command's flags to a message."""
     work: dict[str, Any] = {name: lambda name=name: figures.fans(study, name) for name in _FANS}
     work["residuals"] = lambda: figures.residuals(study)
+    work["tests"] = study.residual_tests
     if len(study.members) > 1:
         work["together"] = lambda: figures.side_by_side(study)
     work |= {"backtest": study.backtest, "lifetimes": study.lifetimes}

@@ -59,6 +59,10 @@ def _one_of_each(notices: list[Notice], names: Collection[str]) -> list[Notice]:
     return list(first.values())
 
 
+def _has_both_projections(predictor: Predictor) -> bool:
+    return isinstance(predictor, GapcPredictor) and "projection" in options_of(predictor)
+
+
 @dataclass(eq=False)
 class Study:
     """The BIC table, and the forecasts to show.
@@ -72,6 +76,7 @@ class Study:
     predictors: dict[str, Predictor]
     long_term_rate: float | None
     link: str | None
+    family: str | None
     clip: int | None
     horizon: int
     n_paths: int
@@ -145,7 +150,7 @@ class Study:
         models = {**self.predictors, **{label: fit.predictor for label, fit in self.fits.items()}}
         # Both projections, of the model followed or else of the first.
         label = "" if self.table is None else self.best or self.table.index[0]
-        if isinstance(models.get(label), GapcPredictor):
+        if label in models and _has_both_projections(models[label]):
             classical = models.pop(label)
             models[f"{label}, calibrated"] = self._calibrated(classical)
             models[f"{label}, classical"] = classical
@@ -170,6 +175,14 @@ class Study:
             "indicator": indicator,
             "ages": ages,
             "failed": failed,
+        }
+
+    def residual_tests(self) -> dict[str, pd.DataFrame]:
+        """The tests of the model that is followed, by population, if it has a likelihood."""
+        if self.table is None or self.best is None:
+            return {}
+        return {
+            name: fit.residual_tests() for name, fit in self.views(self.fits[self.best]).items()
         }
 
     def lifetimes(self) -> dict[str, pd.DataFrame]:
@@ -198,11 +211,15 @@ class Study:
     def _choose(self) -> str | None:
         """Compare the models that have a BIC, and name the one to feature."""
         formulas = {k: p for k, p in self.predictors.items() if has_likelihood(p)}
-        if not formulas and (self.link or self.clip is not None):
-            raise OptionError("The link and the clip apply to GAPC models, and none was chosen.")
+        if not formulas and (self.link or self.family or self.clip is not None):
+            raise OptionError(
+                "The link, family and clip apply to GAPC models, and none was chosen."
+            )
         if formulas and self.first.has_counts:
             with self.noting("Fitting the models"):
-                self.fits = fit_alike(formulas, self.data, link=self.link, clip=self.clip)
+                self.fits = fit_alike(
+                    formulas, self.data, link=self.link, clip=self.clip, family=self.family
+                )
             self.table = ranking(self.fits)
             return next((label for label in self.table.index if self._follow(label)), None)
         self.gaps["bic"] = "No model has a BIC: that needs a GAPC model, and deaths and exposures."
@@ -229,7 +246,7 @@ class Study:
         if not fit.converged:
             self.passed_over[label] = "it did not converge"
             return False
-        if not isinstance(fit.predictor, GapcPredictor):  # it has one projection
+        if not _has_both_projections(fit.predictor):
             return self._feature(label, self._trial(fit))
         try:
             calibrated = self._trial(self._calibrated(fit.predictor))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,11 +38,17 @@ class Estimate:
         return cls(problem, *identify(problem, theta), converged=True, iterations=0)
 
 
-def estimate(problem: Problem, start: Array | None = None) -> Estimate:
-    """Maximise the likelihood, from the deterministic starts or from a given one."""
+def estimate(
+    problem: Problem, start: Array | None = None, tune: Callable[[Climb], Climb] | None = None
+) -> Estimate:
+    """Maximise the likelihood, from the deterministic starts or from a given one.
+
+    `tune` goes on from the optimum to that of a better likelihood or better penalties.
+    """
 
     def solve(problem: Problem) -> Climb:
-        return maximise(problem) if start is None else Climb(problem, start).run()
+        climb = maximise(problem) if start is None else Climb(problem, start).run()
+        return climb if tune is None or not np.isfinite(climb.value) else tune(climb)
 
     zero = problem.likelihood.deaths == 0
     baseline = _baseline(problem) if zero.any() else problem.likelihood.deaths
@@ -92,7 +99,8 @@ def _baseline(problem: Problem) -> Array:
 def _with_empty_lines_filled(problem: Problem, baseline: Array) -> Problem:
     """An age, year or cohort with a parameter and no deaths would send it to minus infinity."""
     extra, blocks = np.zeros(len(baseline)), problem.structure.blocks
-    for dimension in dict.fromkeys(own.dimension for own, _ in blocks if own.penalty is None):
+    smoothed = [penalty.place for penalty in problem.penalties]
+    for dimension in dict.fromkeys(own.dimension for own, _ in blocks if own.place not in smoothed):
         empty = dimension.total(problem.likelihood.deaths) == 0
         share = empty * 0.5 / (0.5 + dimension.total(baseline))
         extra = np.maximum(extra, baseline * share[dimension.of_cell])

@@ -9,13 +9,14 @@ the rest. What remains is the scale of each estimated shape, and the mixing of s
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import qr
 
 from gapc._types import Array
 from gapc.solver.problem import Problem
-from gapc.solver.structure import Product, Structure
+from gapc.solver.shapes import shape_constraints, sums_to_one, takes, tidy_shapes
+from gapc.solver.structure import Product
 
 _NEGLIGIBLE = 1e-6
-_NEAR_ZERO_SUM = 0.05
 _POWERS = ("sums to 0", "has no linear trend", "has no quadratic trend", "has no cubic trend")
 SYMBOLS = {"period": "kappa", "cohort": "gamma"}
 
@@ -37,91 +38,24 @@ class Gauge:
 
 def identify(problem: Problem, theta: Array) -> tuple[Array, Gauge]:
     """The parameters with the same rates that meet the constraints."""
+    if problem.penalties:  # its restrictions have held them all along
+        return theta, Gauge(problem.restrictions[:0], problem.restrictions[:0])
     theta = tidy_shapes(problem.structure, theta)
     gauge = _gauge(problem, theta)
     return tidy_shapes(problem.structure, gauge.settle(theta)), gauge
 
 
-def tidy_shapes(structure: Structure, theta: Array, like: Array | None = None) -> Array:
-    """Make estimated shapes orthogonal to the others of their kind, and scale them.
-
-    A replicate follows the scaling rule and the signs of the fit that it is `like`.
-    """
-    theta = theta.copy()
-    for kind in SYMBOLS:
-        for products in sorted(structure.alike(kind), key=_turn):
-            if free := [product for product in products if product.bilinear]:
-                takers = [
-                    p for p in structure.of_kind(kind) if p not in free and _takes(p, free[0])
-                ]
-                _tidy(free, takers, theta, like)
-    return theta
-
-
-def _turn(products: list[Product]) -> tuple[bool, bool]:
-    """A term is tidied after any that it will be made orthogonal to."""
-    return not products[0].index.dimension.parts, bool(products[0].shape.dimension.parts)
-
-
-def _takes(taker: Product, giver: Product) -> bool:
-    """Whether a multiple of the taker's shape can leave the giver's, and the rates stay."""
-    shape_fits = giver.shape.dimension.parts or not taker.shape.dimension.parts
-    return bool(shape_fits and (taker.index.dimension.parts or not giver.index.dimension.parts))
-
-
-def _tidy(free: list[Product], takers: list[Product], theta: Array, like: Array | None) -> None:
-    down, across = free[0].shape.dimension, free[0].index.dimension
-    shapes = np.column_stack([product.shape.values(theta) for product in free])
-    indices = np.array([product.index.values(theta) for product in free])
-    if takers:
-        _hand_over(shapes, indices, free[0], takers, theta)
-    apart = free[0].apart
-    pieces = zip(down.parts, across.parts, strict=True) if apart else [(slice(None), slice(None))]
-    total = 1 if apart else len(down.pieces)  # shapes of one index sum to 1 on average
-    for rows, columns in pieces:
-        own, courses = shapes[rows], indices[:, columns]
-        if 1 < len(free) <= min(len(own), courses.shape[1]):
-            vectors, sizes, turned = np.linalg.svd(own @ courses, full_matrices=False)
-            own, courses = vectors[:, : len(free)], (sizes[:, None] * turned)[: len(free)]
-        for product, shape, index in zip(free, own.T, courses, strict=True):
-            model = shape if like is None else product.shape.values(like)[rows]
-            scale = _scale(shape, model, like is None) / total
-            theta[product.shape.place][rows] = shape / scale
-            theta[product.index.place][columns] = index * scale
-
-
-def _hand_over(
-    shapes: Array, indices: Array, giver: Product, takers: list[Product], theta: Array
-) -> None:
-    """Take the takers' shapes out of `shapes`, and add to their indices what that removes."""
-    down, across = giver.shape.dimension, giver.index.dimension
-    columns = []  # a taker, and the ages at which one multiple of its shape moves
-    for taker in takers:
-        each = down.parts if down.parts and taker.index.dimension.parts else [slice(None)]
-        columns += [(taker, rows) for rows in each]
-    known = np.zeros((len(down), len(columns)))
-    on_ages = {taker: down.scatter(taker.shape.at_cells(theta)) for taker in takers}
-    for column, (taker, rows) in zip(known.T, columns, strict=True):
-        column[rows] = on_ages[taker][rows]
-    overlap = np.linalg.lstsq(known, shapes, rcond=None)[0]
-    shapes -= known @ overlap
-    for taker in takers:
-        multiples = np.zeros(shapes.shape)
-        for (owner, rows), multiple in zip(columns, overlap, strict=True):
-            multiples[rows] += multiple * (owner is taker)
-        moved = (multiples[down.of_cell] * indices.T[across.of_cell]).sum(axis=1)
-        theta[taker.index.place] += taker.index.dimension.scatter(moved)
-
-
-def _sums_to_one(shape: Array) -> bool:
-    return bool(abs(shape.sum()) > _NEAR_ZERO_SUM * np.abs(shape).sum())
-
-
-def _scale(shape: Array, model: Array, original: bool) -> float:
-    if _sums_to_one(model):
-        return float(shape.sum()) or 1.0
-    sign = shape[np.abs(shape).argmax()] if original else shape @ model
-    return float(np.copysign(np.abs(shape).sum(), sign)) or 1.0
+def every_constraint(problem: Problem, theta: Array, gauge: Gauge) -> Array:
+    """Independent rows that span the gradients of the restrictions and all the constraints."""
+    shapes = shape_constraints(problem.structure, theta)
+    rows = np.vstack([problem.restrictions, gauge.constraints, shapes])
+    rows = rows[rows.any(axis=1)]
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    if not len(rows):
+        return rows
+    # The rows themselves are kept, since a mixture would join blocks of very different sizes.
+    triangle, order = qr(rows.T, mode="r", pivoting=True)
+    return rows[np.sort(order[: (np.abs(triangle.diagonal()) > _NEGLIGIBLE).sum()])]
 
 
 def _gauge(problem: Problem, theta: Array) -> Gauge:
@@ -168,7 +102,7 @@ def in_words(problem: Problem, theta: Array, gauge: Gauge) -> list[str]:
     """The constraints, one to a line."""
     structure, lines = problem.structure, []
     rows = _orthonormal(np.vstack([gauge.constraints, problem.restrictions]))
-    named = 0
+    named = len(shape_constraints(structure, theta)) if problem.penalties else 0
     for kind, symbol in SYMBOLS.items():
         products = structure.of_kind(kind)
         for product in products:
@@ -179,13 +113,11 @@ def in_words(problem: Problem, theta: Array, gauge: Gauge) -> list[str]:
                 each = " in each population" * bool(product.index.dimension.parts)
                 lines.append(f"{symbol} of {label} {', and '.join(absent)}{each}")
             if product.bilinear:
-                total = (
-                    "sums" if _sums_to_one(product.shape.values(theta)) else "has sizes that sum"
-                )
+                total = "sums" if sums_to_one(product.shape.values(theta)) else "has sizes that sum"
                 how = ("", " on average", " in each population")[
                     product.separateness * bool(product.shape.dimension.parts)
                 ]
-                takers = [p for p in products if p is not product and _takes(p, product)]
+                takers = [p for p in products if p is not product and takes(p, product)]
                 which = "the other" if len(takers) == len(products) - 1 else "some other"
                 others = f", and is orthogonal to {which} {kind} shapes" * bool(takers)
                 lines.append(f"beta of {label} {total} to 1{how}{others}")

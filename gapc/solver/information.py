@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import copy
 from typing import Self
 
 import numpy as np
 
 from gapc._types import Array
-from gapc.solver.linear import BorderedFactorisation, Factorisation
+from gapc.solver.linear import BorderedFactorisation, Factorisation, TurnedFactorisation
+from gapc.solver.penalties import Penalty
 from gapc.solver.structure import Structure
 
 LARGEST_DENSE = 420  # parameters of several populations, beyond which `Bordered` is faster
@@ -20,15 +22,16 @@ class Dense:
     def __init__(
         self, structure: Structure, theta: Array, weights: Array, free: list[slice]
     ) -> None:
-        """`free` are the blocks that no penalty or restriction will touch."""
+        """`free` are the blocks that no restriction will touch."""
         self._structure, self._eliminated = structure, _largest(free)
         self.matrix = structure.information(theta, weights)
 
     def diagonal(self) -> Array:
         return self.matrix.diagonal()
 
-    def add(self, places: Array, square: Array) -> None:
-        self.matrix[np.ix_(places, places)] += square
+    def stiffen(self, rows: Array) -> None:
+        """Add the outer product of each row with itself."""
+        self.matrix += rows.T @ rows
 
     def damp(self, damping: float) -> None:
         _damp(self.matrix, damping)
@@ -47,6 +50,21 @@ class Dense:
         self, tolerance: float = 1e-12, like: Factorisation | None = None
     ) -> Factorisation:
         return Factorisation(self.matrix, self._eliminated, tolerance, like)
+
+
+class Penalised(Dense):
+    """One matrix, to which the penalties are added only as it is factorised."""
+
+    def __init__(
+        self, structure: Structure, theta: Array, weights: Array, penalties: Sequence[Penalty]
+    ) -> None:
+        super().__init__(structure, theta, weights, [])
+        self._penalties = penalties
+
+    def factorise(
+        self, tolerance: float = 1e-12, like: Factorisation | None = None
+    ) -> Factorisation:
+        return TurnedFactorisation(self.matrix, self._penalties, tolerance, like)
 
 
 class Bordered:
@@ -75,8 +93,13 @@ class Bordered:
             total[member.places] += matrix.diagonal()
         return total
 
-    def add(self, places: Array, square: Array) -> None:
-        """The places must lie in one block, and the square must not join two populations."""
+    def stiffen(self, rows: Array) -> None:
+        """Each row must lie in one block, and must not join two populations."""
+        for row in rows:
+            places = np.flatnonzero(row)
+            self._add(places, np.outer(row[places], row[places]))
+
+    def _add(self, places: Array, square: Array) -> None:
         if self._shared[places[0]]:
             inner = self._shared.cumsum()[places] - 1
             self.corner[np.ix_(inner, inner)] += square

@@ -64,6 +64,10 @@ class Likelihood(ABC):
         plain = self.weights * self.variance(expected)
         return plain if self.link == self.canonical else plain * self._gain(expected) ** 2
 
+    def curvature(self, expected: Array) -> Array:
+        """The weights of a Newton step: the observed information, where that is always positive."""
+        return self.information(expected)
+
     def crude(self) -> Array:
         """The observed rates on the scale of the predictor, pulled off 0 and 1."""
         overall = (self.deaths.sum() + 0.1) / (self.exposures.sum() + 0.2)
@@ -112,6 +116,47 @@ class Poisson(Likelihood):
         from scipy.special import gammaln
 
         return self.deaths * np.log(self.exposures) - gammaln(self.deaths + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class NegativeBinomial(Likelihood):
+    """Under the log link, with the variance mu + mu**2 / `size`. Users know the size as theta."""
+
+    size: float
+    name = "negative binomial deaths on central exposure"
+
+    def variance(self, expected: Array) -> Array:
+        return expected * (1 + expected / self.size)
+
+    def score(self, expected: Array) -> Array:
+        return self.weights * (self.deaths - expected) / (1 + expected / self.size)
+
+    def curvature(self, expected: Array) -> Array:
+        share = expected / (self.size + expected)
+        return self.weights * (self.size + self.deaths) * share * (1 - share)
+
+    def natural(self, expected: Array) -> Array:
+        return -np.log1p(self.size / expected)
+
+    def unit_deviance(self, expected: Array) -> Array:
+        ratio = np.log1p((self.deaths - expected) / (expected + self.size))
+        rest = (self.deaths + self.size) * ratio
+        return np.maximum(2 * (_log_ratio(self.deaths, expected) - rest), 0.0)
+
+    def redraw(self, mean: Array, count: int, generator: np.random.Generator) -> Array:
+        frailty = generator.gamma(self.size, 1 / self.size, (count, len(mean)))
+        return generator.poisson(mean * frailty).astype(float)
+
+    def _kernels(self, eta: Array) -> Array:
+        spread = np.log1p(self.exposures * np.exp(eta) / self.size)
+        return self.deaths * eta - (self.deaths + self.size) * spread
+
+    def _constants(self) -> Array:
+        from scipy.special import betaln
+
+        # Differences of log-gamma functions would lose every digit as the size grows.
+        ways = -betaln(self.size, self.deaths + 1) - np.log(self.size + self.deaths)
+        return ways + self.deaths * np.log(self.exposures / self.size)
 
 
 class Binomial(Likelihood):

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from gapc._types import Array
+from gapc.solver.penalties import Penalty
 
 
 class Factorisation:
@@ -80,6 +83,36 @@ class Factorisation:
             basis[:, self.kept] = -lapack.dtrtrs(self._factor, self._tail)[0].T
         basis[:, self._first] = -basis[:, self.kept] @ self._coupling - self._held_coupling
         return basis * self._scale
+
+
+class TurnedFactorisation(Factorisation):
+    """The same for a matrix plus penalties, each of which is diagonal in a basis of its own."""
+
+    def __init__(
+        self,
+        matrix: Array,
+        penalties: Sequence[Penalty],
+        tolerance: float,
+        like: Factorisation | None,
+    ) -> None:
+        self._penalties = penalties
+        turned = self._turned(self._turned(matrix).T)
+        for penalty in penalties:
+            np.einsum("ii->i", turned)[penalty.place] += penalty.costs
+        super().__init__(turned, slice(0), tolerance, like)
+
+    def solve(self, right: Array) -> Array:
+        return self._turned(super().solve(self._turned(right)), back=True)
+
+    def null_space(self) -> Array:
+        return self._turned(super().null_space(), back=True)
+
+    def _turned(self, rows: Array, *, back: bool = False) -> Array:
+        result = rows.copy()
+        for penalty in self._penalties:
+            basis = penalty.basis.T if back else penalty.basis
+            result[..., penalty.place] = rows[..., penalty.place] @ basis
+        return result
 
 
 class BorderedFactorisation:

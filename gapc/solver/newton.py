@@ -36,6 +36,7 @@ class Climb:
     def run(self) -> Climb:
         while not self.stopped:
             self.advance()
+            self.problem.check_patience(self.iterations)
         return self
 
     def advance(self) -> None:
@@ -117,7 +118,7 @@ class Climb:
     def _working(self) -> tuple[Array, Array]:
         likelihood = self.problem.likelihood
         expected = likelihood.expected(self.eta)
-        return likelihood.score(expected), likelihood.information(expected)
+        return likelihood.score(expected), likelihood.curvature(expected)
 
     def _search(self, step: Array, bend: Array) -> float:
         """Move, and return the share of the step that was taken."""

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from gapc._types import Array
-from gapc.solver.information import LARGEST_DENSE, Bordered, Dense
+from gapc.errors import ModelError
+from gapc.solver.information import LARGEST_DENSE, Bordered, Dense, Penalised
 from gapc.solver.likelihood import Likelihood
 from gapc.solver.linear import Factors
+from gapc.solver.penalties import Penalty
 from gapc.solver.structure import Structure
 
 _RANK_TOLERANCE = 1e-10
@@ -19,19 +21,23 @@ _RANK_TOLERANCE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The parameters must be orthogonal to each row of `restrictions`."""
+    """The parameters move only at right angles to each row of `restrictions`.
+
+    With penalties, these must hold every constraint, for the constraints then change the fit.
+    With `patience`, it is an error if a climb, or a race between several, needs more steps than that.
+    """
 
     structure: Structure
     likelihood: Likelihood
     offset: Array
     restrictions: Array
+    penalties: tuple[Penalty, ...] = ()
+    patience: int | None = None
 
     @cached_property
     def _free(self) -> list[slice]:
-        """The blocks that the restrictions and penalties leave diagonal."""
-        places = [
-            own.place for own, _ in self.structure.blocks if own.place and own.penalty is None
-        ]
+        """The blocks that the restrictions leave diagonal."""
+        places = [own.place for own, _ in self.structure.blocks if own.place]
         return [place for place in places if not self.restrictions[:, place].any()]
 
     @property
@@ -42,35 +48,47 @@ class Problem:
     def predictor(self, theta: Array) -> Array:
         return self.offset + self.structure.predictor(theta)
 
+    def changed(self, **values: Any) -> Problem:
+        """The problem with another likelihood or other lambdas, which leave its rank alone."""
+        other = replace(self, **values)
+        vars(other).update({k: v for k, v in vars(self).items() if k in ("generic", "_free")})
+        return other
+
+    def check_patience(self, steps: int) -> None:
+        if self.patience is not None and steps > self.patience:
+            raise ModelError(f"The fit did not converge within {self.patience} steps.")
+
     def with_deaths(self, deaths: Array) -> Problem:
-        return replace(self, likelihood=replace(self.likelihood, deaths=deaths))
+        if deaths is self.likelihood.deaths:
+            return self
+        return self.changed(likelihood=replace(self.likelihood, deaths=deaths))
 
     def objective(self, theta: Array, eta: Array) -> float:
         """The log-likelihood without its constant, less half of the penalties."""
-        blocks = self.structure.penalised
-        cost = sum(own.values(theta) @ own.penalty @ own.values(theta) for own in blocks)
-        return self.likelihood.kernel(eta) - cost / 2
+        return self.likelihood.kernel(eta) - sum(one.cost(theta) for one in self.penalties) / 2
 
     def gradient(self, theta: Array, scores: Array) -> Array:
         """The objective's gradient from the cells' scores, for one replicate or a batch."""
         gradient = self.structure.gradient(theta, scores)
-        for own in self.structure.penalised:
-            gradient[..., own.place] -= own.values(theta) @ own.penalty
+        for penalty in self.penalties:
+            gradient[..., penalty.place] -= penalty.pull(theta)
         return gradient
 
     def information(self, theta: Array, weights: Array) -> Any:
         """J'WJ plus the penalties, stiffened across the restrictions so that it is definite."""
         structure = self.structure
-        kind = Bordered if len(structure.members) > 1 and structure.size > LARGEST_DENSE else Dense
-        matrix = kind(structure, theta, weights, self._free)
-        for own in structure.penalised:
-            assert own.penalty is not None
-            matrix.add(np.arange(structure.size)[own.place], own.penalty)
-        for row in self.restrictions:
-            places = np.flatnonzero(row)
-            stiffness = matrix.diagonal() @ row**2 / (row @ row) ** 2
-            matrix.add(places, np.outer(row[places], row[places]) * stiffness)
-        return matrix
+        result: Dense | Bordered
+        if self.penalties:
+            result = Penalised(structure, theta, weights, self.penalties)
+        elif len(structure.members) > 1 and structure.size > LARGEST_DENSE:
+            result = Bordered(structure, theta, weights, self._free)
+        else:
+            result = Dense(structure, theta, weights, self._free)
+        if len(self.restrictions):
+            squares = self.restrictions**2
+            sizes = np.sqrt(squares @ result.diagonal()) / squares.sum(axis=1)
+            result.stiffen(self.restrictions * sizes[:, None])
+        return result
 
     def step(self, factor: Factors, gradient: Array) -> Array:
         """The Newton step along the restrictions, for one gradient or each row of a batch."""
@@ -87,7 +105,7 @@ class Problem:
         Its rank is the model's, whereas at an estimate near a ridge it may seem lower.
         """
         theta = _arbitrary(self.structure.size).copy()
-        for row in self.restrictions:
+        for row in () if self.penalties else self.restrictions:
             theta -= row * (row @ theta) / (row @ row)
         matrix = self.information(theta, np.ones(len(self.offset)))
         return theta, matrix.factorise(_RANK_TOLERANCE)

@@ -20,11 +20,11 @@ from gapc._parallel import check_n_jobs, one_thread, run
 from gapc._types import Array, Seed
 from gapc.errors import GapcError, ModelError, OptionError, collected, warn
 from gapc.solver.estimation import Estimate, estimate
-from gapc.solver.identify import tidy_shapes
 from gapc.solver.likelihood import Likelihood
 from gapc.solver.linear import Factorisation, Factors
 from gapc.solver.newton import Climb
 from gapc.solver.problem import Problem
+from gapc.solver.shapes import tidy_shapes
 
 BATCH = 50  # part of what a seed means: changing it changes every bootstrap
 _MOST_SAMPLES = 1_000_000
@@ -145,7 +145,7 @@ class Refitter:
         with collected():  # failures are counted once, by the caller
             try:
                 result = estimate(problem, self.theta)
-                if not result.converged and problem.structure.bilinear:
+                if not result.converged and problem.structure.bilinear and not problem.penalties:
                     result = estimate(problem)  # the optimum may have crossed the ridge
             except GapcError:
                 return self.theta, False

@@ -41,6 +41,7 @@ def _race(climbs: list[Climb]) -> list[Climb]:
     while running := [climb for climb in climbs if not climb.stopped]:
         for climb in running:
             climb.advance()
+        running[0].problem.check_patience(sum(climb.iterations for climb in climbs))
         # A climb on the ridge can lead for a while, so it must prove itself before it ends others.
         proven = [c for c in climbs if c.converged or c.iterations >= _PROVEN_AFTER]
         lead = _best(proven).value if proven else -np.inf

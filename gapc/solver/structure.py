@@ -92,13 +92,11 @@ class Dimension:
 class Factor:
     """Values along one dimension: `fixed`, or a block that `Structure` gives its `place`.
 
-    With a `penalty` P, a block b costs b'Pb of deviance. `weights` say how far each value counts
-    in the constraints.
+    `weights` say how far each value counts in the constraints.
     """
 
     dimension: Dimension
     fixed: Array | None = None
-    penalty: Array | None = None
     place: slice | None = None
     weights: Array | float = 1.0
 
@@ -172,7 +170,6 @@ class Structure:
             if own.fixed is None
         ]
         self.bilinear = [product for product in self.products if product.bilinear]
-        self.penalised = [own for own, _ in self.blocks if own.penalty is not None]
         self.members: list[Member] = []
         self.shared = np.zeros(self.size, dtype=bool)
 
@@ -242,6 +239,4 @@ class Structure:
         if factor.fixed is not None:
             return factor
         start, self.size = self.size, self.size + len(factor.dimension)
-        return Factor(
-            factor.dimension, None, factor.penalty, slice(start, self.size), factor.weights
-        )
+        return Factor(factor.dimension, None, slice(start, self.size), factor.weights)

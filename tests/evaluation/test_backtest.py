@@ -160,7 +160,8 @@ def test_models_that_give_less(pensioners):
 
 
 def peek_cases():
-    for name in gapc.models().index:
+    yield "cmi-style", lambda data: {"long_term_rate": 0.015}
+    for name in gapc.models().index.drop("cmi-style"):
         yield (
             name,
             lambda data, name=name: {"reference": data} if name in WITH_REFERENCE else {},

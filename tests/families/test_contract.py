@@ -16,8 +16,12 @@ MISLEADING = [("ISL", "rh-full"), ("USA", "m6"), ("USA", "m8")]
 
 
 def fit(name, data, reference):
-    needs = options_of(gapc.model(name)).get("reference", {}).get("required")
-    return gapc.fit(name, data, **({"reference": reference} if needs else {}))
+    options, offered = (
+        options_of(gapc.model(name)),
+        {"reference": reference, "long_term_rate": 0.015},
+    )
+    needed = {k: v for k, v in offered.items() if options.get(k, {}).get("required")}
+    return gapc.fit(name, data, **needed)
 
 
 @pytest.mark.parametrize("name", EVERY)

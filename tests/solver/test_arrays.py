@@ -11,8 +11,10 @@ from scipy import optimize
 from gapc.solver.estimation import estimate
 from gapc.solver.likelihood import Binomial, Poisson
 from gapc.solver.links import Log, Logit
+from gapc.solver.penalties import Penalty, Roughness
 from gapc.solver.problem import Problem
 from gapc.solver.structure import Dimension, Factor, Product, Structure
+from gapc.solver.tuning import tuned
 
 GROUP, X, T = (axis.ravel() for axis in np.indices((2, 8, 10)))
 AGE, YEAR = Dimension.of("age", X), Dimension.of("year", T)
@@ -83,8 +85,10 @@ def test_a_block_may_run_along_populations(shape, index, count):
 
 def test_a_penalised_block_reaches_the_optimum_of_a_general_optimiser():
     bends = 100 * np.diff(np.eye(10), 2, axis=0)
-    period = Factor(AGE, np.ones(8)), Factor(YEAR, penalty=bends.T @ bends)
+    period = Factor(AGE, np.ones(8)), Factor(YEAR)
     problem = problem_of(period, Poisson(DEATHS, EXPOSURES, WEIGHTS, Log()))
+    penalty = Penalty.of(slice(16, 26), [Roughness(np.arange(10), np.ones(10, bool), 2)], 4)
+    theta = tuned(problem, overdispersed=False, penalties=(penalty,)).theta
 
     def residuals(theta):
         mean = EXPOSURES * np.exp(DUMMIES @ theta)
@@ -92,4 +96,4 @@ def test_a_penalised_block_reaches_the_optimum_of_a_general_optimiser():
         return np.r_[np.sign(DEATHS - mean) * np.sqrt(deviance), bends @ theta[16:]]
 
     best = optimize.least_squares(residuals, np.r_[np.full(16, -3.0), np.zeros(10)], ftol=1e-14).x
-    assert problem.predictor(estimate(problem).theta) == pytest.approx(DUMMIES @ best, abs=1e-5)
+    assert problem.predictor(theta) == pytest.approx(DUMMIES @ best, abs=1e-5)

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from gapc.families.formula.cmi import APCI, CmiStyle
 from gapc.families.formula.predictor import GapcPredictor
 
 _CBD = "logit(q) ~ period(1) + period(x - xbar)"
@@ -24,7 +25,7 @@ _FORMULAS = {
     "plat2": (f"{_PLAT} + cohort(1)", "Plat (2009)"),
     "plat": (f"{_PLAT} + period(maximum(xbar - x, 0)) + cohort(1)", "Plat (2009)"),
     "apci": (
-        "log(m) ~ age + trend(free) + period(1) + cohort(1)",
+        APCI,
         "Continuous Mortality Investigation (2016), without its smoothing",
     ),
     "common-factor": (_SHARED_LC.format("both"), "Li and Lee (2005)"),
@@ -35,4 +36,4 @@ _FORMULAS = {
 PRESETS = {
     name: partial(GapcPredictor, formula=formula, _preset_source=source)
     for name, (formula, source) in _FORMULAS.items()
-}
+} | {"cmi-style": partial(CmiStyle)}

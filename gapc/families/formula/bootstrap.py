@@ -48,10 +48,7 @@ class Bootstrap:
         self._design, self._future, self._source = design, future, source
         self._method, self._joint_future = plan.method, future_of
         self._n_samples, self._n_failed = len(thetas), plan.wanted - len(thetas)
-        self._parameters = design.labels.parameters(thetas)
-        if design.model.constraints is not None:
-            each = [design.constrained(self._replicate(i)) for i in range(len(thetas))]
-            self._parameters = Parameters(*(np.stack([getattr(p, n) for p in each]) for n in NAMES))
+        self._parameters = design.parameters(thetas)
         self._futures: dict[int, Future] = {}
 
     @property
@@ -203,7 +200,7 @@ class Bootstrap:
         return Simulation(self._mixture(), horizon, n_paths, seed)
 
     def _mixture(self) -> Source:
-        if self._design.model.projection == "calibrated":  # whose paths carry that error already
+        if self._design.model.projection != "classical":  # whose paths carry that error already
             return self._source
         title = f"{self._source.title} with parameter uncertainty"
         return replace(

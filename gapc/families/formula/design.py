@@ -9,14 +9,16 @@ from gapc._types import Array
 from gapc.core.sample import WorkingSample
 from gapc.errors import DataError, ModelError, warn
 from gapc.families.formula import offsets
-from gapc.families.formula.parameters import Labels, Parameters, elapsed
+from gapc.families.formula.parameters import NAMES, Labels, Parameters, elapsed
 from gapc.families.formula.parser import Column
+from gapc.families.formula.smoothing import Smoothed, filled, smoothed
 from gapc.families.formula.specification import Specification, resolve
-from gapc.solver.estimation import undetermined
+from gapc.solver.estimation import Estimate, estimate, undetermined
 from gapc.solver.likelihood import Binomial, Likelihood, Poisson
 from gapc.solver.links import LINKS
 from gapc.solver.problem import Problem
 from gapc.solver.structure import Dimension, Factor, Product, Structure
+from gapc.solver.tuning import tuned
 
 _MOST_PARAMETERS = 6000
 _END_OF_CHILDHOOD = 15
@@ -64,20 +66,24 @@ class Design:
             _warn_of_thin_ages(structure.age, likelihood.deaths)
         self.problem = Problem(structure, likelihood, offset, restrictions(structure, model))
         self.labels = Labels(self.columns, structure, sample)
+        self.smoothed = smoothed(model.smooth, structure, sample)
         if alone and self.has_holes:
             warn_of_undetermined_rates(self.problem, self.estimable())
 
     def parameters(self, theta: Array) -> Parameters:
-        """The solver's vector by age, year and cohort, as the user gets it."""
-        return self.constrained(self.labels.parameters(theta))
-
-    def constrained(self, parameters: Parameters) -> Parameters:
-        """The parameters under the user's own constraints, if there are any."""
-        function = self.model.constraints
-        return parameters if function is None else self.labels.constrained(function, parameters)
+        """One vector or a batch as the user gets it: gaps filled, and under any own constraints."""
+        parameters, function = self.labels.parameters(theta), self.model.constraints
+        if self.smoothed:
+            return filled(parameters, self.smoothed, self.labels.axes)
+        if function is None:
+            return parameters
+        if theta.ndim == 1:
+            return self.labels.constrained(function, parameters)
+        each = [self.parameters(row) for row in theta]
+        return Parameters(*(np.stack([getattr(one, name) for one in each]) for name in NAMES))
 
     @cached_property
-    def _estimable(self) -> Array:
+    def estimable_cells(self) -> Array:
         """The cells whose age, year and cohort all have parameters."""
         cells = np.outer(self.used.any(axis=1), self.used.any(axis=0))
         if self.problem.structure.of_kind("cohort"):
@@ -88,11 +94,21 @@ class Design:
     @property
     def has_holes(self) -> bool:
         """Whether some cells get a fitted rate and have no weight."""
-        return bool(self._estimable.sum() > self.used.sum())
+        return bool(self.estimable_cells.sum() > self.used.sum())
 
     def estimable(self) -> Structure:
         """The same parameters, over every cell that gets a fitted rate."""
-        return _structure(self.columns, self._estimable, self.sample)
+        return _structure(self.columns, self.estimable_cells, self.sample)
+
+
+def solve(model: Specification, problem: Problem, blocks: list[Smoothed]) -> Estimate:
+    """The estimate under the model's family, and the penalties on these blocks."""
+    if model.patience is not None:
+        problem = problem.changed(patience=model.patience)
+    if not model.overdispersed and not blocks:
+        return estimate(problem)
+    penalties = tuple(block.penalty() for block in blocks)
+    return tuned(problem, overdispersed=model.overdispersed, penalties=penalties)
 
 
 def warn_of_undetermined_rates(problem: Problem, estimable: Structure) -> None:

@@ -8,23 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gapc._checks import choice, flag
 from gapc._noise import Noise
 from gapc._types import Array, Seed
-from gapc.errors import GapcError
-from gapc.families.formula import offsets
+from gapc.errors import GapcError, ModelError, warn
+from gapc.families.formula import graduation, offsets
 from gapc.families.formula.bootstrap import Bootstrap
 from gapc.families.formula.design import Design
 from gapc.families.formula.future import Future, rates
-from gapc.families.formula.parameters import Parameters
+from gapc.families.formula.inference import Inference
+from gapc.families.formula.parameters import NAMES, Parameters
 from gapc.families.formula.specification import resolve
+from gapc.families.formula.statistics import Statistics, overdispersed
 from gapc.families.shared import RowwiseFit
+from gapc.plots import Bands
 from gapc.projection import Source, State, shared
 from gapc.solver import identify
+from gapc.solver.covariance import Covariance
 from gapc.solver.estimation import Estimate
 from gapc.solver.refits import Resampling, refit
 
+_NORMAL_95 = 1.959964
 
-class GapcFit(RowwiseFit):
+
+class GapcFit(Statistics, RowwiseFit):
     """The estimates and statistics of a GAPC model, beside all that `Fit` offers.
 
     Examples
@@ -35,16 +42,18 @@ class GapcFit(RowwiseFit):
     (138, 13777)
     """
 
-    def __init__(self, design: Design, estimate: Estimate) -> None:
+    def __init__(
+        self, design: Design, estimate: Estimate, inference: Inference | None = None
+    ) -> None:
+        """Part of a joint model comes with the `inference` of the whole."""
         super().__init__(design.model, design.sample)
-        self._design, self._estimate = design, estimate
-        self._labels, self._likelihood = design.labels, design.problem.likelihood
+        self._design, self._estimate, self._labels = design, estimate, design.labels
+        self._inference = inference or Inference(
+            design, estimate, Covariance(estimate), np.arange(len(estimate.theta))
+        )
+        self._likelihood = self._inference.likelihood
         if design.model.constraints is not None:  # a fault in the user's function shows at once
             self._parameters = design.parameters(estimate.theta)
-
-    @cached_property
-    def _eta(self) -> Array:
-        return self._design.problem.predictor(self._estimate.theta)
 
     @cached_property
     def _parameters(self) -> Parameters:
@@ -61,33 +70,32 @@ class GapcFit(RowwiseFit):
     @property
     def loglik(self) -> float:
         """The log-likelihood, with its constant."""
-        return self._likelihood.loglik(self._eta)
+        return self._likelihood.loglik(self._inference.eta)
 
     @property
     def deviance(self) -> float:
         """The deviance. A cell with no deaths counts."""
         likelihood = self._likelihood
-        return float(likelihood.weights @ likelihood.unit_deviance(likelihood.expected(self._eta)))
+        return float(
+            likelihood.weights @ likelihood.unit_deviance(likelihood.expected(self._inference.eta))
+        )
 
     @property
-    def n_params(self) -> int:
-        """The number of free parameters: the rank of the Jacobian."""
-        return self._design.problem.n_params
+    def n_params(self) -> Any:
+        """The number of free parameters, theta among them. With smoothing, the effective number."""
+        return self._inference.dimension + self._design.model.overdispersed
 
     @property
     def n_obs(self) -> int:
         """The number of cells with positive weight."""
-        return len(self._eta)
+        return len(self._likelihood.deaths)
 
     @property
-    def aic(self) -> float:
-        """Akaike's criterion. Lower is better."""
-        return 2 * self.n_params - 2 * self.loglik
-
-    @property
-    def bic(self) -> float:
-        """The Bayesian criterion. Lower is better."""
-        return math.log(self.n_obs) * self.n_params - 2 * self.loglik
+    def theta(self) -> float | None:
+        """The negative binomial's θ, infinite if there is no overdispersion. Otherwise None."""
+        if not self._design.model.overdispersed:
+            return None
+        return getattr(self._likelihood, "size", math.inf)
 
     @property
     def alpha(self) -> pd.Series | None:
@@ -119,6 +127,65 @@ class GapcFit(RowwiseFit):
         """The yearly change by age in the trend term. None without one; a DataFrame for several."""
         return self._labelled("trend")
 
+    def std_error(self, parameter: str, *, scaled: bool = False) -> Any:
+        """Give a parameter's standard errors under the fit's constraints, or the predictor's.
+
+        Parameters
+        ----------
+        parameter : {"alpha", "beta", "kappa", "gamma", "cohort_beta", "trend", "predictor"}
+            The parameter, named as on the fit. The predictor is log m or logit q.
+        scaled : bool, default False
+            Multiply by the square root of the dispersion, to allow for overdispersion.
+
+        Returns
+        -------
+        Series or DataFrame
+            Shaped like the parameter, or ages by years. A shape that the formula fixes has 0.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> fit.std_error("predictor").loc[[65, 85], 2012].round(3).tolist()
+        [0.016, 0.007]
+        """
+        present = [name for name in NAMES if getattr(self._parameters, name).size]
+        choice("parameter", parameter, [*present, "predictor"])
+        factor = math.sqrt(self.dispersion) if flag("scaled", scaled) else 1.0
+        warn(
+            "not-converged",
+            "These standard errors come from a fit that did not converge, and mean little.",
+            not self.converged,
+        )
+        if parameter != "predictor":
+            errors = getattr(self._inference.errors, parameter)
+            return self._labels.labelled(parameter, factor * errors)
+        source = self._source()
+        return source.grid.frame(source.padded(factor * self._inference.predictor_errors))
+
+    def residual_tests(self) -> pd.DataFrame:
+        """Test the fit as an actuary tests a graduation.
+
+        The tests use the Pearson residuals of the cells that expect at least five deaths.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``test``, ``statistic``, ``p-value`` and ``meaning``, for the chi-squared,
+            signs and runs tests, and the serial correlation by age, year and cohort.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
+        >>> fit.residual_tests()["meaning"].iloc[-1]
+        'Neighbouring residuals are alike: the model misses differences between years of birth.'
+        """
+        inference, cohorts = self._inference, self._sample.grid.has_cohorts
+        return graduation.residual_tests(
+            self._likelihood, inference.eta, self._design.used, inference.dimension, cohorts=cohorts
+        )
+
     def bootstrap(
         self,
         n_samples: int,
@@ -135,7 +202,7 @@ class GapcFit(RowwiseFit):
         n_samples : int
             The number of refits.
         method : {"semiparametric", "residual"}, default "semiparametric"
-            Whether to redraw deaths from the Poisson or binomial, or to resample the deviance
+            Whether to redraw deaths from the model's own family, or to resample the deviance
             residuals.
         around : {"observed", "fitted"}, default "observed"
             The mean of the semiparametric draws.
@@ -156,10 +223,12 @@ class GapcFit(RowwiseFit):
         >>> fit.bootstrap(50, seed=1).n_samples
         50
         """
-        return self._refitted(Resampling.checked(n_samples, method, around, seed, n_jobs))
+        plan = Resampling.checked(n_samples, method, around, seed, n_jobs)
+        self._warn_of_narrow_refits(method)
+        return self._refitted(plan)
 
     def _refitted(self, plan: Resampling) -> Bootstrap:
-        thetas = refit(self._design.problem, self._estimate, plan)
+        thetas = refit(self._inference.problem, self._estimate, plan)
         return Bootstrap(self._design, self._future, self._source(), thetas, plan)
 
     def fitted(self) -> Array:
@@ -185,13 +254,28 @@ class GapcFit(RowwiseFit):
         details = {
             "Likelihood": self._likelihood.name,
             "Converged": f"yes, {steps}" if self.converged else f"NO, {steps}",
-            "Statistics": statistics(self),
+            **self._statistics(),
+            "Smoothing": self._inference.smoothing(),
             "Constraints": "\n".join(self._constraints()),
         }
         try:
             return details | self._projection_details()
         except GapcError as error:  # too short a series should not hide the rest
             return details | {"Projection": str(error)}
+
+    def _pearson(self) -> tuple[float, float]:
+        residuals = self._inference.pearson
+        return float(residuals @ residuals), self.n_obs - self._inference.dimension
+
+    def _bands(self) -> tuple[Bands, str]:
+        scaled = overdispersed(self)
+        try:
+            errors = self._labels.panels(self._inference.errors) if self.converged else {}
+        except ModelError:  # the estimates are still worth seeing
+            errors = {}
+        size, panels = _NORMAL_95 * math.sqrt(self.dispersion if scaled else 1), self.components()
+        bands = {k: (panels[k] - size * v, panels[k] + size * v) for k, v in errors.items()}
+        return bands, f" (95% bands{', scaled by the dispersion' * scaled})" * bool(bands)
 
     def _constraints(self) -> list[str]:
         if self._design.model.constraints is not None:
@@ -214,17 +298,9 @@ class GapcFit(RowwiseFit):
 
     def _residuals(self, kind: str) -> Array:
         table = np.full(self._sample.rates.shape, np.nan)
-        expected = self._likelihood.expected(self._eta)
+        expected = self._likelihood.expected(self._inference.eta)
         table[self._design.used] = self._likelihood.residuals(expected, kind)
         return table
 
     def _labelled(self, name: str) -> Any:
         return self._labels.labelled(name, getattr(self._parameters, name))
-
-
-def statistics(fit: Any) -> str:
-    """The lines of a summary that describe a likelihood."""
-    return (
-        f"log-likelihood {fit.loglik:.2f}, deviance {fit.deviance:.2f}\n"
-        f"{fit.n_params} parameters, {fit.n_obs} cells\nAIC {fit.aic:.1f}, BIC {fit.bic:.1f}"
-    )

@@ -154,6 +154,12 @@ class Future:
             "{count} living cohort(s) have no estimate, and take one from their neighbours.",
             holes.sum(),
         )
+        warn(
+            "smoothed-index",
+            "Smoothing has taken the shocks out of kappa, so the classical projection's intervals "
+            "are too narrow. Smooth the age terms only, or pass projection='calibrated'.",
+            "kappa" in (self.model.smooth or ()),
+        )
         if self.model.jump_off == "observed":
             warn(
                 "jump-off-fitted",

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Protocol, cast
+
+import numpy as np
+import pandas as pd
 
 from gapc._noise import Noise, entropy, stream
 from gapc._types import Array, Seed
@@ -17,11 +18,14 @@ from gapc.errors import GapcError, collected, naming
 from gapc.families.formula.bootstrap import Bootstrap, source_of_refits
 from gapc.families.formula.calibrated import CalibratedFit
 from gapc.families.formula.design import Design
-from gapc.families.formula.fit import GapcFit, statistics
+from gapc.families.formula.fit import GapcFit
 from gapc.families.formula.future import Future
+from gapc.families.formula.inference import Inference, as_member
 from gapc.families.formula.parameters import Parameters
+from gapc.families.formula.statistics import Statistics
 from gapc.projection import State
 from gapc.projection.joint import ByPopulation, JointSimulation
+from gapc.solver.covariance import Covariance
 from gapc.solver.estimation import Estimate
 from gapc.solver.refits import Resampling
 
@@ -45,11 +49,13 @@ class System(ABC):
     designs: dict[Any, Design]
     theta: Array
     places: dict[Any, Array]  # of each design's parameters in theta
-    estimate: Estimate  # for its convergence and its steps
+    estimate: Estimate  # for its convergence, its steps and its random component
+    covariance: Covariance | None = None
 
     @property
     @abstractmethod
-    def n_params(self) -> int: ...
+    def n_params(self) -> Any:
+        """The number of free parameters in the predictor, or the effective number."""
 
     @abstractmethod
     def constraints(self) -> list[str]: ...
@@ -106,7 +112,10 @@ class MemberFit(GapcFit):
 
     def __init__(self, predictor: Predictor, system: System, name: Any) -> None:
         design, theta = system.designs[name], system.theta[system.places[name]]
-        super().__init__(design, replace(system.estimate, problem=design.problem, theta=theta))
+        own = as_member(system.estimate, design, theta)
+        super().__init__(
+            design, own, Inference(design, own, system.covariance, system.places[name])
+        )
         self._predictor, self._system, self._name = predictor, system, name
         self._courses = system.courses  # now, so that any warning is the fit's
 
@@ -141,7 +150,7 @@ class CalibratedMember(MemberFit, CalibratedFit):
     """A view whose fitted rates are projected by themselves."""
 
 
-class LikelihoodFit(JointFit):
+class LikelihoodFit(Statistics, JointFit):
     """A joint fit with a likelihood: of a formula, ``li-lee-poisson`` or ``m7-m5``.
 
     Examples
@@ -175,11 +184,11 @@ class LikelihoodFit(JointFit):
         return sum(view.deviance for view in self._fits.values())
 
     @property
-    def n_params(self) -> int:
+    def n_params(self) -> Any:
         """The number of free parameters. One that is shared counts once."""
         if self._system is None:
             return sum(view.n_params for view in self._fits.values())
-        return self._system.n_params
+        return self._system.n_params + (self.theta is not None)
 
     @property
     def n_obs(self) -> int:
@@ -187,14 +196,37 @@ class LikelihoodFit(JointFit):
         return sum(view.n_obs for view in self._fits.values())
 
     @property
-    def aic(self) -> float:
-        """Akaike's criterion. Lower is better."""
-        return 2 * self.n_params - 2 * self.loglik
+    def theta(self) -> float | pd.Series | None:
+        """The negative binomial's θ, or None. Separate fits have one each, in a Series."""
+        thetas = {name: view.theta for name, view in self._fits.items()}
+        first = next(iter(thetas.values()))
+        return (
+            first if self._system is not None or first is None else pd.Series(thetas, name="theta")
+        )
 
-    @property
-    def bic(self) -> float:
-        """The Bayesian criterion on all the cells, so that joint and separate fits compare."""
-        return math.log(self.n_obs) * self.n_params - 2 * self.loglik
+    def residual_tests(self) -> pd.DataFrame:
+        """Test each population's fit as an actuary tests a graduation.
+
+        Returns
+        -------
+        DataFrame
+            The tests of each population's view, indexed by its name.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> both = {s: gapc.datasets.denmark(s).select(ages=(55, 89)) for s in ("female", "male")}
+        >>> gapc.fit("joint-kappa", both).residual_tests().loc["male"].shape
+        (6, 4)
+        """
+        tables = [view.residual_tests() for view in self._fits.values()]
+        names = pd.Index(list(self), name="population", tupleize_cols=False)
+        return pd.concat(tables).set_index(names.repeat(len(tables[0])))
+
+    def _pearson(self) -> tuple[float, float]:
+        total = sum((view.residuals("pearson") ** 2).sum().sum() for view in self._fits.values())
+        thetas = 0 if self.theta is None else np.size(self.theta)
+        return float(total), self.n_obs - self.n_params + thetas
 
     def bootstrap(
         self,
@@ -236,19 +268,21 @@ class LikelihoodFit(JointFit):
                         n_samples, method=method, around=around, seed=own, n_jobs=n_jobs
                     )
         else:
+            self._warn_of_narrow_refits(method)
             replicates = Replicates(self._system, plan)
             views = {k: cast(MemberFit, fit).among(replicates) for k, fit in self._fits.items()}
         return JointBootstrap(views, tied=self._tied)
 
     def details(self) -> dict[str, str]:
-        first = next(iter(self._fits.values()))
+        first = next(iter(self._fits.values())).details()
         details = super().details() | {
-            "Likelihood": first.details()["Likelihood"],
+            "Likelihood": first["Likelihood"],
             "Converged": "yes" if self.converged else "NO",
-            "Statistics": statistics(self),
+            **self._statistics(),
         }
         if self._system is None:
             return details
+        details["Smoothing"] = first["Smoothing"]
         details["Constraints"] = "\n".join(self._system.constraints())
         if not self._tied:
             own = "fitted jointly, and each projected by itself, with correlated shocks"

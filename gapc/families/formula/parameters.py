@@ -64,6 +64,12 @@ class Labels:
     def cohort_of_cell(self) -> Array:
         return np.searchsorted(self.cohorts, self._sample.years - self._sample.ages[:, None])
 
+    @property
+    def axes(self) -> dict[str, Array]:
+        """The labels of each parameter's rows."""
+        ages = dict.fromkeys(NAMES, self._sample.ages)
+        return ages | {"kappa": self._sample.years, "gamma": self.cohorts}
+
     def parameters(self, theta: Array) -> Parameters:
         """From one vector or a batch."""
         kinds, sample = self._structure.of_kind, self._sample
@@ -100,9 +106,10 @@ class Labels:
 
     def table(self, name: str, values: Array) -> pd.DataFrame:
         """One field of the parameters, with a column for each term."""
-        terms = [product.label for product in self._structure.of_kind(_KINDS[name])]
+        terms = [product.label for product in self._structure.of_kind(KINDS[name])]
         if name == "kappa":
-            return self._sample.by_year(values, terms)
+            years = pd.Index(self._sample.data.years, name="year")
+            return pd.DataFrame(values, self._sample.years, terms, copy=True).reindex(years)
         index = self.cohorts if name == "gamma" else self._sample.ages
         index = pd.Index(index, name="cohort" if name == "gamma" else "age", copy=True)
         return pd.DataFrame(values, index, terms, copy=True)
@@ -132,9 +139,9 @@ class Labels:
     def vector(self, given: Mapping[str, Any]) -> Array:
         """The solver's vector from parameters as users see them."""
         theta = np.empty(self._structure.size)
-        for name, kind in _KINDS.items():
+        for name, kind in KINDS.items():
             for term, product in enumerate(self._structure.of_kind(kind)):
-                factor = product.index if name in ("kappa", "gamma") else product.shape
+                factor = product.index if name in INDICES else product.shape
                 if factor.fixed is None:
                     values, known = (
                         pd.DataFrame(given[name]).iloc[:, term],
@@ -148,18 +155,16 @@ class Labels:
 
     def constrained(self, function: Callable[..., Any], parameters: Parameters) -> Parameters:
         """The parameters after a user's constraints, which must leave every rate as it was."""
-        given = {name: self.labelled(name, getattr(parameters, name)) for name in _KINDS}
+        given = {name: self.labelled(name, getattr(parameters, name)) for name in KINDS}
         try:
             result = function(dict(given))
         except Exception as error:
             raise OptionError(
                 f"The constraints function failed with {error!r}. It takes one dict with the keys "
-                f"{', '.join(_KINDS)}, and returns those that it changes."
+                f"{', '.join(KINDS)}, and returns those that it changes."
             ) from error
-        if not isinstance(result, Mapping) or not result.keys() <= _KINDS.keys():
-            raise OptionError(
-                f"constraints must return a dict with keys among {', '.join(_KINDS)}."
-            )
+        if not isinstance(result, Mapping) or not result.keys() <= KINDS.keys():
+            raise OptionError(f"constraints must return a dict with keys among {', '.join(KINDS)}.")
         changed = {
             name: self._array(name, value, parameters)
             for name, value in (given | dict(result)).items()
@@ -189,7 +194,7 @@ class Labels:
             ) from None
 
 
-_KINDS = {
+KINDS = {
     "alpha": "age",
     "trend": "trend",
     "beta": "period",
@@ -197,5 +202,6 @@ _KINDS = {
     "cohort_beta": "cohort",
     "gamma": "cohort",
 }
-NAMES = tuple(_KINDS)
+NAMES = tuple(KINDS)
+INDICES = ("kappa", "gamma")
 _SYMBOLS = dict(zip(NAMES, ("α(x)", "slope(x)", "β(x)", "κ(t)", "β(x)", "γ(t − x)"), strict=True))

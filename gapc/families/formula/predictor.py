@@ -10,12 +10,12 @@ from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData
 from gapc.errors import collected, reissue
 from gapc.families.formula.calibrated import CalibratedFit
-from gapc.families.formula.design import Design
+from gapc.families.formula.design import Design, solve
 from gapc.families.formula.fit import GapcFit
 from gapc.families.formula.joint import LikelihoodFit
 from gapc.families.formula.sharing import Sharing
 from gapc.families.formula.specification import Specification, resolve
-from gapc.solver.estimation import Estimate, estimate
+from gapc.solver.estimation import Estimate
 
 _FITS = {"classical": GapcFit, "calibrated": CalibratedFit}
 
@@ -30,7 +30,7 @@ class GapcPredictor(Specification, JointPredictor):
     def estimate(self, sample: WorkingSample) -> GapcFit:
         design = Design(self, sample)
         with self._relevant_warnings():
-            result = estimate(design.problem)
+            result = solve(self, design.problem, design.smoothed)
         return _FITS[self.projection](design, result)
 
     def estimate_jointly(self, data: Mapping[Any, MortalityData]) -> LikelihoodFit:

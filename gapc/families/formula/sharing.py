@@ -16,15 +16,17 @@ from gapc._types import Array
 from gapc.core.populations import placed, timeline
 from gapc.core.sample import WorkingSample
 from gapc.errors import ModelError, OptionError, naming, warn
-from gapc.families.formula.design import Design, restrictions, warn_of_undetermined_rates
+from gapc.families.formula.design import Design, restrictions, solve, warn_of_undetermined_rates
 from gapc.families.formula.future import Future
 from gapc.families.formula.joint import System
+from gapc.families.formula.smoothing import smoothed
 from gapc.families.formula.specification import Specification
 from gapc.projection import State
 from gapc.solver import identify
-from gapc.solver.estimation import estimate
+from gapc.solver.covariance import Covariance
 from gapc.solver.problem import Problem
 from gapc.solver.refits import Resampling, refit
+from gapc.solver.smoothness import effective_dimension
 from gapc.solver.stacking import end_to_end, stack
 
 _MOST_ENTRIES = 10**8  # in all the populations' information matrices
@@ -44,11 +46,13 @@ class Sharing(System):
         for name, sample in samples.items():
             with naming(name):
                 self.designs[name] = Design(model, sample.centred_as(self.timeline), alone=False)
-        problem = self._problem = self._stacked(model)
+        problem = self._stacked(model)
         members = zip(samples, problem.structure.members, strict=True)
         self.places = {name: member.places for name, member in members}
-        self.estimate = estimate(problem)
-        self.theta = self.estimate.theta
+        blocks = smoothed(model.smooth, problem.structure, self.timeline)
+        self.estimate = solve(model, problem, blocks)
+        self.theta, self.covariance = self.estimate.theta, Covariance(self.estimate)
+        self._problem = self.estimate.problem.with_deaths(problem.likelihood.deaths)
         self._couplings: dict[int, Coupling] = {}
 
     def _stacked(self, model: Specification) -> Problem:
@@ -71,9 +75,12 @@ class Sharing(System):
             warn_of_undetermined_rates(problem, stack([d.estimable() for d in designs], shares))
         return problem
 
-    @property
-    def n_params(self) -> int:
-        return self._problem.n_params
+    @cached_property
+    def n_params(self) -> Any:
+        if not self._problem.penalties:
+            return self._problem.n_params
+        covariance = Covariance(self.estimate).of(np.arange(len(self.theta)), constrained=False)
+        return effective_dimension(self._problem, self.theta, covariance)
 
     def constraints(self) -> list[str]:
         return identify.in_words(self.estimate.problem, self.theta, self.estimate.gauge)

@@ -16,11 +16,12 @@ from gapc.core.options import option
 from gapc.dynamics import ARIMA, Dynamics, RandomWalk
 from gapc.errors import OptionError
 from gapc.families.calibrated import check_long_term_rate
-from gapc.families.formula import offsets
+from gapc.families.formula import offsets, smoothing
 from gapc.families.formula.parser import LEFT_SIDES, Formula, parse
 from gapc.families.shared import Extrapolation
 
 COHORT_CLIP = 3
+FAMILIES = {"poisson": "log", "negative-binomial": "log", "binomial": "logit"}
 _DEFAULT_XC = 110.0
 
 
@@ -56,6 +57,10 @@ class Specification(Extrapolation):
     ----------
     link : {"log", "logit"}, optional
         Changes a preset's left side, and with it the random component.
+    family : {"poisson", "negative-binomial", "binomial"}, optional
+        The random component. By default Poisson with the log link, and binomial with the logit.
+    smooth : mapping, optional
+        A `gapc.Smooth` for any estimated parameters, named as on the fit.
     clip : int, optional
         Weight 0 for this many of the oldest and of the youngest cohorts. By default 3 with a
         cohort term, else 0.
@@ -94,7 +99,10 @@ class Specification(Extrapolation):
     )
     projection: str = option("classical", shown=lambda model: _calibrated(model) and "calibrated")
     long_term_rate: Any = None
+    family: str | None = None
+    smooth: Mapping[str, smoothing.Smooth] | None = None
     _preset_source: str = ""
+    _patience: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -124,7 +132,39 @@ class Specification(Extrapolation):
             number("xc", self.xc)
         flag("approx_constraint", self.approx_constraint)
         object.__setattr__(self, "long_term_rate", check_long_term_rate(self.long_term_rate))
+        self._check_inference()
         self._check_projection()
+
+    def _check_inference(self) -> None:
+        formula, link, *_ = resolve(self)
+        if self.family is not None and FAMILIES[choice("family", self.family, FAMILIES)] != link:
+            needed = FAMILIES[self.family]
+            how = (
+                f"Pass link={needed!r}"
+                if self.source
+                else f"Write {LEFT_SIDES[needed]} on its left"
+            )
+            raise OptionError(
+                f"family={self.family!r} needs the {needed} link, and the model has the {link} "
+                f"link. {how}."
+            )
+        if self.smooth is not None:
+            object.__setattr__(self, "smooth", smoothing.checked(self.smooth, formula))
+        if self.smooth and self.constraints is not None:
+            raise OptionError(
+                "With smoothing the constraints are part of the fit, so constraints= cannot move "
+                "the parameters afterwards. Leave one of the two out."
+            )
+
+    @property
+    def patience(self) -> int | None:
+        """The Newton steps after which a search gives up on this model."""
+        return self._patience
+
+    @property
+    def overdispersed(self) -> bool:
+        """Whether the deaths are negative binomial."""
+        return self.family == "negative-binomial"
 
     def _check_projection(self) -> None:
         """Refuse an option that the projection would ignore."""
