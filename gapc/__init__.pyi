@@ -31,8 +31,14 @@ from gapc.families.registry import model as model
 from gapc.families.registry import models as models
 from gapc.families.registry import register as register
 from gapc.io import read as read
+from gapc.io import read_records as read_records
 from gapc.io import read_table as read_table
+from gapc.io import write_table as write_table
 from gapc.projection import Forecast as Forecast
 from gapc.projection import Simulation as Simulation
+from gapc.valuation import Annuity as Annuity
+from gapc.valuation import Assurance as Assurance
+from gapc.valuation import capital as capital
+from gapc.valuation import value as value
 
 __version__: str

@@ -73,14 +73,15 @@ _CODES = {
         skipped-origins thin-old-ages unfitted-cells units-as-printed unscored
         values-beyond-horizon weights-ignored zero-deaths
         doubtful-open-group last-age-seems-open not-observations other-age-basis wide-groups
-        reference-extended ages-outside-method
+        reference-extended ages-outside-method records-incomplete records-left-out
+        columns-ignored table-ends-early
     """,
     ConvergenceWarning: """
         failed-fits failed-refits not-converged unconverged-fits undetermined-rates
         unsolved-adjustment
     """,
     ForecastWarning: """
-        borrowed-index smoothed-index
+        borrowed-index few-deaths few-paths smoothed-index
         cohorts-interpolated final-shock flat-fan held-forecast jump-off-fitted offsetting-trends
         rising-rates runaway-lifetimes runaway-rates thin-data too-many-moments
         separate-dynamics unconverged-forecast uncorrelated-paths unit-root unusual-pace

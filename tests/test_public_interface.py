@@ -42,6 +42,7 @@ def python_names():
         "LinearTrend",
         "RandomWalk",
         "Noise",
+        *("Smooth", "Annuity", "Assurance"),
     )
     for name in gapc.__all__:
         value = getattr(gapc, name)
@@ -64,6 +65,8 @@ def python_names():
         yield from members(name, getattr(gapc, name))
     for name in ("lc", "lc-svd", "hu", "maxent", "bohk-rau", "average", "auto", "rwd", "e-rwd"):
         yield from members(f"fit[{name}]", gapc.fit(name, data), dir(gapc.Fit))
+    scheme = gapc.fit("relative", data, reference=data)
+    yield from members("fit[relative]", scheme, dir(gapc.Fit))
     yield from members("bootstrap", gapc.fit("lc", data).bootstrap(2, seed=1))
     both = {"female": gapc.datasets.denmark("female").select(ages=(80, 99)), "male": data}
     joint, mapping = gapc.fit("lc", both), dir(Mapping)

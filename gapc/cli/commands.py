@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TABLE_HELP = "A .csv or .xlsx file to write."
+_METHODS = ("one-year", "run-off", "stress")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -129,11 +130,12 @@ def search(**options: Any) -> None:
 def forecast(**options: Any) -> None:
     """Forecast an indicator, with intervals, at every age and year."""
     from gapc.cli import loading, tables
+    from gapc.io.writing.sheets import csv
 
     data = loading.load(options)
     table = tables.forecasts(tables.predictors(options), data, options)
     if options["output"] is None:
-        click.echo(output.csv(table), nl=False)
+        click.echo(csv(table), nl=False)
     _save(table, data, options)
 
 
@@ -158,6 +160,52 @@ def backtest(**options: Any) -> None:
     scores = tables.scores(tables.predictors(options), data, options)
     click.echo(scores.to_string(float_format="{:.4g}".format))
     _save(scores.reset_index(), data, options)
+
+
+@main.command()
+@shared.data_options
+@click.option(
+    "--book", type=shared.FILE, required=True, help="A table with a row for each annuity."
+)
+@click.option(
+    "--interest",
+    type=shared.Interest(),
+    required=True,
+    help="Yearly rate, such as 0.03, or spot rates by term, such as 1=0.02,10=0.03.",
+)
+@shared.model_option(["auto"])
+@shared.projection_option
+@shared.model_settings
+@click.option(
+    "--method",
+    "methods",
+    type=click.Choice(_METHODS),
+    multiple=True,
+    default=_METHODS,
+    help="Of the capital. By default all three.",
+)
+@click.option("--level", default=0.995, show_default=True, help="The quantile for the capital.")
+@shared.simulation_options(horizon=None, paths=1000)
+@shared.jobs_option
+@shared.output_option(_TABLE_HELP)
+@shared.reader_options
+def value(**options: Any) -> None:
+    """Value a book of annuities, and find its capital for longevity risk.
+
+    The book has a column for any field of gapc.Annuity, such as age, sex, amount and frequency.
+    """
+    from gapc.cli import books, loading, settings
+
+    book = books.read(options["book"])
+    options["sex"] = options["sex"] or books.sexes_in(book)
+    data = loading.load(options)
+    predictors = settings.predictors(options)
+    settings.mention_calibrated(predictors, options)
+    table = books.capitals(predictors, data, book, options)
+    click.echo(
+        table.to_string(float_format="{:,.2f}".format, formatters={"capital": "{:.2%}".format})
+    )
+    _save(table.reset_index(), data, options)
 
 
 @main.command()

@@ -113,7 +113,7 @@ def fingerprints(options: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _files(options: Mapping[str, Any]) -> dict[str, Path]:
-    files = {name: options[name] for name in ("deaths", "exposures")}
+    files = {name: options.get(name) for name in ("deaths", "exposures", "book")}
     names = "reference's deaths", "reference's exposures"
     files |= dict(zip(names, options.get("reference", ()), strict=False))
     return {name: Path(file) for name, file in files.items() if file}

@@ -79,6 +79,26 @@ class Weights(click.ParamType):
         return ",".join(f"{year}={weight}" for year, weight in value)
 
 
+class Interest(click.ParamType):
+    """``0.03``, or spot rates such as ``1=0.02,10=0.03``, as pairs of a term or None and a rate."""
+
+    name = "rate"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[tuple[float | None, float]]:
+        try:
+            if "=" not in value:
+                return [(None, float(value))]
+            pairs = [tuple(map(float, part.split("="))) for part in value.split(",")]
+            if len(dict(pairs)) == len(pairs):  # type: ignore[arg-type]
+                return [(term, rate) for term, rate in pairs]
+        except ValueError:
+            pass
+        self.fail(f"{value!r} is not 0.03, or rates by term such as 1=0.02,10=0.03.", param, ctx)
+
+    def text(self, value: list[tuple[float | None, float]]) -> str:
+        return ",".join(str(rate) if term is None else f"{term:g}={rate}" for term, rate in value)
+
+
 def together(*decorators: Decorator) -> Decorator:
     """Several options as one decorator, listed in help in this order."""
 
@@ -90,11 +110,11 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-_FILE = click.Path(exists=True, dir_okay=False)
+FILE = click.Path(exists=True, dir_okay=False)
 
 data_options = together(
-    click.argument("deaths", type=_FILE, required=False),
-    click.argument("exposures", type=_FILE, required=False),
+    click.argument("deaths", type=FILE, required=False),
+    click.argument("exposures", type=FILE, required=False),
     click.option(
         "--sex",
         help="female, male or total; female,male fits the two together. The bundled data default "
@@ -171,7 +191,7 @@ model_settings = together(
     click.option("--cohort", metavar="DYNAMICS", help="Such as 'ARIMA(1,1,0)' or AutoARIMA."),
     click.option(
         "--reference",
-        type=_FILE,
+        type=FILE,
         multiple=True,
         help="A reference population's deaths. Give it again for the exposures.",
     ),
@@ -206,10 +226,11 @@ def model_option(default: Sequence[str]) -> Decorator:
     )
 
 
-def simulation_options(*, horizon: int, paths: int) -> Decorator:
-    """``--horizon``, ``--paths`` and ``--seed``."""
+def simulation_options(*, horizon: int | None, paths: int) -> Decorator:
+    """``--paths`` and ``--seed``, and ``--horizon`` if there is one."""
+    ahead = click.option("--horizon", default=horizon, show_default=True, help="Years ahead.")
     return together(
-        click.option("--horizon", default=horizon, show_default=True, help="Years ahead."),
+        *[ahead] * (horizon is not None),
         click.option("--paths", default=paths, show_default=True, help="Simulated paths."),
         click.option("--seed", default=1, show_default=True, help="Seed of the paths."),
     )

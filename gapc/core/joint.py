@@ -197,7 +197,7 @@ class JointFit(ByPopulation[Fit]):
         return {heading: pd.DataFrame(ratios)} if others else {}
 
     def _correlation(self) -> str:
-        grids = [source.seen for source in self._sources().values()]
+        grids = [source.driver or source.seen for source in self._sources().values()]
         years, changes = changes_in_level(grids)
         if len(self) < 2 or not len(years):
             return ""
@@ -216,6 +216,11 @@ class JointFit(ByPopulation[Fit]):
     def __repr__(self) -> str:
         trouble = "" if self.converged else ", NOT CONVERGED"
         return f"<Joint fit: {title(self._predictor)}, of {self._names()}{trouble}>"
+
+
+def is_tied(fit: JointFit) -> bool:
+    """Whether the populations' paths come from one model, and so from one stream of noise."""
+    return fit._tied  # noqa: SLF001
 
 
 def _together(lines: dict[str, pd.Series]) -> pd.DataFrame:

@@ -113,6 +113,8 @@ def shown(model: Description) -> str:
 def _brief(value: Any) -> str:
     if isinstance(value, pd.DataFrame | pd.Series | np.ndarray):
         return f"<{' by '.join(map(str, value.shape))} values>"
+    if isinstance(getattr(value, "predictor", None), Description):
+        return f"<fit of {title(value.predictor)}>"
     if isinstance(value, Description):
         return repr(title(value))
     if isinstance(value, list | tuple):

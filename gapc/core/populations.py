@@ -24,11 +24,18 @@ def by_name(result: Any) -> Mapping[Any, Any]:
     return result if isinstance(result, Mapping) else {"": result}
 
 
-def matched(data: Mapping[Any, Any]) -> dict[Any, MortalityData]:
-    """The populations, if they have the same ages and enough years in common."""
+def checked(data: Mapping[Any, Any]) -> dict[Any, MortalityData]:
+    """The populations, if they are data and not too many."""
     if not 1 <= len(data) <= MOST_POPULATIONS:
         raise OptionError(f"Give from 1 to {MOST_POPULATIONS} populations, not {len(data):,}.")
-    grids = {name: population_of(one, f"data[{name!r}]").grid for name, one in data.items()}
+    for name, one in data.items():
+        population_of(one, f"data[{name!r}]")
+    return dict(data)
+
+
+def matched(data: Mapping[Any, Any]) -> dict[Any, MortalityData]:
+    """The populations, if they have the same ages and enough years in common."""
+    grids = {name: population_of(one).grid for name, one in checked(data).items()}
     first, *others = grids
     for place, name in enumerate(others):
         _check_ages((repr(first), grids[first]), (repr(name), grids[name]))

@@ -12,7 +12,7 @@ from gapc.core.fit import Fit
 from gapc.core.joint import JointFit
 from gapc.core.options import Description
 from gapc.core.populations import matched
-from gapc.core.sample import WorkingSample, sample_of
+from gapc.core.sample import WorkingSample, sample_of, warn_of_few_deaths
 from gapc.data import MortalityData
 from gapc.errors import combine, merged, naming
 
@@ -60,15 +60,24 @@ class Predictor(Description, ABC):
         """
         with one_thread(), merged() as notices:
             if not isinstance(data, Mapping):
-                fit: Fit | JointFit = self.estimate(sample_of(data))
+                fit: Fit | JointFit = self.estimate(self._sample_of(data))
             elif isinstance(self, JointPredictor):
-                fit = self.estimate_jointly(matched(data))
+                fit = self.estimate_jointly(self._matched(data))
             else:
-                fit = JointFit(self, each_alone(self, matched(data)), tied=False)
+                fit = JointFit(self, each_alone(self, self._matched(data)), tied=False)
         views = fit.values() if isinstance(fit, JointFit) and is_joint(self) else ()
         for one in (fit, *views):
             one._warnings = tuple(map(str, combine(notices)))  # noqa: SLF001
         return fit
+
+    def _sample_of(self, data: MortalityData) -> WorkingSample:
+        """The sample, with the warnings that hold for any model that learns its own trend."""
+        sample = sample_of(data)
+        warn_of_few_deaths(sample)
+        return sample
+
+    def _matched(self, data: Mapping[Any, MortalityData]) -> dict[Any, MortalityData]:
+        return matched(data)
 
     @abstractmethod
     def estimate(self, sample: WorkingSample) -> Fit:

@@ -26,6 +26,7 @@ from gapc.lifetable import AgeLayout, kannisto
 _COMPLETED_TO = 105
 _SURELY_SOME_DEATHS = 20
 _FEWEST_FOR_A_TREND = 3
+_FEW_IN_ALL, _FEW_A_YEAR = 20_000, 1500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -350,6 +351,19 @@ def sample_of(data: MortalityData) -> WorkingSample:
         grid.layout.open_age and not grid.weights[-1].any() and not kannisto.can_fit(grid.layout),
     )
     return WorkingSample(data, grid.take(slice(None), slice(kept[0], kept[-1] + 1)))
+
+
+def warn_of_few_deaths(sample: WorkingSample) -> None:
+    """With this few, sampling noise is as large as the yearly changes that a model must learn."""
+    if sample.grid.deaths is not None:
+        total = np.nansum(sample.deaths)
+        if total < min(_FEW_IN_ALL, _FEW_A_YEAR * (sample.kept @ sample.periods.widths)):
+            warn(
+                "few-deaths",
+                f"The data have only {total:,.0f} deaths, too few to learn a trend at each age, so "
+                "a forecast will follow noise. For a scheme or a small population, use the model "
+                "'relative', with a national fit as its reference.",
+            )
 
 
 def _refuse_blank_years(grid: Grid) -> None:

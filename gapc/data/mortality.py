@@ -160,12 +160,12 @@ class MortalityData:
     @property
     def deaths(self) -> pd.DataFrame:
         """Deaths, ages by years."""
-        return self._grid.frame(self._grid.counts()[0])
+        return self._grid.frame(self._grid.counts()[0] * self._population.unit)
 
     @property
     def exposures(self) -> pd.DataFrame:
         """Exposures of the type in `exposure_type`, ages by years."""
-        deaths, central = self._grid.counts()
+        deaths, central = (counts * self._population.unit for counts in self._grid.counts())
         if self.exposure_type == "central":
             return self._grid.frame(central)
         initial = self._population.initial

@@ -13,6 +13,7 @@ class Population:
     """A grid and what is known of it.
 
     `initial` is the initial exposure as given, which cannot be recovered where deaths are missing.
+    Totals by amounts are held as counts, and are shown as so many times the `unit`.
     """
 
     grid: Grid
@@ -20,6 +21,7 @@ class Population:
     label: str | None = None
     notes: tuple[str, ...] = ()
     initial: Array | None = None
+    unit: float = 1.0
 
     @property
     def name(self) -> str:

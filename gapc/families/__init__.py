@@ -9,9 +9,20 @@ from gapc.families import (
     functional,
     joint,
     maxent,
+    relative,
 )
 from gapc.families.registry import register
 
-for _family in (formula, joint, decomposition, functional, maxent, bohk_rau, expectancy, auto):
+for _family in (
+    formula,
+    joint,
+    decomposition,
+    functional,
+    maxent,
+    bohk_rau,
+    expectancy,
+    auto,
+    relative,
+):
     for _name, _factory in _family.PRESETS.items():
         register(_name, _factory)

@@ -25,7 +25,7 @@ class Guide:
 
     years: int
     factors: Array | None = None
-    slope: float | None = None
+    slope: Array | None = None
 
     def at(self, column: int) -> "Guide":
         """The guide for one of its years."""
@@ -33,11 +33,14 @@ class Guide:
 
 
 def guide_from(central: Array, layout: AgeLayout, skipped: int) -> Guide:
-    """The guide from a central forecast, ages by steps, for all but its `skipped` first steps."""
-    years = central.shape[1] - skipped
+    """The guide from a central forecast, ages by steps, for all but its `skipped` first steps.
+
+    Several central forecasts, along a first axis, give a guide for as many paths.
+    """
+    years = central.shape[-1] - skipped
     if layout.open_age:
-        return Guide(years, slope=kannisto.fit(central[:, :1], layout).slope.item())
-    return Guide(years, factors=restraint(central, layout)[:, skipped:])
+        return Guide(years, slope=kannisto.fit(central[..., :1], layout).slope)
+    return Guide(years, factors=restraint(central, layout)[..., skipped:])
 
 
 def restraint(central: Array, layout: AgeLayout) -> Array:
@@ -46,16 +49,17 @@ def restraint(central: Array, layout: AgeLayout) -> Array:
     A closed rate may also keep up with the very last fitted rate where that would overtake it, so
     that the table does not come to fall with age.
     """
-    law = kannisto.close(central, layout)[0][len(layout) :]
+    law = kannisto.close(central, layout)[0][..., len(layout) :, :]
     ends = layout.ages + layout.widths
-    edge = np.log(np.where(central > 0, central, np.nan)[ends > ends[-1] - _EDGE_YEARS])
-    allowed, last = np.exp(np.maximum(np.diff(edge.mean(axis=0)), 0.0)), np.exp(edge[-1])
-    rates = law.copy()
-    for step in range(1, law.shape[1]):
-        before = rates[:, step - 1]
-        abreast = last[step] * np.minimum(before / last[step - 1], 1.0)
-        # fmin starts afresh after a step that has no rates.
-        rates[:, step] = np.fmin(law[:, step], np.maximum(before * allowed[step - 1], abreast))
+    edge = central[..., ends > ends[-1] - _EDGE_YEARS, :]
+    edge = np.log(np.where(edge > 0, edge, np.nan))
+    allowed = np.exp(np.maximum(np.diff(edge.mean(axis=-2, keepdims=True)), 0.0))
+    last, rates = np.exp(edge[..., -1:, :]), law.copy()
+    for step in range(1, law.shape[-1]):
+        before = rates[..., step - 1]
+        abreast = last[..., step] * np.minimum(before / last[..., step - 1], 1.0)
+        highest = np.maximum(before * allowed[..., step - 1], abreast)
+        rates[..., step] = np.fmin(law[..., step], highest)  # afresh after a step with no rates
     return rates / law
 
 

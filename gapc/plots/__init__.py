@@ -1,5 +1,6 @@
 """Drawing from plain tables. matplotlib is imported only when something is drawn."""
 
 from gapc.plots.components import Bands, plot_components
+from gapc.plots.experience import plot_experience
 from gapc.plots.fans import FAN_PROBABILITIES, Fan, plot_fans
 from gapc.plots.residuals import RESIDUAL_PLOTS, plot_residuals

@@ -21,7 +21,7 @@ _LEAST_REAL_SHARE = 0.25  # of a change's variance, however few the deaths
 def coupled(sources: Mapping[Any, Source], steps: Mapping[Any, int]) -> dict[Any, Source]:
     """The sources, with noise that is correlated over these steps after each one's data."""
     draws = [partial(one.draw, one.gap + steps[name]) for name, one in sources.items()]
-    coupling = Coupling(draws, _loadings([one.seen for one in sources.values()]))
+    coupling = Coupling(draws, _loadings([one.driver or one.seen for one in sources.values()]))
     return {
         name: replace(one, draw=partial(_draw, coupling, party, one.draw))
         for party, (name, one) in enumerate(sources.items())

@@ -11,7 +11,7 @@ from gapc.data.grid import frame
 from gapc.errors import merged
 from gapc.lifetable import Request
 from gapc.projection.horizon import Horizon, Projection
-from gapc.projection.source import Source, Surface
+from gapc.projection.source import Source, State, Surface
 
 
 class Forecast(Projection):
@@ -178,6 +178,12 @@ class Forecast(Projection):
         return f"<Forecast: {self._horizon.outline()}>"
 
 
+def state_of(forecast: Forecast) -> tuple[Source, State]:
+    """What stands behind a forecast: its source, and the state of its one path."""
+    return forecast._source, forecast._state  # noqa: SLF001
+
+
 def surfaces_of(forecast: Forecast) -> list[Surface]:
     """A forecast in little space."""
-    return forecast._source.surfaces(forecast._state)  # noqa: SLF001
+    source, state = state_of(forecast)
+    return source.surfaces(state)

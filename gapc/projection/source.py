@@ -58,6 +58,7 @@ class Source:
     caution: Callable[[], None] | None = None  # warns of what this model's forecast must do without
     check_spread: Callable[[State], None] = checks.warn_of_flat_index
     central: Source | None = None  # has the central forecast, if `draw` needs noise
+    driver: Grid | None = None  # has the shocks that it follows, if they are another population's
 
     @property
     def grid(self) -> Grid:

@@ -24,7 +24,7 @@ class Problem:
     """The parameters move only at right angles to each row of `restrictions`.
 
     With penalties, these must hold every constraint, for the constraints then change the fit.
-    With `patience`, it is an error if a climb, or a race between several, needs more steps than that.
+    With `patience`, it is an error if a climb or a race needs more steps than that.
     """
 
     structure: Structure

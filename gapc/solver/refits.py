@@ -65,8 +65,8 @@ class Resampling:
 def refit(problem: Problem, fit: Estimate, plan: Resampling) -> Array:
     """The parameters of each replicate that converged, as rows."""
     with one_thread():
-        refitter = Refitter.of(problem, fit, plan)
-    return replicates(refitter, plan)
+        refitter = Refitter.of(problem, fit)
+    return replicates(partial(refitter.resampled, plan), plan)
 
 
 def replicates(batch: Callable[[tuple[int, int]], Array], plan: Resampling) -> Array:
@@ -96,22 +96,21 @@ class Refitter:
     problem: Problem
     theta: Array
     step: Callable[[Array], Array]
-    plan: Resampling
 
     @classmethod
-    def of(cls, problem: Problem, fit: Estimate, plan: Resampling) -> Refitter:
+    def of(cls, problem: Problem, fit: Estimate) -> Refitter:
         factor = Climb(fit.problem, fit.theta).final_factor()
         step: Callable[[Array], Array] = partial(_settled_step, fit, factor)
         if isinstance(factor, Factorisation):  # small enough to invert, which is faster to apply
             step = partial(_times, step(np.eye(len(fit.theta))))
-        return cls(problem, fit.theta, step, plan)
+        return cls(problem, fit.theta, step)
 
-    def __call__(self, task: tuple[int, int]) -> Array:
+    def resampled(self, plan: Resampling, task: tuple[int, int]) -> Array:
         """The parameters of each replicate in a batch that converged."""
         number, count = task
-        generator, eta = stream(self.plan.root, number), self.problem.predictor(self.theta)
-        deaths = self.plan.deaths(self.problem.likelihood, eta, count, generator)
-        thetas, settled = self._together(deaths)
+        generator, eta = stream(plan.root, number), self.problem.predictor(self.theta)
+        deaths = plan.deaths(self.problem.likelihood, eta, count, generator)
+        thetas, settled = self.together(deaths)
         for row in np.flatnonzero(~settled):
             thetas[row], settled[row] = self._alone(deaths[row])
         structure = self.problem.structure
@@ -120,13 +119,14 @@ class Refitter:
                 thetas[row] = tidy_shapes(structure, thetas[row], like=self.theta)
         return thetas[settled]
 
-    def _together(self, deaths: Array) -> tuple[Array, Array]:
+    def together(self, deaths: Array) -> tuple[Array, Array]:
+        """The parameters for each row of deaths, and whether they have settled."""
         problem, likelihood = self.problem, self.problem.likelihood
         thetas = np.tile(self.theta, (len(deaths), 1))
         settled = np.zeros(len(deaths), dtype=bool)
         active, before = np.arange(len(deaths)), np.full(len(deaths), np.inf)
-        for _ in range(_MOST_STEPS):
-            theta = thetas[active]
+        for number in range(_MOST_STEPS):
+            theta = thetas[active] if number else self.theta  # all start from the same place
             expected = likelihood.expected(problem.predictor(theta))
             scores = replace(likelihood, deaths=deaths[active]).score(expected)
             gradient = problem.gradient(theta, scores)

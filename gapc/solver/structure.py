@@ -201,7 +201,7 @@ class Structure:
 
     def gradient(self, theta: Array, residuals: Array) -> Array:
         """The Jacobian's transpose times the residuals, for one replicate or a batch."""
-        gradient = np.empty(theta.shape)
+        gradient = np.empty((*residuals.shape[:-1], self.size))
         for own, partner in self.blocks:
             gradient[..., own.place] = own.dimension.total(residuals * partner.at_cells(theta))
         return gradient

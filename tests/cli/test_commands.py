@@ -9,7 +9,8 @@ import pytest
 from click.testing import CliRunner
 
 import gapc
-from gapc.cli import main, output
+from gapc.cli import main
+from gapc.io.writing import files, sheets
 
 
 @pytest.fixture(autouse=True)
@@ -98,7 +99,7 @@ def test_files_and_reader_options_reach_a_workbook_as_text(pensioners):
 
 def test_csv_text_is_not_a_formula():
     assert (
-        output.csv(pd.DataFrame({"model": ["=1+1", "lc"], "me": [-1, 2]}))
+        sheets.csv(pd.DataFrame({"model": ["=1+1", "lc"], "me": [-1, 2]}))
         == "model,me\n'=1+1,-1\nlc,2\n"
     )
 
@@ -138,7 +139,7 @@ def test_a_failed_write_leaves_the_output(tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "old.csv").write_text("precious")
-    monkeypatch.setattr(output.os, "replace", full)
+    monkeypatch.setattr(files.os, "replace", full)
     assert "No space" in run("compare --model lc -o old.csv", 1).stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
 

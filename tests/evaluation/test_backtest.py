@@ -11,7 +11,7 @@ from gapc.core.predictor import is_joint
 from gapc.families.decomposition.walk import RatesWalk
 
 MODELS = ["lc", "cbd", "rwd"]
-WITH_REFERENCE = "li-lee", "bohk-rau", "m7-m5"
+WITH_REFERENCE = "li-lee", "bohk-rau", "m7-m5", "relative"
 
 
 @dataclass(frozen=True, kw_only=True)

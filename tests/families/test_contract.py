@@ -56,9 +56,9 @@ def test_grouped_bare_rates_work_or_say_what_is_needed(name):
     rates = gapc.MortalityData.from_rates(
         pooled(data.deaths) / pooled(data.exposures), open_age=True
     )
-    if name in ("lc-svd", "bms"):
-        with pytest.raises(gapc.ModelError, match="needs deaths and exposures"):
-            gapc.fit(name, rates)
+    if name in ("lc-svd", "bms", "relative"):
+        with pytest.raises(gapc.GapcError, match="needs deaths and exposures"):
+            fit(name, rates, rates)
         return
     e = fit(name, rates, rates).forecast(9).table("e")
     assert list(e.columns) == [2013, 2016, 2019]

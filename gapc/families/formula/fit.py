@@ -147,7 +147,7 @@ class GapcFit(Statistics, RowwiseFit):
         >>> import gapc
         >>> fit = gapc.fit("lc", gapc.datasets.denmark("male").select(ages=(55, 89)))
         >>> fit.std_error("predictor").loc[[65, 85], 2012].round(3).tolist()
-        [0.016, 0.007]
+        [0.019, 0.014]
         """
         present = [name for name in NAMES if getattr(self._parameters, name).size]
         choice("parameter", parameter, [*present, "predictor"])

@@ -14,7 +14,7 @@ from gapc._coupling import Coupling
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.populations import placed, timeline
-from gapc.core.sample import WorkingSample
+from gapc.core.sample import WorkingSample, warn_of_few_deaths
 from gapc.errors import ModelError, OptionError, naming, warn
 from gapc.families.formula.design import Design, restrictions, solve, warn_of_undetermined_rates
 from gapc.families.formula.future import Future
@@ -45,6 +45,7 @@ class Sharing(System):
         self.designs = {}
         for name, sample in samples.items():
             with naming(name):
+                warn_of_few_deaths(sample)
                 self.designs[name] = Design(model, sample.centred_as(self.timeline), alone=False)
         problem = self._stacked(model)
         members = zip(samples, problem.structure.members, strict=True)

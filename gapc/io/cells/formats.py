@@ -12,7 +12,7 @@ from gapc.errors import GapcError
 from gapc.io.cells import limits, r_objects, tabular, xtbml
 from gapc.io.cells.decode import decode, unpacked
 from gapc.io.cells.sheets import Rows
-from gapc.io.cells.split import readings
+from gapc.io.cells.split import Ranking, readings
 from gapc.io.log import Log, listed
 from gapc.io.options import Options
 
@@ -27,7 +27,7 @@ def has_sheets(content: object) -> bool:
 
 
 def attempts(
-    content: bytes | str | pd.DataFrame, options: Options, log: Log
+    content: bytes | str | pd.DataFrame, options: Options, log: Log, rank: Ranking | None = None
 ) -> Iterator[list[Rows]]:
     """The likely readings of a file as sheets, best first."""
     sheet = options.sheet
@@ -48,7 +48,7 @@ def attempts(
             pages = xtbml.from_text(text, options.scale is not None, log)
         yield pages
     else:
-        yield from ([rows] for rows in readings(text, log))
+        yield from ([rows] for rows in readings(text, log, rank))
 
 
 def _sheets(content: bytes, sheet: str | int | None, log: Log) -> list[Rows]:

@@ -131,8 +131,8 @@ def clean(text: str) -> str:
     return text
 
 
-def _are_plain(cells: list[Any]) -> Array:
-    """Which cells are bare digits with at most one point. Most are, so they are checked in bulk."""
+def are_plain(cells: list[Any], marks: bytes = b".") -> Array:
+    """Which cells are bare digits with at most one mark. Most are, so they are checked in bulk."""
     texts = cells
     if set(map(type, cells)) != {str}:
         texts = [cell if type(cell) is str else "" for cell in cells]
@@ -140,7 +140,7 @@ def _are_plain(cells: list[Any]) -> Array:
     letters = np.frombuffer(" ".join([*texts, ""]).encode("ascii", "replace"), np.uint8)
     starts = np.cumsum(lengths + 1) - lengths - 1
     digits = np.add.reduceat((letters >= ord("0")) & (letters <= ord("9")), starts, dtype=np.int32)
-    points = np.add.reduceat(letters == ord("."), starts, dtype=np.int32)
+    points = np.add.reduceat((letters == marks[0]) | (letters == marks[-1]), starts, dtype=np.int32)
     return (digits > 0) & (points <= 1) & (digits + points == lengths)
 
 
@@ -158,7 +158,7 @@ def _as_text(cell: Any) -> tuple[str, float]:
 def _pooled(distinct: Array) -> tuple[Pool, Array]:
     """The pool, and each raw cell's code in it. Cells that differed only by padding become one."""
     texts, stored = distinct.tolist(), np.full(len(distinct), np.nan)
-    plain = _are_plain(texts)
+    plain = are_plain(texts)
     odd = np.flatnonzero(~plain).tolist()
     for place in odd:
         texts[place], stored[place] = _as_text(texts[place])
@@ -168,7 +168,7 @@ def _pooled(distinct: Array) -> tuple[Pool, Array]:
         numbers, stored = stored, np.full(len(kept), np.nan)
         stored[merged[~np.isnan(numbers)]] = numbers[~np.isnan(numbers)]
         texts = kept.tolist()
-        plain = _are_plain(texts)
+        plain = are_plain(texts)
     return _examined(texts, stored, plain), merged
 
 

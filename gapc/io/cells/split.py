@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -15,16 +15,17 @@ from gapc.io.meanings.numerals import is_missing, is_number
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 ALIGNED = "  "
+Ranking = Callable[[str], list[str]]
 _CHUNK = re.compile(r"\S+(?: \S+)*")
 
 
-def readings(text: str, log: Log) -> Iterator[Rows]:
-    """The likely ways to split the text, best first."""
+def readings(text: str, log: Log, rank: Ranking | None = None) -> Iterator[Rows]:
+    """The likely ways to split the text, best first. `rank` may choose the separators instead."""
     unfinished = not text.rstrip(" ").endswith("\n")
     if declared := re.match(r'"?sep ?= ?(.)"?[,;\t]*\n', text, re.I):
         text, separators = "\n" + text[declared.end() :], [declared[1]]
     else:
-        separators = _ranked(text)
+        separators = (rank or _ranked)(text)
     for separator in separators:
         check_text(text, separator, log)
         for rows in _spaced(text, log) if separator == " " else [_delimited(text, separator, log)]:
@@ -62,13 +63,13 @@ def _understood(cell: str) -> bool:
 
 def _delimited(text: str, separator: str, log: Log) -> Rows:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    cells: list[list[str]] = []
+    cells: list[Sequence[str]] = []
     lines, line = [], 0
     try:
         for row in reader:
             if reader.line_num > line + 1 and any(_swallows(cell, separator) for cell in row):
                 raise csv.Error
-            cells.append(row)
+            cells.append(tuple(row))  # the garbage collector would keep revisiting lists
             lines.append(line + 1)
             line = reader.line_num
     except csv.Error:
@@ -90,7 +91,7 @@ def _swallows(cell: str, separator: str) -> bool:
     return sum(map(is_number, parts)) >= max(2, len(parts) / 3)
 
 
-def _unpacked(cells: list[list[str]]) -> list[list[str]]:
+def _unpacked(cells: list[Sequence[str]]) -> list[Sequence[str]]:
     """Part a first column that packs several, under a heading such as ``sex,age,geo\\time``."""
     firsts = [row[0] for row in cells if len(row) > 1]
     counts = {first.count(",") for first in firsts}

@@ -1,0 +1,69 @@
+"""Refitting a formula to many versions of its last year's deaths, and forecasting from each.
+
+The versions lie close together, so they are solved as one batch. And a random walk's forecast is
+linear in its index, so one matrix gives every refit's.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gapc._noise import Noise
+from gapc._types import Array
+from gapc.core.sample import sample_of
+from gapc.data import MortalityData
+from gapc.dynamics import LinearTrend, RandomWalk
+from gapc.families.formula.design import Design
+from gapc.families.formula.parameters import elapsed
+from gapc.families.formula.predictor import GapcPredictor
+from gapc.families.formula.specification import resolve
+from gapc.solver.estimation import estimate
+from gapc.solver.refits import Refitter
+
+
+class Updates:
+    """From a model that it can `serve`, and data whose last year has the expected deaths."""
+
+    def __init__(self, model: GapcPredictor, data: MortalityData) -> None:
+        self._design = design = Design(model, sample_of(data))
+        self.layout, problem = design.sample.layout, design.problem
+        fit = estimate(problem)
+        self.usable = fit.converged and fit.problem is problem
+        self._refitter = Refitter.of(problem, fit)
+        self._cells = np.flatnonzero(np.nonzero(design.used)[1] == design.used.shape[1] - 1)
+        self._dynamics = design.sample.fit_index(model.period, np.eye(len(design.sample.years)))
+        self._courses: dict[int, Array] = {}
+
+    @staticmethod
+    def serve(model: Any) -> bool:
+        """Whether a model is a plain Poisson formula in age and period, with linear dynamics."""
+        if type(model) is not GapcPredictor:
+            return False
+        formula, link, _, clip, _ = resolve(model)
+        extras = model.constraints, model.offset, model.smooth
+        return (
+            (link, clip, model.projection, model.jump_off) == ("log", 0, "classical", "fitted")
+            and isinstance(model.period, RandomWalk | LinearTrend)
+            and not (formula.has("cohort") or formula.shares or model.overdispersed)
+            and all(extra is None for extra in extras)
+        )
+
+    def rates(self, deaths: Array, steps: int) -> tuple[Array, Array]:
+        """For each row of deaths by age: the rates in the last year and `steps` more, as rows by
+        ages by years, and whether the refit settled."""
+        design = self._design
+        likelihood = design.problem.likelihood
+        every = np.tile(likelihood.deaths, (len(deaths), 1))
+        every[:, self._cells] = deaths[:, design.used[:, -1]]
+        thetas, settled = self._refitter.together(every)
+        own = design.labels.parameters(thetas)
+        if steps not in self._courses:
+            ahead = self._dynamics.project(steps, Noise())[0]
+            self._courses[steps] = np.vstack([np.eye(ahead.shape[1])[-1], ahead])
+        kappa = self._courses[steps] @ np.nan_to_num(own.kappa)
+        eta = own.static(elapsed(design.sample, steps)[-steps - 1 :]) + own.beta @ kappa.swapaxes(
+            1, 2
+        )
+        return likelihood.link.rate(eta), settled
