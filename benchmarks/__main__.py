@@ -13,6 +13,7 @@ from pathlib import Path
 def main() -> None:
     # Before NumPy loads, and inherited by the peers, so that everyone has one thread.
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+    os.environ["GAPC_THREADS"] = "1"
     import gapc
 
     modules = pkgutil.iter_modules([str(Path(__file__).parent)])

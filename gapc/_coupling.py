@@ -15,9 +15,10 @@ the same year, so an array that is shorter in one population is matched to the e
 
 from __future__ import annotations
 
+import math
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import TypeAlias
@@ -34,6 +35,7 @@ Key: TypeAlias = tuple[str, int]
 FEWEST_SHOCKS = 3
 _SURVEYED_PATHS = 50
 _LEVEL = "level"
+_PART = 2**18  # numbers drawn at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +192,17 @@ def part_of(noise: Noise, rows: Array) -> Noise:
     if isinstance(noise, _Linked):
         return _Linked(noise.side, noise.rows[rows], noise.past)
     return Noise(len(rows), noise.generator)
+
+
+def in_parts(noise: Noise, *shape: int) -> Iterator[tuple[slice, Array]]:
+    """The numbers of ``noise.normal(*shape)``, a few paths at a time, in little memory."""
+    length = (
+        noise.n_paths if isinstance(noise, _Linked) else max(_PART // max(math.prod(shape), 1), 1)
+    )
+    for start in range(0, noise.n_paths, length):
+        count = min(length, noise.n_paths - start)
+        some = noise if count == noise.n_paths else Noise(count, noise.generator)
+        yield slice(start, start + count), some.normal(*shape)
 
 
 def unshared(noise: Noise) -> Noise:

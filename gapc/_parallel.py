@@ -1,10 +1,13 @@
-"""Running many small tasks: one BLAS thread, joblib workers, and a progress bar."""
+"""Running many small tasks: one BLAS thread, joblib workers or threads, and a progress bar."""
 
+import os
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from contextvars import ContextVar
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,10 +19,12 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 MOST_WORKERS = 10_000
+_MOST_THREADS = 8
 _PROGRESS_DELAY_SECONDS = 1.0
 _LARGE_BLOCK_BYTES = 30 * 2**20
 
 
+_in_a_worker = ContextVar("gapc_worker", default=False)  # where the cores are shared out already
 _lock = threading.Lock()
 _limits: list[Any] = []  # one entry for each user: the limit is process-wide, so they share it
 
@@ -87,7 +92,7 @@ def run(
         streams = get_active_backend()[0].supports_return_generator
         count = min(effective_n_jobs(n_jobs), total)
         workers = Parallel(n_jobs=count, return_as="generator" if streams else "list")
-        outcomes = workers(delayed(_call)(function, task) for task in tasks)
+        outcomes = workers(delayed(_call)(function, task, worker=True) for task in tasks)
     notices: list[Notice] = []
     for result, raised in progress(outcomes, total=total, label=label):
         notices += raised
@@ -95,6 +100,35 @@ def run(
     reissue(notices)
 
 
-def _call(function: Callable[[T], R], task: T) -> tuple[R, list[Notice]]:
-    with one_thread(), collected() as notices:
-        return function(task), notices
+def on_threads(
+    function: Callable[[T], R], tasks: Sequence[T], *, label: str, most: int = _MOST_THREADS
+) -> list[R]:
+    """The same on threads, for work in large arrays, during which NumPy lets the others run."""
+    count = 1 if _in_a_worker.get() else min(_cores(), len(tasks), most)
+    work = partial(_call, function, worker=count > 1)
+    if count > 1:
+        pool = ThreadPoolExecutor(count)
+        try:
+            outcomes = list(progress(pool.map(work, tasks), total=len(tasks), label=label))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    else:
+        outcomes = list(progress(map(work, tasks), total=len(tasks), label=label))
+    reissue(notice for _, raised in outcomes for notice in raised)
+    return [result for result, _ in outcomes]
+
+
+def _cores() -> int:
+    """Those that this process may use, or as many as ``GAPC_THREADS`` says."""
+    if wanted := os.environ.get("GAPC_THREADS"):
+        return whole("GAPC_THREADS", int(wanted) if wanted.isdecimal() else wanted, minimum=1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _call(function: Callable[[T], R], task: T, *, worker: bool = False) -> tuple[R, list[Notice]]:
+    token = _in_a_worker.set(worker or _in_a_worker.get())
+    try:
+        with one_thread(), collected() as notices:
+            return function(task), notices
+    finally:
+        _in_a_worker.reset(token)

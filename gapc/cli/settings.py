@@ -10,7 +10,7 @@ import gapc
 from gapc._checks import suggest
 from gapc.cli.loading import by_sex, on_chosen_years
 from gapc.core.options import options_of
-from gapc.errors import OptionError
+from gapc.errors import OptionError, naming
 
 FLAGGED = (
     *("link", "family", "clip", "smooth", "approx_constraint", "projection", "long_term_rate"),
@@ -31,7 +31,10 @@ def predictors(options: Mapping[str, Any], skip: Collection[str] = ()) -> dict[s
     for name in settings:
         if name not in known:
             raise OptionError(f"None of the models has the option {name}=.{suggest(name, known)}")
-    return {label: _with(model, settings, options) for label, model in models.items()}
+    for label, model in models.items():
+        with naming(label if len(models) > 1 else ""):
+            models[label] = _with(model, settings, options)
+    return models
 
 
 def _with(

@@ -429,6 +429,9 @@ class Fit(ABC, Generic[D]):
             gives=self.predictor.gives,
             indices=self.indices,
             converged=self.converged,
+            threads=type(self).__module__.startswith(
+                "gapc."
+            ),  # a plugin was promised no such thing
         )
 
     def _bands(self) -> tuple[plots.Bands, str]:

@@ -1,16 +1,20 @@
 """The exact likelihood of an ARIMA model, with or without missing values.
 
 Each observation less the polynomial through the d before it is a linear function of the
-stationary differences, so these contrasts are jointly normal with a known covariance. Indices are
-short, and one dense Cholesky factor of it takes microseconds where a Kalman filter in Python takes
-milliseconds. The constant and the variance are profiled out. Forecasts condition the same normal
-distribution, so an uncertain end state needs no special care.
+stationary differences, so these contrasts are jointly normal with a known covariance. One Cholesky
+factor of it takes microseconds where a Kalman filter in Python takes milliseconds. The constant and
+the variance are profiled out. Forecasts condition the same normal distribution, so an uncertain end
+state needs no special care.
+
+With no gaps, the autoregression is first filtered out. What is left is a moving average, whose
+covariance is banded, so the time is linear in the length. A series with gaps takes the dense form.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import mul
 
 import numpy as np
 from scipy.linalg import lapack
@@ -29,15 +33,13 @@ class Contrasts:
         self.length = int(times[-1]) + 1 - d
         self.complete = len(times) == times[-1] + 1
         if self.complete:
-            self.observed, self.loadings = np.diff(values, d), np.eye(self.length)
+            self.observed, sums = np.diff(values, d), np.ones(self.length)
         else:
             anchors = np.arange(d, len(times))[:, None] - np.arange(1, d + 1)
             self.loadings, extrapolated = self.against(times[d:], anchors, self.length)
-            self.observed = values[d:] - extrapolated
-        self.columns = np.asfortranarray(
-            np.column_stack([self.observed, self.loadings.sum(axis=1)])
-        )
-        self.lags = _lags(self.length)
+            self.observed, sums = values[d:] - extrapolated, self.loadings.sum(axis=1)
+            self._lags = _lags(self.length)
+        self.columns = np.asfortranarray(np.column_stack([self.observed, sums]))
 
     def against(self, targets: Array, anchors: Array, length: int) -> tuple[Array, Array]:
         """Each target's loadings on the differences, and the polynomial through its anchors."""
@@ -56,15 +58,19 @@ class Contrasts:
         self, point: Sequence[float] | Array, p: int, constant: bool
     ) -> tuple[Array, float, float]:
         """Standardised errors, the constant, and half the log determinant, at unit variance."""
-        covariance = _autocovariance(point, p, self.length)[self.lags]
-        if not self.complete:
+        if self.complete:
+            ar, factor, failed = _banded_factor(point, p, self.length)
+            solve, columns, diagonal = _solve_banded, _filtered(self.columns, ar), factor[0]
+        else:
+            covariance = _autocovariance(point, p, self.length)[self._lags]
             covariance = self.loadings @ covariance @ self.loadings.T
-        factor, failed = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1, clean=0)
+            factor, failed = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1, clean=0)
+            solve, columns, diagonal = _solve_dense, self.columns, factor.diagonal()
         if failed:
             return 1e3 * self.observed, 0.0, 0.0
-        errors, ones = lapack.dtrtrs(factor, self.columns, lower=1)[0].T
+        errors, ones = solve(factor, columns).T
         mean = float(errors @ ones / (ones @ ones)) if constant else 0.0
-        return errors - mean * ones, mean, float(np.log(factor.diagonal()).sum())
+        return errors - mean * ones, mean, float(np.log(diagonal).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +114,7 @@ class Arima:
         inverse = [np.abs(np.roots(np.r_[1, part])) for part in (-self.ar, self.ma) if len(part)]
         return 1 / max([1e-12, *(part.max() for part in inverse)])
 
-    def conditional(self, targets: Array) -> tuple[Array, Array]:
+    def _conditional(self, targets: Array) -> tuple[Array, Array]:
         """The mean and unit-variance covariance at unobserved times, given the observed."""
         series, d = self.series, self.series.d
         length = max(series.length, int(targets.max()) + 1 - d)
@@ -124,14 +130,36 @@ class Arima:
         return mean, wanted @ covariance @ wanted.T - gain @ (wanted @ with_past).T
 
     def future(self, steps: int) -> tuple[Array, Array]:
-        mean, covariance = self.conditional(self.series.times[-1] + np.arange(1, steps + 1))
-        # Differenced first, for the covariance of twice-summed noise is too ill-conditioned.
-        for axis in (0, 1) * self.series.d:
-            covariance = np.diff(covariance, axis=axis, prepend=0)
-        response = np.linalg.cholesky(covariance + 1e-10 * np.diag(covariance.diagonal()))
+        mean, response = self._ahead(steps) if self.series.complete else self._past_gaps(steps)
         for _ in range(self.series.d):
             response = response.cumsum(axis=0)
         return mean, math.sqrt(self.variance) * response
+
+    def _ahead(self, steps: int) -> tuple[Array, Array]:
+        """The forecast, and the response of the differences, from the factor carried on."""
+        series, p, n = self.series, self.p, self.series.length
+        ar, factor, _ = _banded_factor(self.point, p, n + steps)
+        # The first column follows the past errors, and each other one a shock to come.
+        shocks = np.zeros((n + steps, 1 + steps))
+        shocks[:n, 0], shocks[n:, 1:] = self.residuals, np.eye(steps)
+        moves = np.zeros((p + steps, 1 + steps), order="F")
+        for lag, band in enumerate(factor[: n + 1]):
+            moves[p:] += band[n - lag : n + steps - lag, None] * shocks[n - lag : n + steps - lag]
+        polynomial = np.r_[1.0, -np.array(ar)]
+        if p:
+            moves[:p, 0] = np.convolve(series.observed[-p:] - self.constant, polynomial)[:p]
+            moves = lapack.dtbtrs(np.repeat(polynomial[:, None], len(moves), 1), moves, uplo="L")[0]
+        mean = moves[p:, 0] + self.constant
+        for order in reversed(range(series.d)):
+            mean = np.diff(series.values[-series.d :], order)[-1] + mean.cumsum()
+        return mean, moves[p:, 1:]
+
+    def _past_gaps(self, steps: int) -> tuple[Array, Array]:
+        mean, covariance = self._conditional(self.series.times[-1] + np.arange(1, steps + 1))
+        # Differenced first, for the covariance of twice-summed noise is too ill-conditioned.
+        for axis in (0, 1) * self.series.d:
+            covariance = np.diff(covariance, axis=axis, prepend=0)
+        return mean, np.linalg.cholesky(covariance + 1e-10 * np.diag(covariance.diagonal()))
 
     def describe(self) -> str:
         parts = [f"ARIMA({self.p},{self.series.d},{self.q})"]
@@ -183,6 +211,43 @@ def _invertible(ma: Array) -> Array:
     outside = np.abs(inverse) > 1
     inverse[outside] = 1 / inverse[outside].conj()
     return np.poly(inverse).real[1:]
+
+
+def _banded_factor(
+    point: Sequence[float] | Array, p: int, length: int
+) -> tuple[list[float], Array, int]:
+    """The AR coefficients, the banded Cholesky factor of the `_filtered` series, and a failure."""
+    ar, ma = _autoregression(point[:p])[0], [1.0, *point[p:]]
+    q = len(ma) - 1
+    weights: list[float] = []
+    bands = np.zeros((max(p - 1, q) + 1, length), order="F")
+    for lag in range(q + 1):
+        bands[lag] = sum(map(mul, ma[lag:], ma))
+        weights.append(ma[lag] + sum(map(mul, ar, reversed(weights))))  # of each past shock
+    if p:
+        own = _autocovariance(point, p, p).tolist() if q else _autoregression(point[:p])[1]
+        across = [sum(map(mul, ma[lag:], weights)) for lag in range(len(bands))]
+        for column in range(min(p, length)):
+            bands[:, column] = own[: p - column] + across[p - column :]
+    factor, failed = lapack.dpbtrf(bands, lower=1, overwrite_ab=1)
+    return ar, factor, failed
+
+
+def _filtered(columns: Array, ar: list[float]) -> Array:
+    """Each value after the first p, less its autoregression."""
+    p, result = len(ar), columns.copy(order="F")
+    if 0 < p < len(columns):
+        result[p:, 0] = np.convolve(columns[:, 0], [1.0, *(-a for a in ar)], "valid")
+        result[p:, 1] = 1 - sum(ar)
+    return result
+
+
+def _solve_banded(factor: Array, columns: Array) -> Array:
+    return lapack.dtbtrs(factor, columns, uplo="L", overwrite_b=1)[0]
+
+
+def _solve_dense(factor: Array, columns: Array) -> Array:
+    return lapack.dtrtrs(factor, columns, lower=1)[0]
 
 
 def _lags(length: int) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -152,4 +152,5 @@ class AverageFit(Fit):
 
     def _source(self) -> Mixture:
         members = tuple((weight, source_of(fit)) for weight, fit in self._members)
-        return Mixture(**vars(super()._source()), members=members)
+        threads = all(member.threads for _, member in members)
+        return Mixture(**vars(replace(super()._source(), threads=threads)), members=members)

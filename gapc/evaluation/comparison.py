@@ -170,6 +170,8 @@ def common_link(
     stated = {repr(k): own for k, p in predictors.items() if (own := resolve(p).stated_link)}
     if link is not None:
         stated["link="] = choice("link", link, ("log", "logit"))
+    if family is not None and link is not None and FAMILIES.get(family, link) != link:
+        raise OptionError(f"The {family} family needs the {FAMILIES[family]} link, not the {link}.")
     if family is not None:
         stated[f"that of the {family} family"] = FAMILIES[choice("family", family, FAMILIES)]
     if len(set(stated.values())) > 1:

@@ -14,6 +14,7 @@ from gapc.errors import GapcError, ModelError, collected, texts
 from gapc.evaluation.store import freeze
 from gapc.lifetable import Request, compute
 from gapc.projection.forecast import surfaces_of
+from gapc.projection.paths import between
 from gapc.projection.simulation import paths_of
 from gapc.projection.source import Surface
 
@@ -111,10 +112,6 @@ def summarise_paths(
             # Half the mean distance between two paths, from their order alone.
             spread = values @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
             crps = np.abs(values - observed).mean(axis=-1) - spread
-            places = np.array(_PROBABILITIES) * (count - 1)
-            below = places.astype(int)
-            bounds = values[..., below] + (places - below) * (
-                values[..., below + 1] - values[..., below]
-            )
-            parts.append([*np.moveaxis(bounds, -1, 0), crps, (values < observed).mean(axis=-1)])
+            bounds = between(values, _PROBABILITIES)
+            parts.append([*bounds, crps, (values < observed).mean(axis=-1)])
     return pickle.dumps(np.concatenate(parts, axis=1))

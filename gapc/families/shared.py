@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from gapc._checks import choice
-from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.fit import Fit
 from gapc.core.predictor import Predictor
@@ -41,12 +40,6 @@ def require(sample: WorkingSample, *, years: int, ages: int = 1) -> None:
 def sampling_variance(deaths: Array) -> Array:
     """The variance of the log of a rate that is observed from this many expected deaths."""
     return np.minimum(np.log1p(1 / (deaths + 1e-9)), _LARGEST_SAMPLING_VARIANCE)
-
-
-def sampling_error(deaths: Array, noise: Noise) -> Array:
-    """Poisson noise for log rates, made lognormal so that no rate is 0. It keeps the mean rate."""
-    variance = sampling_variance(deaths) * (noise.generator is not None)
-    return np.sqrt(variance) * noise.normal(*deaths.shape) - variance / 2
 
 
 class RowwiseFit(Fit):

@@ -11,4 +11,4 @@ from gapc.lifetable.conversions import (
     years_lived,
 )
 from gapc.lifetable.indicators import INDICATORS, Request, compute, full_table
-from gapc.lifetable.layout import AgeLayout
+from gapc.lifetable.layout import AgeLayout, by_age

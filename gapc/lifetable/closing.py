@@ -40,7 +40,8 @@ def guide_from(central: Array, layout: AgeLayout, skipped: int) -> Guide:
     years = central.shape[-1] - skipped
     if layout.open_age:
         return Guide(years, slope=kannisto.fit(central[..., :1], layout).slope)
-    return Guide(years, factors=restraint(central, layout)[..., skipped:])
+    factors = restraint(central, layout)[..., skipped:]
+    return Guide(years, factors=None if (factors == 1).all() else factors)
 
 
 def restraint(central: Array, layout: AgeLayout) -> Array:

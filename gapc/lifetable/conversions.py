@@ -21,17 +21,30 @@ _CHILD_SHARE = {0: 0.13, 1: 0.4}
 
 def m_to_q(m: Array, layout: AgeLayout) -> Array:
     """Probabilities of death from central rates. Never above 1, and 1 in the open group."""
-    q = np.minimum(m / (1 + 0.5 * m), 1.0)
-    for row in _special_rows(layout):
-        rate, n = m[..., row, :], layout.widths[row]
-        if _is_young(layout, row):
-            a = _young_a(rate, layout, row)
-            q[..., row, :] = np.minimum(n * rate / (1 + (n - a) * rate), 1.0)
-        else:
-            q[..., row, :] = -np.expm1(-n * rate * (1 + _tilt(n) * rate))
-    if layout.open_age:
-        q[..., -1, :] = np.where(np.isnan(m[..., -1, :]), np.nan, 1.0)
+    q = _yearly_q(m)
+    for row in [*_special_rows(layout), *[len(layout) - 1] * layout.open_age]:
+        q[..., row, :] = group_q(m[..., row, :], layout, row)
     return q
+
+
+def group_q(rate: Array, layout: AgeLayout, row: int) -> Array:
+    """The probability of death in one group, from its rates. The array is a new one."""
+    n = layout.widths[row]
+    if layout.open_age and row == len(layout) - 1:
+        return np.where(np.isnan(rate), np.nan, 1.0)
+    if n == 1 and layout.ages[row]:
+        return _yearly_q(rate)
+    if _is_young(layout, row):
+        return np.minimum(n * rate / (1 + (n - _young_a(rate, layout, row)) * rate), 1.0)
+    return -np.expm1(-n * rate * (1 + _tilt(n) * rate))
+
+
+def _yearly_q(m: Array) -> Array:
+    q = 0.5 * m
+    q += 1
+    np.divide(m, q, out=q)
+    # Looking for a value above 1 costs far less than capping every one.
+    return q if not q.size or q.max() <= 1 else np.minimum(q, 1.0, out=q)
 
 
 def q_to_m(q: Array, layout: AgeLayout) -> Array:
@@ -62,18 +75,23 @@ def with_open_ratio(q: Array, layout: AgeLayout, last_rates: Array) -> Array:
 
 def years_lived(m: Array, layout: AgeLayout) -> Array:
     """The mean time a lived in each group by those who die in it."""
-    a = np.full(m.shape, 0.5)
-    for row in _special_rows(layout):
-        rate, n = m[..., row, :], layout.widths[row]
-        if _is_young(layout, row):
-            a[..., row, :] = _young_a(rate, layout, row)
-        else:
-            rate = np.maximum(rate, 1e-7)  # the two large terms below cancel as m nears 0
-            a[..., row, :] = n + 1 / rate + n / np.expm1(-n * rate * (1 + _tilt(n) * rate))
-    if layout.open_age:
-        top = m[..., -1, :]
-        a[..., -1, :] = 1 / np.where(top > 0, top, np.nan)
+    a = np.empty(m.shape)
+    for row in range(len(layout)):
+        a[..., row, :] = group_a(m[..., row, :], layout, row)
     return a
+
+
+def group_a(rate: Array, layout: AgeLayout, row: int) -> Array | float:
+    """The same for one group, from its rates."""
+    n = layout.widths[row]
+    if layout.open_age and row == len(layout) - 1:
+        return 1 / np.where(rate > 0, rate, np.nan)
+    if n == 1 and layout.ages[row]:
+        return 0.5
+    if _is_young(layout, row):
+        return _young_a(rate, layout, row)
+    rate = np.maximum(rate, 1e-7)  # the two large terms below cancel as m nears 0
+    return n + 1 / rate + n / np.expm1(-n * rate * (1 + _tilt(n) * rate))
 
 
 def q_to_l(q: Array) -> Array:

@@ -1,8 +1,4 @@
-"""Every indicator from a surface of central rates, on a period or a cohort basis.
-
-Expectations are built backwards, value(x) = own(x) + p(x) value(x + n). This never divides by
-the survivors, who vanish at the oldest ages, and a cohort needs only a shift of one column.
-"""
+"""Every indicator from a surface of central rates, on a period or a cohort basis."""
 
 from dataclasses import dataclass
 
@@ -14,6 +10,7 @@ from gapc.errors import OptionError
 from gapc.lifetable import kannisto
 from gapc.lifetable.closing import full_layout
 from gapc.lifetable.conversions import m_to_q, q_to_l, years_lived
+from gapc.lifetable.expectations import expectation
 from gapc.lifetable.layout import AgeLayout
 
 TITLES = {
@@ -117,32 +114,48 @@ class Request:
         return int(full.ages[-1] - layout.ages[rows.max()] + full.widths[-1])
 
 
-def compute(m: Array, layout: AgeLayout, request: Request, step: int = 1) -> Array:
-    """The indicator at every age and year of `m`, whose columns are `step` years apart."""
-    if request.indicator == "m":
-        return m
-    if request.indicator == "q":
-        return m_to_q(m, layout)
-    if request.indicator == "improvement":
-        return _improvement(m, step)
+def compute(
+    m: Array, layout: AgeLayout, request: Request, step: int = 1, rows: Array | None = None
+) -> Array:
+    """The indicator at these rows of `m`, or at all. Its columns are `step` years apart."""
     if request.diagonal and (layout.widths[layout.closed] != step).any():
         raise OptionError(
             f"basis='cohort' needs age groups as wide as the periods ({step} year(s)), so that a "
             "cohort moves one group each period. Use basis='period', or single ages and years."
         )
-    if request.looks_down:
-        q = m_to_q(m, layout)
-        survivors = _cohort_survivors(q) if request.diagonal else q_to_l(q)
-        return survivors if request.indicator == "l" else survivors * q
-    return _expectation(*kannisto.close(m, layout), request)[..., : len(layout), :]
+    if not request.looks_up:
+        values = _at_every_age(m, layout, request, step)
+        if rows is None:
+            return values
+        in_order = len(rows) and (np.diff(rows) == 1).all()  # then nothing need be copied
+        return values[..., slice(rows[0], rows[-1] + 1) if in_order else rows, :]
+    return expectation(
+        *kannisto.close(m, layout),
+        np.arange(len(layout)) if rows is None else rows,
+        interest=request.interest,
+        disparity=request.indicator == "e_dagger",
+        diagonal=request.diagonal,
+    )
+
+
+def _at_every_age(m: Array, layout: AgeLayout, request: Request, step: int) -> Array:
+    if request.indicator == "m":
+        return m
+    if request.indicator == "improvement":
+        return _improvement(m, step)
+    q = m_to_q(m, layout)
+    if request.indicator == "q":
+        return q
+    survivors = _cohort_survivors(q) if request.diagonal else q_to_l(q)
+    return survivors if request.indicator == "l" else survivors * q
 
 
 def full_table(m: Array, layout: AgeLayout) -> dict[str, Array]:
     """The columns of the familiar period table, from rates whose last group is open."""
     q, a = m_to_q(m, layout), years_lived(m, layout)
     survivors = q_to_l(q)
-    lived = _lived(q, a, layout)
-    e = _backwards(lived, 1 - q, diagonal=False)
+    lived = layout.widths[:, None] * (1 - q) + a * q
+    e = expectation(m, layout, np.arange(len(layout)))
     return {
         "m": m,
         "q": q,
@@ -167,61 +180,3 @@ def _cohort_survivors(q: Array) -> Array:
     for row in range(1, q.shape[-2]):
         survivors[..., row, 1:] = survivors[..., row - 1, :-1] * (1 - q[..., row - 1, :-1])
     return survivors
-
-
-def _expectation(m: Array, layout: AgeLayout, request: Request) -> Array:
-    q, a = m_to_q(m, layout), years_lived(m, layout)
-    p = 1 - q
-    if request.interest is not None:
-        v = 1 / (1 + request.interest)
-        onward = p * v ** layout.widths[:, None].astype(float)
-        return _backwards(_payments(m, q, a, layout, v), onward, request.diagonal)
-    e = _backwards(_lived(q, a, layout), p, request.diagonal)
-    if request.indicator == "e":
-        return e
-    # Life expectancy at the mean age of death, between its values at the ends of the group.
-    lost = e.copy()
-    share = a[..., :-1, :] / layout.widths[:-1, None]
-    lost[..., :-1, :] += share * (_next(e[..., 1:, :], request.diagonal) - e[..., :-1, :])
-    return _backwards(q * lost, p, request.diagonal)
-
-
-def _lived(q: Array, a: Array, layout: AgeLayout) -> Array:
-    """Years lived in each group by one who enters it."""
-    return layout.widths[:, None] * (1 - q) + a * q
-
-
-def _payments(m: Array, q: Array, a: Array, layout: AgeLayout, v: float) -> Array:
-    """The value, on entering each group, of the yearly payments that fall in it."""
-    paid = np.where(np.isnan(q), np.nan, 1.0)
-    for row in np.flatnonzero((layout.widths > 1) & layout.closed):
-        n = layout.widths[row]
-        bend = 3 - 6 * a[..., row, :] / n  # survivors follow the parabola that gives this a
-        for year in range(1, n):
-            s = year / n
-            paid[..., row, :] += v**year * (1 - q[..., row, :] * (s + bend * s * (1 - s)))
-    top = m[..., -1, :]
-    remainder = 1 - v * np.maximum(1 - top / (1 + top / 2), 0.0)
-    if v > 1 and (remainder <= 0).any():
-        raise OptionError(
-            "interest is so far below zero that it outruns the open group's death rate, and the "
-            "annuity has no finite value."
-        )
-    paid[..., -1, :] = 1 / np.where(top > 0, remainder, np.nan)
-    return paid
-
-
-def _next(values: Array, diagonal: bool) -> Array:
-    """Values at the next age, moved to the column of those who will reach it."""
-    if not diagonal:
-        return values
-    shifted = np.full(values.shape, np.nan)
-    shifted[..., :-1] = values[..., 1:]
-    return shifted
-
-
-def _backwards(own: Array, onward: Array, diagonal: bool) -> Array:
-    total = own.copy()
-    for row in range(own.shape[-2] - 2, -1, -1):
-        total[..., row, :] += onward[..., row, :] * _next(total[..., row + 1, :], diagonal)
-    return total

@@ -7,7 +7,7 @@ import numpy as np
 from gapc._types import Array
 from gapc.errors import DataError, warn
 from gapc.lifetable.conversions import m_to_q, q_to_l
-from gapc.lifetable.layout import AgeLayout
+from gapc.lifetable.layout import AgeLayout, by_age
 
 FIRST_AGE = 80
 CLOSING_AGE = 120
@@ -28,9 +28,27 @@ class Curve:
     level: Array
     slope: Array
 
-    def rates(self, layout: AgeLayout) -> Array:
+    def rates(self, layout: AgeLayout, out: Array | None = None) -> Array:
         """The law's rate at the middle of each group. An open group's is 1 / e at its start."""
-        rates = _expit(self.level + self.slope * _distance(layout))
+        rates = (
+            by_age((*self.level.shape[:-2], len(layout), self.level.shape[-1]))
+            if out is None
+            else out
+        )
+        distance, (level, slope) = (
+            _distance(layout)[:, 0],
+            (self.level[..., 0, :], self.slope[..., 0, :]),
+        )
+        # The odds of survival fall by one factor with each step in age, which saves exponentials.
+        odds, gaps = (
+            np.exp(-np.maximum(level + slope * distance[0], -500.0)),
+            np.diff(distance).tolist(),
+        )
+        factors = {gap: np.exp(-gap * slope) for gap in set(gaps)}
+        for row in range(len(layout)):
+            if row:
+                odds *= factors[gaps[row - 1]]
+            np.reciprocal(np.add(odds, 1, out=rates[..., row, :]), out=rates[..., row, :])
         if layout.open_age and layout.ages[-1] < _LEVEL_AGE:
             ages = np.arange(layout.ages[-1], CLOSING_AGE + 1)
             single = AgeLayout(ages, np.ones_like(ages), open_age=True)
@@ -104,6 +122,8 @@ def fit(
     rows = slice(old[0], old[-1] + 1)
     x = _distance(layout)[rows]
     rate = m[..., rows, :]
+    if deaths is None and rate.size and rate.min() > 0 and rate.max() <= _HIGHEST_RATE:
+        return _even_line(x, _logit(rate))
     usable = rate > 0
     rate = np.minimum(np.where(usable, rate, 0.5), _HIGHEST_RATE)
     logit = _logit(rate)
@@ -153,11 +173,13 @@ def close(
     curve = fit(m, layout, deaths, exposures)
     kept = int(layout.closed.sum())
     wider = layout.take(slice(kept)).extended(top or CLOSING_AGE)
-    above = curve.rates(wider.take(slice(kept, None)))
+    full = by_age((*m.shape[:-2], len(wider), m.shape[-1]))
+    full[..., :kept, :] = m[..., :kept, :]
+    above = curve.rates(wider.take(slice(kept, None)), full[..., kept:, :])
     if first_age(layout) < FIRST_AGE:  # so wide a group says more than the ages below it do
         split = curve.spread(m[..., -1:, :], wider.take(slice(kept, None)))
-        above = np.where(np.isnan(split), above, split)
-    return np.concatenate([m[..., :kept, :], above], axis=-2), wider
+        np.copyto(above, split, where=~np.isnan(split))
+    return full, wider
 
 
 def held(m: Array, layout: AgeLayout) -> Array:
@@ -173,7 +195,7 @@ def held(m: Array, layout: AgeLayout) -> Array:
     floor = _FLOOR_SHARE * np.fmax.reduce(m[..., old[0] : old[-1] + 1, :], axis=-2, keepdims=True)
     low = m[..., oldest[0] :, :] < floor
     if low.any():
-        m = m.copy()
+        m = m.copy(order="K")
         np.copyto(m[..., oldest[0] :, :], floor, where=low)
     warn(
         "held-old-ages",
@@ -194,7 +216,8 @@ def _distance(layout: AgeLayout) -> Array:
 
 
 def _logit(rate: Array) -> Array:
-    return np.log(rate / (1 - rate))
+    odds = 1 - rate
+    return np.log(np.divide(rate, odds, out=odds), out=odds)
 
 
 def _expit(value: Array) -> Array:
@@ -210,6 +233,15 @@ def _line(x: Array, y: Array, weights: Array) -> Curve:
     spread = weights * (x - centre)
     slope = np.maximum(total(spread * y) / total(spread * (x - centre)), 0.0)
     return Curve(total(weights * y) / weight - slope * centre, slope)
+
+
+def _even_line(x: Array, y: Array) -> Curve:
+    """The same with equal weights, as for every model's rates, in one product of matrices."""
+    centred = x[:, 0] - x.mean()
+    weights = np.array([np.full(len(x), 1 / len(x)), centred / (centred @ centred)])
+    mean, slope = np.tensordot(weights, np.moveaxis(y, -2, 0), 1)[..., None, :]
+    slope = np.maximum(slope, 0.0)
+    return Curve(mean - slope * x.mean(), slope)
 
 
 def _poisson(x: Array, deaths: Array, exposures: Array, curve: Curve) -> Curve:

@@ -9,6 +9,15 @@ import numpy as np
 from gapc._types import Array
 
 
+def by_age(shape: tuple[int, ...]) -> Array:
+    """An empty array of shape ``(..., ages, years)`` in which each age's values lie together.
+
+    Life tables work through one age at a time, and are several times as fast on such an array.
+    """
+    *before, n_ages, n_years = shape
+    return np.moveaxis(np.empty((n_ages, *before, n_years)), 0, -2)
+
+
 @dataclass(frozen=True, eq=False)
 class AgeLayout:
     """What a life table must know beside the rates.

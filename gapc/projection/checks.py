@@ -139,10 +139,16 @@ def _warn_of_explosion(ages: Array, past: Array, ahead: Array, rates: Array, adu
     )
 
 
+def long_life_columns(years: Array) -> Array:
+    """Halfway through the horizon, and at its end."""
+    return np.unique([len(years) // 2, len(years) - 1])
+
+
 def warn_of_long_lives(old: AgeLayout, years: Array, rates: Array) -> None:
-    """Warn if rates from age 80 (paths by ages by `years`) flatten, and so last for ever."""
-    columns = np.unique([len(years) // 2, len(years) - 1])
-    left = compute(rates[:, :, columns], old, Request("e"))[:, 0]
+    """Warn if rates from age 80 flatten, and so last for ever. They are paths by ages by
+    the `long_life_columns` of `years`."""
+    columns = long_life_columns(years)
+    left = compute(rates, old, Request("e"), rows=np.arange(1))[:, 0]
     limits = _LONGEST_LEFT + _FASTEST_GAIN * (years[columns] - years[0])
     beyond = (left > limits).mean(axis=0) >= _TAIL
     first = beyond.argmax()

@@ -14,7 +14,7 @@ from gapc.data.axes import Axis
 from gapc.errors import DataError, ModelError, OptionError, collected
 from gapc.lifetable import Request, kannisto
 from gapc.projection import checks
-from gapc.projection.source import Source, State
+from gapc.projection.source import Source, State, chunks
 
 
 class Horizon:
@@ -40,9 +40,12 @@ class Horizon:
         checks.warn_of_runaway_rates(source.seen, self.years, rates)
         if not layout.open_age and kannisto.can_fit(layout):
             rows = rows[layout.ages >= kannisto.FIRST_AGE]
-            shape = max(map(len, state.values()), default=1), len(rows), self._steps
+            columns = checks.long_life_columns(self.years)
             with one_thread(), collected():
-                rates = source.fill(np.empty(shape), state, Request("m"), rows)
+                parts = chunks(state, len(rows) * self._steps)
+                rates = np.vstack(
+                    [source.evaluate(s, Request("m"), rows)[..., columns] for _, s in parts]
+                )
             checks.warn_of_long_lives(layout.take(slice(rows[0], None)), self.years, rates)
 
     def columns(self, request: Request) -> pd.Index:

@@ -1,7 +1,8 @@
 """Simulated paths in bounded memory.
 
 Paths are drawn in blocks, each from its own random stream. The states of the first blocks are
-kept, and any others are drawn again when needed, to the same values.
+kept, and any others are drawn again when needed, to the same values. Blocks run on threads, and
+the result does not depend on their number.
 """
 
 import math
@@ -12,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from gapc._noise import Noise, stream
-from gapc._parallel import one_thread, progress
+from gapc._parallel import on_threads, one_thread
 from gapc._types import Array
 from gapc.errors import OptionError, merged
 from gapc.lifetable import Request
@@ -21,7 +22,7 @@ from gapc.projection.source import State
 
 BLOCK = 1000  # part of what a seed means: changing it changes every simulation
 _KEPT_BYTES = 2**28
-_QUANTILE_BYTES = 2**28
+_QUANTILE_BYTES = 2**27
 _ASSUMED_MEMORY = 2**34
 _REVIEWED = 80  # paths that are checked for runaway rates
 _IN_CHUNKS = "Loop over simulation.chunks(indicator), or use quantile, interval or paths."
@@ -35,14 +36,13 @@ class Paths:
         self.n_paths = n_paths
         self.n_blocks = math.ceil(n_paths / BLOCK)
         self._kept: list[State] = []
-        size = 0
         with one_thread(), merged():
-            for number in progress(range(self.n_blocks), total=self.n_blocks, label="Drawing"):
-                self._kept.append(self.state(number))
-                own = (part for part in self._kept[-1].values() if part.strides[0])
-                size += sum(part.nbytes for part in own) + 8 * BLOCK
-                if size > _KEPT_BYTES:
-                    break
+            self._kept = [first := self.state(0)]
+            size = sum(part.nbytes for part in first.values() if part.strides[0]) + 8 * BLOCK
+            # A thread holds a block's state, and a few times as much while it draws one.
+            self.threads = max(_KEPT_BYTES // (3 * size), 1) if horizon.source.threads else 1
+            kept = range(1, min(_KEPT_BYTES // size, self.n_blocks))
+            self._kept += on_threads(self.state, kept, label="Drawing", most=self.threads)
         self.review(_REVIEWED)
         horizon.source.check_spread(self.state(0))
 
@@ -68,10 +68,12 @@ class Paths:
         shape = n_paths, len(rows), len(self.horizon.columns(request))
         check_size(shape)
         out = np.empty(shape)
-        with one_thread(), merged():
-            for number in progress(blocks, total=len(blocks), label="Paths"):
-                block = out[(number - blocks.start) * BLOCK :][:BLOCK]
-                self.horizon.source.fill(block, self.state(number), request, rows)
+
+        def fill(number: int) -> None:
+            block = out[(number - blocks.start) * BLOCK :][:BLOCK]
+            self.horizon.source.fill(block, self.state(number), request, rows)
+
+        on_threads(fill, blocks, label="Paths", most=self.threads)
         return out
 
     def blocks(self, request: Request, rows: Array) -> Iterator[Array]:
@@ -82,15 +84,28 @@ class Paths:
         batch = max(_QUANTILE_BYTES // (8 * self.n_paths * len(self.horizon.columns(request))), 1)
         with merged():
             parts = [
-                np.quantile(
-                    self.values(request, rows[start : start + batch]),
-                    probabilities,
-                    axis=0,
-                    overwrite_input=True,
-                )
+                _quantiles(self.values(request, rows[start : start + batch]), probabilities)
                 for start in range(0, len(rows), batch)
             ]
         return np.concatenate(parts, axis=1)
+
+
+def _quantiles(values: Array, probabilities: Sequence[float]) -> Array:
+    """Over the paths. Sorting one age at a time is several times as fast as `numpy.quantile`."""
+    out = np.empty((len(probabilities), *values.shape[1:]))
+    for row in range(values.shape[1]):
+        ordered = np.ascontiguousarray(values[:, row].T)
+        ordered.sort()
+        out[:, row] = between(ordered, probabilities)
+    return out
+
+
+def between(ordered: Array, probabilities: Sequence[float]) -> Array:
+    """The quantiles of values that are sorted along the last axis, along a new first axis."""
+    places = np.array(probabilities) * (ordered.shape[-1] - 1)
+    low, high = ordered[..., places.astype(int)], ordered[..., np.ceil(places).astype(int)]
+    found = np.where(np.isnan(ordered[..., -1:]), np.nan, low + places % 1 * (high - low))
+    return np.moveaxis(found, -1, 0)
 
 
 def check_size(shape: tuple[int, ...], alternative: str = _IN_CHUNKS) -> None:

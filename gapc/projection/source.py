@@ -5,7 +5,8 @@ A forecast is one path drawn with no noise, so it cannot disagree with a simulat
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -28,7 +29,18 @@ State: TypeAlias = dict[str, Array]
 Surface: TypeAlias = tuple[float, Array, AgeLayout | None, closing.Guide | None]
 """A weighted part of one path: rates with their layout and guide, or bare life expectancies."""
 
-_CHUNK_CELLS = 2**17  # rates made at a time, so that the arrays stay in the processor's cache
+_CHUNK_CELLS = (
+    2**21
+)  # rates made at a time: each age's fit the cache, and are worth a thread's turn
+
+
+def chunks(state: State, cells: int) -> Iterator[tuple[slice, State]]:
+    """The paths a few at a time, given the rates that each one has."""
+    count = max(map(len, state.values()), default=1)
+    length = math.ceil(count / math.ceil(count * cells / _CHUNK_CELLS))
+    for start in range(0, count, length):
+        paths = slice(start, start + length)
+        yield paths, {name: part[paths] for name, part in state.items()}
 
 
 def shared(noise: Noise, values: Array) -> Array:
@@ -58,6 +70,7 @@ class Source:
     caution: Callable[[], None] | None = None  # warns of what this model's forecast must do without
     check_spread: Callable[[State], None] = checks.warn_of_flat_index
     central: Source | None = None  # has the central forecast, if `draw` needs noise
+    threads: bool = False  # whether several blocks of paths may be worked on at once
     driver: Grid | None = None  # has the shocks that it follows, if they are another population's
 
     @property
@@ -192,18 +205,16 @@ class Source:
             first = 0 if request.history else past.shape[1]
             past = np.broadcast_to(past, (len(values), *past.shape))
             values = np.concatenate([past, values], axis=-1)
-        if self.has_rates:
-            layout = self.seen.layout.take(part)
-            if request.looks_up or extends:
-                guide = self.guide(steps, split=extends)
-                values, layout = tables.model_rates(values, layout, guide, split=extends)
-            values = compute(values, layout, request, periods.step)
-            if request.history and request.indicator == "improvement":
-                tables.retime(values, periods)
-        wanted = rows - part.start
-        if len(wanted) == values.shape[1] and (wanted == np.arange(len(wanted))).all():
-            return values[..., first:]  # no copy in the commonest case
-        return values[:, wanted, first:]
+        if not self.has_rates:
+            return values[:, rows - part.start, first:]
+        layout = self.seen.layout.take(part)
+        if request.looks_up or extends:
+            guide = self.guide(steps, split=extends)
+            values, layout = tables.model_rates(values, layout, guide, split=extends)
+        values = compute(values, layout, request, periods.step, rows - part.start)
+        if request.history and request.indicator == "improvement":
+            tables.retime(values, periods)
+        return values[..., first:]
 
     def fill(self, out: Array, state: State, request: Request, rows: Array) -> Array:
         """Write the values of `evaluate` for a whole block of paths, in little other memory."""
@@ -212,10 +223,8 @@ class Source:
         if self.project_into is not None and plain and (np.diff(rows) == 1).all():
             self.project_into(state, slice(rows[0], rows[-1] + 1), out)
             return out
-        length = max(_CHUNK_CELLS // (len(self.grid.layout) * out.shape[2]), 8)
-        for start in range(0, len(out), length):
-            chunk = slice(start, start + length)
-            out[chunk] = self.evaluate({k: v[chunk] for k, v in state.items()}, request, rows)
+        for paths, some in chunks(state, len(self.seen.layout) * out.shape[2]):
+            out[paths] = self.evaluate(some, request, rows)
         return out
 
     def surfaces(self, state: State) -> list[Surface]:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from gapc._types import Array
-from gapc.solver.linear import BorderedFactorisation, Factorisation, TurnedFactorisation
+from gapc.solver.linear import BorderedFactorisation, Factorisation, Part, TurnedFactorisation
 from gapc.solver.penalties import Penalty
 from gapc.solver.structure import Structure
 
@@ -130,12 +130,24 @@ class Bordered:
     def factorise(
         self, tolerance: float = 1e-12, like: BorderedFactorisation | None = None
     ) -> BorderedFactorisation:
-        parts = []
-        for member, matrix in zip(self._members, self.matrices, strict=True):
-            free = self._own_and_free[member.places]
-            blocks = [own.place for own, _ in member.structure.blocks if own.place]
-            parts.append((matrix, member.places, _largest([b for b in blocks if free[b.start]])))
-        return BorderedFactorisation(parts, self._shared, self.corner, tolerance, like)
+        parts, corner, inner = [], self.corner.copy(), self._shared.cumsum() - 1
+        for number, (member, matrix) in enumerate(zip(self._members, self.matrices, strict=True)):
+            places, free = member.places, self._own_and_free[member.places]
+            own, common = (
+                np.flatnonzero(~self._shared[places]),
+                np.flatnonzero(self._shared[places]),
+            )
+            blocks = [block.place for block, _ in member.structure.blocks if block.place]
+            diagonal = _largest([block for block in blocks if free[block.start]])
+            factor = Factorisation(
+                matrix[own][:, own],
+                slice(*own.searchsorted([diagonal.start, diagonal.stop])),
+                tolerance,
+                like.own[number] if like else None,
+            )
+            parts.append(Part(factor, places[own], places[common], matrix[common][:, own]))
+            corner[np.ix_(*[inner[places[common]]] * 2)] += matrix[common][:, common]
+        return BorderedFactorisation(parts, self._shared, corner, tolerance, like)
 
 
 def _largest(places: list[slice]) -> slice:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -115,43 +116,56 @@ class TurnedFactorisation(Factorisation):
         return result
 
 
+class BandFactorisation:
+    """A Cholesky factor of a banded matrix, given as its lower bands, that should be definite."""
+
+    def __init__(self, bands: Array, tolerance: float) -> None:
+        self.size = self.rank = bands.shape[1]
+        entries = bands[0].copy()
+        self._factor, failed = lapack.dpbtrf(bands, lower=1, overwrite_ab=1)
+        self.definite = not failed and bool((self._factor[0] ** 2 > tolerance * entries).all())
+
+    def solve(self, right: Array) -> Array:
+        return lapack.dpbtrs(self._factor, right.T, lower=1)[0].T
+
+    def null_space(self) -> Array:
+        return np.zeros((0, self.size))
+
+
+class Part(NamedTuple):
+    """The factorisation of the parameters at `own`, and their `border` with those at `common`."""
+
+    factor: Factorisation | BandFactorisation
+    own: Array
+    common: Array
+    border: Array
+
+
 class BorderedFactorisation:
     """The same for a matrix in parts, which meet only in the `shared` parameters.
 
-    Each part is a matrix, the places of its parameters in the whole, and its diagonal block. Its
-    own parameters are eliminated, and what remains is added to the `corner` of the shared ones.
+    Each part's own parameters are eliminated, which leaves a change to the `corner` of the shared.
     """
 
-    own: list[Factorisation]
     corner: Factorisation
 
     def __init__(
         self,
-        parts: list[tuple[Array, Array, slice]],
+        parts: list[Part],
         shared: Array,
         corner: Array,
         tolerance: float,
         like: BorderedFactorisation | None,
     ) -> None:
-        self.size, self._shared, self.own = len(shared), shared, []
+        self.size, self._shared = len(shared), shared
+        self.own: list[Any] = [part.factor for part in parts]
         self._borders: list[tuple[Array, Array, Array]] = []
-        corner, entries = corner.copy(), corner.diagonal().copy()
-        for number, (matrix, places, diagonal) in enumerate(parts):
-            own, common = np.flatnonzero(~shared[places]), np.flatnonzero(shared[places])
-            factor = Factorisation(
-                matrix[own][:, own],
-                slice(*own.searchsorted([diagonal.start, diagonal.stop])),
-                tolerance,
-                like.own[number] if like else None,
-            )
-            border = matrix[common][:, own]
+        corner, entries = corner.copy(), corner.diagonal()
+        for factor, own, common, border in parts:
             solved = factor.solve(border) if factor.definite else np.zeros(border.shape)
-            inner = places[common]
-            within = np.flatnonzero(shared).searchsorted(inner)
-            corner[np.ix_(within, within)] += matrix[common][:, common] - solved @ border.T
-            entries[within] += matrix.diagonal()[common]
-            self.own.append(factor)
-            self._borders.append((places[own], inner, solved))
+            within = np.flatnonzero(shared).searchsorted(common)
+            corner[np.ix_(within, within)] -= solved @ border.T
+            self._borders.append((own, common, solved))
         self.corner = Factorisation(
             corner, slice(0), tolerance, like.corner if like else None, entries
         )

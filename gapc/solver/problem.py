@@ -10,6 +10,7 @@ import numpy as np
 
 from gapc._types import Array
 from gapc.errors import ModelError
+from gapc.solver.banded import SMALLEST_BANDED, Band, Banded
 from gapc.solver.information import LARGEST_DENSE, Bordered, Dense, Penalised
 from gapc.solver.likelihood import Likelihood
 from gapc.solver.linear import Factors
@@ -40,6 +41,22 @@ class Problem:
         places = [own.place for own, _ in self.structure.blocks if own.place]
         return [place for place in places if not self.restrictions[:, place].any()]
 
+    @cached_property
+    def _band(self) -> Band | None:
+        """The order of a long, plain, linear model's parameters in which its matrix is banded."""
+        structure = self.structure
+        special = (
+            structure.bilinear or structure.members or self.penalties or len(self.restrictions)
+        )
+        if (
+            special
+            or structure.size < SMALLEST_BANDED
+            or len(structure.year) < 3 * len(structure.age)
+        ):
+            return None
+        band = Band(structure)
+        return band if band.saves_time else None
+
     @property
     def n_params(self) -> int:
         """The rank of the Jacobian along the restrictions."""
@@ -51,7 +68,9 @@ class Problem:
     def changed(self, **values: Any) -> Problem:
         """The problem with another likelihood or other lambdas, which leave its rank alone."""
         other = replace(self, **values)
-        vars(other).update({k: v for k, v in vars(self).items() if k in ("generic", "_free")})
+        vars(other).update(
+            {k: v for k, v in vars(self).items() if k in ("generic", "_free", "_band")}
+        )
         return other
 
     def check_patience(self, steps: int) -> None:
@@ -78,6 +97,8 @@ class Problem:
         """J'WJ plus the penalties, stiffened across the restrictions so that it is definite."""
         structure = self.structure
         result: Dense | Bordered
+        if self._band is not None:
+            return Banded(self._band, theta, weights)
         if self.penalties:
             result = Penalised(structure, theta, weights, self.penalties)
         elif len(structure.members) > 1 and structure.size > LARGEST_DENSE:

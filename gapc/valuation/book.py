@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -18,6 +19,7 @@ FOR_LIFE = 1000
 NO_SPOUSE = -1
 COLUMNS = (*RULES, "spouse_population")
 _DEFAULTS = vars(Annuity(0)) | {"spouse_population": None}
+_SYNONYMS = {"sex": "population", "gender": "population", "pension": "amount"}
 _MAY_BE_BLANK = {"deferred", "term", "guaranteed", "escalation", "population", "spouse"}
 
 
@@ -67,7 +69,8 @@ def refuse_misspelt(others: list[str], present: list[str]) -> None:
     """A misspelt column would leave its field at the default, and the value plausibly wrong."""
     absent = [name for name in COLUMNS if name not in present]
     for name in others:
-        if close := difflib.get_close_matches(name.lower(), absent, n=1, cutoff=0.8):
+        meant = _SYNONYMS.get(name.lower(), name.lower())
+        if close := difflib.get_close_matches(meant, absent, n=1, cutoff=0.8):
             raise OptionError(f"The book has a column {name!r}. Did you mean {close[0]!r}?")
     if "age" in absent:
         raise OptionError(f"The book needs a column 'age'. It may have: {', '.join(COLUMNS)}.")
@@ -99,8 +102,7 @@ def _from_columns(table: pd.DataFrame, assurance: Array) -> Book:
     spouse = column("spouse", lambda v: NO_SPOUSE if v is None else v[1] if type(v) is tuple else v)
     population = column("population", dtype=object)
     theirs = column("spouse", lambda v: v[0] if type(v) is tuple else None, object)
-    for fallback in (column("spouse_population", dtype=object), population):
-        theirs = np.where(pd.isna(theirs), fallback, theirs)
+    theirs = np.where(pd.isna(theirs), column("spouse_population", dtype=object), theirs)
     book = Book(
         assurance,
         column("age"),
@@ -134,7 +136,8 @@ def _distinct(table: pd.DataFrame, name: str) -> tuple[list[Any], Array]:
         try:
             cells.append(rule(name, cell))
         except OptionError as error:
-            _refuse(table, codes == code, str(error))
+            # Without the value, which in a wrong column may be a person's name or birthday.
+            _refuse(table, codes == code, re.sub(r", not .*", ".", str(error), flags=re.S))
     if name in _MAY_BE_BLANK:
         return [*cells, _DEFAULTS[name]], codes
     if name in ("reversion", "spouse_population"):
@@ -146,5 +149,7 @@ def _distinct(table: pd.DataFrame, name: str) -> tuple[list[Any], Array]:
 def _refuse(table: pd.DataFrame, rows: Array, reason: str) -> None:
     if rows.any():
         more = f", and {rows.sum() - 1:,} more" * bool(rows.sum() > 1)
-        place = f"{table.index.name or 'row'} {table.index[rows.argmax()]}"
+        numbered = table.index.name in (None, "line", "row") and table.index.dtype.kind == "i"
+        index = table.index if numbered else pd.RangeIndex(len(table))
+        place = f"{index.name or 'row'} {index[rows.argmax()]}"
         raise OptionError(f"In {place} of the book{more}: {reason}")

@@ -18,7 +18,7 @@ class Curve:
         name = "interest (a fraction: 0.03 is 3%)"
         points = sorted(
             (
-                number("A term of interest, in years,", term, above=0),
+                number("A term of interest, in years,", term, above=0, below=200),
                 number(name, rate, above=-1, below=1),
             )
             for term, rate in spots.items()

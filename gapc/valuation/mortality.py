@@ -14,6 +14,7 @@ from gapc._checks import spans, suggest
 from gapc._types import Array
 from gapc.data import axes
 from gapc.errors import DataError, ModelError, OptionError, warn
+from gapc.io.meanings.phrases import parse_sexes
 from gapc.lifetable import Request, kannisto
 from gapc.projection import Forecast, Simulation, Source, State
 from gapc.projection.forecast import state_of
@@ -215,11 +216,22 @@ def aligned(bases: dict[Any, Any]) -> dict[Any, Any]:
 def assigned(book: Book, bases: Mapping[Any, Basis]) -> Book:
     """The book with every life's population as one of the bases' names."""
     married = book.spouse != NO_SPOUSE
+    unsaid = pd.isna(book.spouse_population)
+    warn(
+        "assumed-quantity",
+        "{count} spouse(s) have no population, and are taken to be of the first life's. If they "
+        "are not, give the spouse as (population, age), or add the column spouse_population.",
+        (married & unsaid).sum() * (len(bases) > 1),
+    )
+    book = replace(
+        book, spouse_population=np.where(unsaid, book.population, book.spouse_population)
+    )
     given = np.r_[book.population, book.spouse_population[married]]
     names = pd.unique(given[~pd.isna(given)]).tolist()
     listed = ", ".join(map(repr, bases))
     if list(bases) == [ONLY]:
-        if len(names) > 1 or {*names, bases[ONLY].sex} == {"female", "male"}:
+        sexes = parse_sexes(map(str, names)).values()
+        if len(names) > 1 or {*sexes, bases[ONLY].sex} == {"female", "male"}:
             raise OptionError(
                 f"The contracts name the population(s) {names[:6]}, but the mortality is of one"
                 f"{f', which is {bases[ONLY].sex}' if bases[ONLY].sex else ''}. Fit a mapping of "

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gapc._checks import whole
-from gapc._parallel import one_thread, progress
+from gapc._parallel import on_threads, one_thread
 from gapc._types import Array
 from gapc.core.populations import by_name
 from gapc.errors import ModelError, merged, naming
@@ -20,7 +20,7 @@ from gapc.valuation.flows import Flows
 from gapc.valuation.interest import Curve
 from gapc.valuation.mortality import Basis, assigned, bases_of
 
-_PATHS_AT_ONCE = 50
+_PATHS_AT_ONCE = 125
 
 
 def value(contracts: Any, mortality: Any, *, interest: Any, year: int | None = None) -> Any:
@@ -63,11 +63,13 @@ def value(contracts: Any, mortality: Any, *, interest: Any, year: int | None = N
 def on_simulation(valuation: Valuation, simulation: Any) -> Array:
     """The value on each path. The valuation's bases give the ages, years and model."""
     paths = {name: paths_of(by_name(simulation)[name]) for name in valuation.flows.needs}
-    count, parts = next(iter(paths.values())).n_blocks, []
-    with one_thread(), merged():
-        for number in progress(range(count), total=count, label="Values"):
-            parts.append(valuation.on_paths({k: one.state(number) for k, one in paths.items()}))
-    return np.concatenate(parts)
+    blocks = range(next(iter(paths.values())).n_blocks)
+
+    def block(number: int) -> Array:
+        return valuation.on_paths({name: one.state(number) for name, one in paths.items()})
+
+    most = min(one.threads for one in paths.values())
+    return np.concatenate(on_threads(block, blocks, label="Values", most=most))
 
 
 class Valuation:

@@ -15,7 +15,14 @@ from gapc.cli.messages import flag_for, mentioned, with_flags
 
 # Names in messages that no flag could stand for.
 PYTHON_ONLY = {
-    *("from_rates", "read_table", "to_xarray", "plot_fan"),  # functions; commands read files
+    *(
+        "from_rates",
+        "read_table",
+        "read_records",
+        "write_table",
+        "to_xarray",
+        "plot_fan",
+    ),  # functions; commands read files
     *("beta_j", "kappa_j"),  # symbols in an equation
     *("functions", "constraints"),  # code
     "history",  # a command asks only for the years to come

@@ -106,13 +106,16 @@ def test_impossible_rows_are_counted_and_named_but_not_shown():
         "Bo Quist,1951-03-17,2020-01-07,2019-08-23,dead,77",
         "Cy Quist,1951-03-17,2019-01-07,,dead,77",
         "Quist, Di,1951-03-17,2019-01-07,,alive,77",
+        "Fy Quist,1951-03-17,2019-01-07,9999-12-31,dead,77",
         "Ed Quist,1851-03-17,2019-01-07,,alive,77",
     ]
-    with pytest.warns(gapc.DataWarning, match="5 of 8 record.* 2 of them deaths") as caught:
+    with pytest.warns(gapc.DataWarning, match="6 of 9 record.* 3 of them deaths") as caught:
         data = read(LIVES.to_csv(index=False) + "\n" + "\n".join(bad))
     same(data, read(LIVES))
     text = str(caught[0].message)
-    assert all(f"(line {line})" in text for line in range(6, 11))
+    assert all(
+        f"({lines})" in text for lines in ("line 6", "line 7", "lines 8, 10", "line 9", "line 11")
+    )
     assert not any(detail in text for detail in ("Quist", "1951", "77", "2019"))
     assert text in data.notes
 
@@ -137,6 +140,8 @@ def test_sexes_and_statuses():
         (LIVES.assign(birth=1950), {}, "None of the records"),
         (LIVES.assign(amount=["1.234,5", "1,234.5", "1"]), {"by": "amounts"}, "decimal marks"),
         (LIVES, {"years": (2000, 2001)}, "Nobody is exposed"),
+        (LIVES.assign(status=["dead", "alive", "Died"]), {"dead": "dead"}, "does not list"),
+        (LIVES.to_csv(index=False).replace("B,", '"B,'), {}, "on line 3 is never closed"),
         (LIVES, {"years": 2019}, "first and the last"),
     ],
 )

@@ -172,8 +172,11 @@ def test_refusals(standard, contracts, change, message):
 
 def test_the_wrong_sex_and_separate_simulations_are_refused(both):
     fits = {name: gapc.fit("lc", data) for name, data in both.items()}
-    woman = Annuity(85, term=3, population="female")
+    couple = Annuity(85, term=3, population="male", spouse=80)
+    woman = Annuity(85, term=3, population="F")
     with pytest.raises(gapc.OptionError, match="which is male"):
         gapc.value(woman, fits["male"].forecast(3), interest=0.03)
+    with pytest.warns(gapc.DataWarning, match="taken to be of the first life's"):
+        gapc.value(couple, {k: fit.forecast(3) for k, fit in fits.items()}, interest=0.03)
     with pytest.raises(gapc.OptionError, match="Separate simulations"):
         gapc.value(woman, {k: fit.simulate(3) for k, fit in fits.items()}, interest=0.03)

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gapc._checks import spans
-from gapc._coupling import in_common
+from gapc._coupling import in_common, in_parts
 from gapc._noise import Noise, stream
 from gapc._types import Array
 from gapc.data.counts import latest
@@ -135,25 +135,29 @@ class Outlook:
                 layer.lead :, layer.lead :
             ]
         )
-        normals = noise.normal(lasting.shape[1], steps).reshape(-1, steps)
-        wander = (normals @ np.linalg.cholesky(course).T).reshape(noise.n_paths, -1, steps)
+        root, count = np.linalg.cholesky(course).T, lasting.shape[1]
+        courses = np.empty((noise.n_paths, count + passing.shape[1], steps), dtype=np.float32)
+        wander = courses[:, :count]
+        for paths, normals in in_parts(noise, count, steps):
+            wander[paths] = (normals.reshape(-1, steps) @ root).reshape(normals.shape)
         mix = self._recipe.disagreement * noise.normal(len(apart))
         place = np.full(noise.n_paths, -1)
         if noise.generator is not None:
             # Some futures are calm and some are not, which gives the tails of Student's t.
             calm = in_common(noise, lambda source, n: source.chisquare(TAIL_DEGREES, n))
             rough = np.sqrt((TAIL_DEGREES - 2) / calm)
-            wander *= rough[:, None, None]
+            wander *= rough.astype(np.float32)[:, None, None]
             mix *= rough[:, None]
             place = noise.generator.integers(_BANK, size=noise.n_paths)
         variance, n_ages = np.zeros(centre.shape), len(self._exposures)
         variance[:n_ages] = sampling_variance(self._exposures[:, None] * np.exp(centre[:n_ages]))
-        shocks = noise.normal(passing.shape[1], steps)
+        for paths, normals in in_parts(noise, passing.shape[1], steps):
+            courses[paths, count:] = normals
         return {
             "centre": shared(noise, centre),
             "apart": shared(noise, self._carry_errors @ apart),
             "variance": shared(noise, variance),
-            "courses": np.concatenate([wander, shocks], axis=1, dtype=np.float32),
+            "courses": courses,
             "mix": mix,
             "start": noise.normal(start.shape[1]),
             "place": place,
@@ -161,17 +165,22 @@ class Outlook:
 
     def project(self, state: State, rows: slice) -> Array:
         (lasting, passing, start), place = self.loadings, state["place"]
-        log_m = np.hstack([lasting[rows], passing[rows]]) @ state["courses"]
-        log_m += np.tensordot(state["mix"], state["apart"][0, :, rows], axes=1)
-        log_m += (state["start"] @ start[rows].T)[:, :, None]
+        courses, centre = state["courses"], state["centre"][0, rows]
+        by_pattern = courses.transpose(1, 0, 2).astype(float, order="C")
+        log_m = np.tensordot(np.hstack([lasting[rows], passing[rows]]), by_pattern, 1)
+        log_m += state["mix"] @ state["apart"][0, :, rows].swapaxes(0, 1)
+        log_m += (start[rows] @ state["start"].T)[:, :, None]
         variance = state["variance"][0]
         if place.min() >= 0:
             # Each path reads its sampling noise from its own place in one long run of normal
             # draws. Drawing and keeping one for every cell would cost more than all the rest.
             runs = sliding_window_view(_bank(), variance.size).reshape(-1, *variance.shape)
-            log_m += runs[place, rows] * np.sqrt(variance[rows]) - variance[rows] / 2
-        log_m += state["centre"][0, rows]
-        return np.exp(log_m, out=log_m)
+            sampling = runs[place, rows]
+            sampling *= np.sqrt(variance[rows])
+            log_m += sampling.swapaxes(0, 1)
+            centre = centre - variance[rows] / 2
+        log_m += centre[:, None]
+        return np.exp(log_m, out=log_m).swapaxes(0, 1)  # each age's rates lie together
 
     def warn_of_shocks(self) -> None:
         """Name the years of full weight that are taken for a passing shock."""

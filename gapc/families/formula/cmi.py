@@ -45,6 +45,7 @@ _PERIODS = {
     "cohort_convergence": {20: 10, 50: 40, 60: 40, 95: 5, 105: 5, 110: 0},
 }
 _LONGEST_CONVERGENCE = 200
+_LATEST_START = 35
 
 
 def _never(model: Any) -> bool:
@@ -100,9 +101,10 @@ class CmiStyle(GapcPredictor):
             )
         warn(
             "ages-outside-method",
-            f"cmi-style is made for ages {AGES[0]}-{AGES[1]}, and cannot follow mortality at "
-            f"ages {sample.layout.describe()}. Fit select(ages={AGES}).",
-            sample.ages[0] < AGES[0] or sample.ages[-1] > AGES[1],
+            f"cmi-style is made for ages {AGES[0]}-{AGES[1]}, and the data have "
+            f"{sample.layout.describe()}. It cannot follow childhood or the oldest ages, and needs "
+            "to see each cohort from early adulthood. Fit those ages, or use 'auto'.",
+            not AGES[0] <= sample.ages[0] <= _LATEST_START or sample.ages[-1] > AGES[1],
         )
         if self.lookback is not None:
             sample = sample.since(sample.years[-1] - self.lookback + 1)

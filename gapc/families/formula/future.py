@@ -16,6 +16,7 @@ from gapc.errors import ModelError, warn
 from gapc.families.formula import offsets
 from gapc.families.formula.parameters import Parameters, elapsed
 from gapc.families.formula.specification import Specification, resolve
+from gapc.lifetable import by_age
 from gapc.projection import State, shared
 from gapc.solver.links import LINKS
 
@@ -181,7 +182,7 @@ def rates(futures: Sequence[Future], state: State, rows: slice, out: Array | Non
     """Central rates, paths by rows by steps, from one future for all paths or one for each.
 
     Each pass over the cells costs about as much as the exponential, so there are few, and they
-    are made in place on as many paths as stay in the processor's cache.
+    are made in place on as many ages or paths as stay in the processor's cache.
     """
     first, kappa, gamma = futures[0], state["kappa"], state["gamma"]
     n_paths, n_ages, steps = state["offset"].shape
@@ -208,16 +209,27 @@ def rates(futures: Sequence[Future], state: State, rows: slice, out: Array | Non
     observed = first.model.jump_off == "observed"
     jump = stacked(lambda future: future.jump[rows, None]) if observed else None
 
+    by_path = out is not None or len(futures) > 1
     if out is None:
-        out = np.empty((n_paths, shapes.shape[1], steps))
-    length = math.ceil(_CACHED_CELLS / out[0].size)
-    for start in range(0, n_paths, length):
-        paths = slice(start, start + length)
-        eta = np.matmul(shapes[paths], courses[paths], out=out[paths])
+        out = (np.empty if by_path else by_age)((n_paths, shapes.shape[1], steps))
+    if not by_path:  # one product of matrices gives every path
+        flat = courses.transpose(1, 0, 2).reshape(courses.shape[1], -1)
+        table_by_age = out.transpose(1, 0, 2).reshape(out.shape[1], -1)
+    count = len(out) if by_path else out.shape[1]
+    length = math.ceil(_CACHED_CELLS * count / out.size)
+    for start in range(0, count, length):
+        some = slice(start, start + length)
+        part = (some,) if by_path else (slice(None), some)
+        if by_path:
+            np.matmul(shapes[some], courses[some], out=out[some])
+        else:
+            np.matmul(shapes[0, some], flat, out=table_by_age[some])
+        eta = out[part]
         for table, factor in added:
-            eta += table[paths] if factor is None else table[paths] * factor[paths]
+            eta += table[part] if factor is None else table[part] * factor[part]
         own = first.link.rate(eta, out=eta)
         if jump is not None:
-            own *= jump[paths]
-        out[paths] = first.link.central(own)
+            own *= jump[part]
+        if (central := first.link.central(own)) is not eta:
+            eta[...] = central
     return out

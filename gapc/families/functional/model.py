@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gapc._checks import number, spans, whole
-from gapc._coupling import unshared
+from gapc._coupling import in_parts, unshared
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.sample import WorkingSample
@@ -17,7 +17,7 @@ from gapc.data.counts import latest, working_counts
 from gapc.dynamics import AutoARIMA, Dynamics, FittedDynamics
 from gapc.dynamics.base import root
 from gapc.families.functional import components
-from gapc.families.shared import ComponentFit, Extrapolation, require, sampling_error
+from gapc.families.shared import ComponentFit, Extrapolation, require, sampling_variance
 from gapc.projection import State
 
 Centre = tuple[Array, Array, dict[str, str]]
@@ -143,13 +143,18 @@ class FunctionalFit(ComponentFit):
     def draw(self, steps: int, noise: Noise) -> State:
         kappa = self._dynamics.project(steps, noise)
         error = self._errors(self._dynamics.project(steps, Noise())[0], unshared(noise))
-        return {"kappa": kappa, "error": error.astype(np.float32)}
+        return {"kappa": kappa, "error": error}
 
     def _errors(self, central_scores: Array, noise: Noise) -> Array:
         """All but the scores' own, as paths by ages by steps."""
         centre = self._start[:, None] + self._beta @ central_scores.T
-        error = sampling_error(self._exposures[:, None] * np.exp(np.minimum(centre, 60)), noise)
-        error += self._residual_root.T @ noise.normal(len(self._residual_root), centre.shape[1])
+        error = np.empty((noise.n_paths, *centre.shape), dtype=np.float32)
+        deaths = self._exposures[:, None] * np.exp(np.minimum(centre, 60))
+        variance = sampling_variance(deaths) * (noise.generator is not None)
+        for paths, normals in in_parts(noise, *centre.shape):  # lognormal, and keeps the mean rate
+            error[paths] = np.sqrt(variance) * normals - variance / 2
+        for paths, normals in in_parts(noise, len(self._residual_root), centre.shape[1]):
+            error[paths] += self._residual_root.T @ normals
         error += self._mean_sd[:, None] * noise.normal(len(self._mean_sd), 1)
         return error
 

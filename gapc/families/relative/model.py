@@ -212,6 +212,7 @@ class RelativeFit(Fit):
             seen=seen.continued(self._layout),
             fitted=self._fitted_to_the_end,
             caution=theirs.forewarn if theirs else None,
+            threads=theirs is None or theirs.threads,
             driver=(theirs.driver or theirs.seen) if theirs else None,
         )
 

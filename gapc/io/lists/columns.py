@@ -199,6 +199,8 @@ def _listing(page: Rows, headings: Headings, log: Log) -> Listing:
     lines = np.arange(1, len(page.cells) + 1) if page.lines is None else np.array(page.lines)
     lengths = np.fromiter(map(len, rows), int, len(rows))
     ragged = np.zeros(len(rows), bool)
+    if page.separator:
+        _refuse_open_quotes(rows, lines[top + 1 :], page.separator, width, log)
     for row in np.flatnonzero(lengths != width).tolist():
         ragged[row] = bool(page.separator) and any(map(str.strip, rows[row][width:]))
         rows[row] = [*rows[row], *[""] * (width - len(rows[row]))]
@@ -207,12 +209,25 @@ def _listing(page: Rows, headings: Headings, log: Log) -> Listing:
         for role, place in places.items()
     }
     # A row with nothing in it, or with the headings again, is no record.
-    kept = np.ones(len(rows), bool)
-    for test in (lambda c: c.blank, lambda c: c.holds(clean(c.heading))):
-        kept &= ~np.logical_and.reduce([test(column) for column in columns.values()])
+    kept = ~np.logical_and.reduce([one.holds(clean(one.heading)) for one in columns.values()])
+    for row in np.flatnonzero(
+        np.logical_and.reduce([one.blank for one in columns.values()])
+    ).tolist():
+        kept[row] = any(cell is not None and str(cell).strip() for cell in rows[row])
     columns = {role: Column(c.heading, c.codes[kept], c.cells) for role, c in columns.items()}
     others = [name for place, name in enumerate(header) if name and place not in places.values()]
     return Listing(columns, others, lines[top + 1 :][kept], ragged[kept], page.separator, log)
+
+
+def _refuse_open_quotes(
+    rows: list[Any], lines: Array, separator: str, width: int, log: Log
+) -> None:
+    """A stray quotation mark makes one cell of all the records up to the next."""
+    for row in np.flatnonzero(np.diff(lines, append=0) != 1).tolist():
+        if any("\n" in cell and cell.count(separator) >= width - 1 for cell in rows[row]):
+            raise log.error(
+                f"A quotation mark on line {lines[row]} is never closed. Correct the line."
+            )
 
 
 def _chosen(header: list[Any], headings: Headings, log: Log) -> dict[str, int]:

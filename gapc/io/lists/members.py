@@ -41,7 +41,8 @@ _HEADINGS = {
     "amount": r"(?:annual |yearly )?(?:amount|pension|benefit|annuity|sum assured|betrag|rente)"
     r"(?: amount)?(?: pa| p a)?",
 }
-_DEAD = re.compile(r"dead|died|death|deceased|d|1|true|yes|y|tot|verstorben|decede|overleden")
+_DEAD_IN_FULL = re.compile(r"dead|died|death|deceased|verstorben|decede|overleden")
+_DEAD = re.compile(rf"{_DEAD_IN_FULL.pattern}|d|1|true|yes|y|tot")
 _ALIVE = re.compile(
     r"alive|a|0|false|no|n|living|live|active|censored|inforce|current|pensioner|retired|deferred"
     r"|withdrawn|withdrawal|withdrew|transfer(red)?(out)?|lapsed?|left|surrendered|commuted|lebend"
@@ -49,7 +50,7 @@ _ALIVE = re.compile(
 )
 _YEARS = 1800, 2200
 _NEVER = 3e6  # days since 1970
-_OLDEST = 122
+_DOUBTFUL, _OLDEST = 111, 122
 _YOUNGEST_MEMBER = 15
 _SURELY_SOME_DEATHS = 12
 
@@ -209,7 +210,7 @@ class _Records:
         if self._by_amounts:
             amount = self._columns["amount"].numbers(decimal, self._listing.separator, self._log)
         self._faults |= {
-            "a death with no date": self._died & np.isnan(exit),
+            "a death with no date": self._died & ~(exit < new_year(_YEARS[1])),
             "an entry before the birth": entry < birth,
             "an exit before the entry": exit < entry,
             "an amount that is blank, negative or no number": ~((amount >= 0) & (amount < 1e15)),
@@ -225,7 +226,15 @@ class _Records:
         ancient = np.zeros(len(self._wanted), bool)
         ancient[self._rows] = last - lives.birth > (_OLDEST + 1) * 365.25
         self._faults[f"an age above {_OLDEST}"] = ancient
-        sound = self._sound()
+        sound, doubtful = self._sound(), np.zeros(len(self._wanted), bool)
+        doubtful[self._rows] = last - lives.birth > _DOUBTFUL * 365.25
+        doubtful &= sound
+        self._log.warn(
+            "implausible-rates",
+            f"{{count}} member(s) live past {_DOUBTFUL}, on {self._listing.where(doubtful)}. "
+            "A made-up date of birth, or a death that was never recorded, makes mortality too low.",
+            doubtful.sum(),
+        )
         lost = self._wanted & ~sound
         self._log.warn(
             "records-left-out",
@@ -278,7 +287,14 @@ class _Records:
             marks = re.compile("|".join(re.escape(_word(mark)) for mark in few("dead", dead)))
         died, blank = column.apply(lambda cell: bool(marks.fullmatch(_word(cell)))), column.blank
         alive = ~died & ~blank
-        if dead is None:
+        if dead is not None:
+            missed = alive & column.apply(lambda cell: bool(_DEAD_IN_FULL.fullmatch(_word(cell))))
+            if missed.any():
+                raise self._log.error(
+                    f"The status of {missed.sum():,} record(s) is a word for death that dead= does "
+                    f"not list, on {self._listing.where(missed)}. Add it."
+                )
+        else:
             unknown = (
                 alive
                 & ~column.apply(lambda cell: bool(_ALIVE.fullmatch(_word(cell))))

@@ -28,8 +28,8 @@ def refuse_records(page: Rows, log: Log) -> None:
         named = any(words.BIRTH_DATE.search(" ".join(labels.tokens(c[:80]))) for c in cells[:5])
         if dates and (named or (scattered and years not in (sorted(years), sorted(years)[::-1]))):
             raise log.error(
-                "These are individual records, one person to a row. gapc reads deaths and "
-                "exposures that are added up by age and year, so tabulate the records first."
+                "These are individual records, one person to a row. This reader takes deaths "
+                "and exposures by age and year. Tabulate the records first, with gapc.read_records."
             )
 
 

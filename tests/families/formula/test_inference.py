@@ -197,7 +197,7 @@ def test_a_model_with_a_parameter_for_every_cell_is_not_tested(pensioners):
     [
         (lambda d: gapc.fit("cbd", d, **NB), "Pass link='log'"),
         (lambda d: gapc.fit("lc", d, family="nb"), "family must be one of"),
-        (lambda d: gapc.compare(["lc"], d, link="logit", **NB), "links are mixed"),
+        (lambda d: gapc.compare(["lc"], d, link="logit", **NB), "needs the log link"),
         (lambda d: gapc.compare([gapc.model("lc", **NB)], d, family="poisson"), "families differ"),
         (lambda d: gapc.compare(["li-lee-poisson"], {1: d, 2: d}, **NB), "no negative binomial"),
         (lambda d: gapc.fit("lc", d).std_error("gamma"), "parameter must be one of"),
