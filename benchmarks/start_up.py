@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -11,18 +12,18 @@ from benchmarks._tools import seconds, shown, table
 
 
 def main() -> None:
+    usual = {name: value for name, value in os.environ.items() if name != "GAPC_THREADS"}
     with tempfile.TemporaryDirectory() as folder:
         runs = {
             "import pandas, scipy.linalg": (["-c", "import pandas, scipy.linalg"], "-"),
             "import gapc": (["-c", "import gapc"], "0.3 s more"),
             "from gapc import *": (["-c", "from gapc import *"], "-"),
             "gapc --help": (["-m", "gapc", "--help"], "-"),
-            "gapc report": (["-m", "gapc", "report", "-o", f"{folder}/report.html"], "15 s"),
+            "gapc report": (["-m", "gapc", "report", "-o", f"{folder}/report.html"], "3 s"),
         }
         rows = []
         for name, (arguments, target) in runs.items():
-            work = partial(
-                subprocess.run, [sys.executable, *arguments], capture_output=True, check=True
-            )
-            rows.append([f"`{name}`", shown(seconds(work, 2 if "report" in name else 7)), target])
+            command = [sys.executable, *arguments]
+            work = partial(subprocess.run, command, capture_output=True, check=True, env=usual)
+            rows.append([f"`{name}`", shown(seconds(work, 5 if "report" in name else 7)), target])
     table(["In a new process", "Time", "Target"], rows)

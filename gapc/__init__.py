@@ -15,7 +15,7 @@ Examples
 from importlib import import_module as _import_module
 from pkgutil import get_data as _get_data
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _STUB = (_get_data(__name__, "__init__.pyi") or b"").decode().splitlines()
 _HOMES = {line.split()[-1]: line.split()[1] for line in _STUB if line.startswith("from ")}

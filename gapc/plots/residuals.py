@@ -47,7 +47,7 @@ def _heatmap(ax: Axes, residuals: pd.DataFrame, label: str) -> None:
     )
     style.finish(ax, x="Year", y="Age")
     ax.grid(False)
-    note = " (grey: not fitted)" if np.isnan(values).any() else ""
+    note = "\n(grey: not fitted)" if np.isnan(values).any() else ""
     ax.figure.colorbar(mesh, ax=ax, label=label + note, extend="both")
 
 

@@ -67,7 +67,7 @@ def finish(ax: Axes, *, title: str = "", x: object = "", y: object = "") -> None
     from matplotlib.ticker import MaxNLocator
 
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    ax.set_title(plain(textwrap.fill(title, max(int(14 * inches), 36))), fontsize=10)
+    ax.set_title(plain(textwrap.fill(title, max(int(14 * inches), 36))), fontsize=10, y=1)
     ax.set_xlabel(plain(x))
     ax.set_ylabel(plain(y))
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

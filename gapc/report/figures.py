@@ -3,7 +3,6 @@
 import base64
 import io
 from functools import partial
-from typing import cast
 
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
@@ -14,33 +13,41 @@ from gapc.plots import style
 from gapc.report.study import Study
 
 _PANEL = (5.4, 3.5)
-_DPI = 140
+_DPI = 120
 _CAUTION = "#fff0dc"
+# Left, bottom, width and height, as shares of the figure.
+_FAN, _SCATTER = (0.14, 0.125, 0.65, 0.765), (0.125, 0.15, 0.855, 0.75)
+_MAP = (0.115, 0.15, 0.69, 0.75), (0.82, 0.15, 0.03, 0.75)
 
 
 def fans(study: Study, indicator: str) -> dict[str, str]:
     """A fan chart for each forecast that gives the indicator, on the scale of the featured ones."""
-    request, axes = Request(indicator), {}
+    request, drawn = Request(indicator), {}
     ages = study.ages if indicator == "m" else [_main_age(study)]
-    for label, joint in study.paths.items():
-        for name, paths in study.views(joint).items():
-            ax = Figure(figsize=_PANEL, layout="constrained").subplots()
+    # One set of axes shows each fan in turn, because its ticks and labels take most of the time.
+    figure = Figure(figsize=_PANEL, layout="constrained")
+    ax, limits = figure.subplots(), None
+    for label in sorted(study.paths, key=lambda label: label not in study.featured):
+        for name, paths in study.views(study.paths[label]).items():
+            before = {*ax.lines, *ax.collections}
             with study.noting(label), naming(name):
                 if study.attempt(indicator, partial(paths.plot_fan, indicator, ages=ages, ax=ax)):
-                    axes[label, name] = ax
-    sound = [ax for (label, _), ax in axes.items() if label in study.featured] or axes.values()
-    limits = [limit for ax in sound for limit in ax.get_ylim()]
+                    drawn[label, name] = {*ax.lines, *ax.collections} - before
+        if drawn and (label in study.featured or limits is None):
+            limits = ax.get_ylim()
+    if limits is None:
+        return {}
+    ax.set_ylim(limits)
+    if indicator == "m":
+        style.log_scale(ax)
     pictures = {}
-    for (label, name), ax in axes.items():
-        ax.set_ylim(min(limits), max(limits))
-        if indicator == "m":
-            style.log_scale(ax)
-        title = _of(name, label)
-        if label in study.comparison:
-            title += ": comparison only, do not use"
-            ax.set_facecolor(_CAUTION)
+    for label, name in sorted(drawn, key=lambda key: list(study.paths).index(key[0])):
+        for artist in (*ax.lines, *ax.collections):
+            artist.set_visible(artist in drawn[label, name])
+        title = _of(name, label) + ": comparison only, do not use" * (label in study.comparison)
+        ax.set_facecolor(_CAUTION if label in study.comparison else "white")
         style.finish(ax, title=title, x="Year", y=request.title)
-        pictures[f"Fan chart of {request.title.lower()}: {title}"] = _png(cast(Figure, ax.figure))
+        pictures[f"Fan chart of {request.title.lower()}: {title}"] = _png(figure, _FAN)
     return pictures
 
 
@@ -62,8 +69,9 @@ def residuals(study: Study) -> dict[str, str]:
             figure = fit.plot_residuals(kind)
             figure.suptitle(name, fontsize=11)
             figure.set_size_inches(_PANEL[0], 3.0)
+            boxes = _MAP if kind == "heatmap" else [_SCATTER]
             how = "as a heat map" if kind == "heatmap" else f"by {kind}"
-            pictures[f"Deviance residuals of {_of(name, label)} {how}"] = _png(figure)
+            pictures[f"Deviance residuals of {_of(name, label)} {how}"] = _png(figure, *boxes)
             plt.close(figure)
     return pictures
 
@@ -76,7 +84,18 @@ def _of(name: str, label: str) -> str:
     return f"{label} ({name})" if name else label
 
 
-def _png(figure: Figure) -> str:
+def _png(figure: Figure, *boxes: tuple[float, float, float, float]) -> str:
+    """With a box for each of its axes, the figure is spared the search for a layout."""
+    if boxes:
+        figure.set_layout_engine(None)
+        for ax, box in zip(figure.axes, boxes, strict=True):
+            ax.set_position(box)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+    figure.savefig(
+        buffer,
+        format="png",
+        dpi=_DPI,
+        metadata={"Software": None},
+        pil_kwargs={"compress_level": 3},
+    )
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

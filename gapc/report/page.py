@@ -1,6 +1,7 @@
 """Filling in the page. The template escapes everything, so users' text stays text."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -8,11 +9,10 @@ import jinja2
 
 import gapc
 from gapc._checks import spans
-from gapc._parallel import progress
+from gapc._parallel import Meanwhile, progress
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
 from gapc.lifetable import Request
-from gapc.report import figures
 from gapc.report.study import Study
 
 _FANS = {
@@ -27,16 +27,23 @@ def render(
     study: Study, command: str, fingerprints: Mapping[str, str], advised: Callable[[str], str]
 ) -> str:
     """The page as text. `advised` adds the command's flags to a message."""
-    work: dict[str, Any] = {name: lambda name=name: figures.fans(study, name) for name in _FANS}
-    work["residuals"] = lambda: figures.residuals(study)
-    work["tests"] = study.residual_tests
+    from gapc.report import figures  # only now, so that the checks go on while matplotlib loads
+
+    aside: dict[str, Any] = {
+        "residuals": partial(figures.residuals, study),
+        "lifetimes": study.lifetimes,
+    }
+    others = Meanwhile(partial(study.attempts, aside))
+    work: dict[str, Any] = {name: partial(figures.fans, study, name) for name in _FANS}
     if len(study.members) > 1:
-        work["together"] = lambda: figures.side_by_side(study)
-    work |= {"backtest": study.backtest, "lifetimes": study.lifetimes}
+        work["together"] = partial(figures.side_by_side, study)
     parts = {
         name: study.attempt(name, part)
         for name, part in progress(work.items(), total=len(work), label="Report")
     }
+    for done, gaps in (others.result(), study.checks.result()):
+        parts |= done
+        study.gaps = gaps | study.gaps
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("gapc.report", "."),
         autoescape=True,

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 
 from gapc import ensemble  # noqa: F401 (registers average)
 from gapc._checks import path_count
+from gapc._parallel import Meanwhile
 from gapc.core import Predictor
 from gapc.core.options import changed, options_of
 from gapc.core.populations import by_name, matched
@@ -35,6 +37,7 @@ from gapc.projection.simulation import paths_of
 from gapc.report.vetting import SHORTEST_TRAINING, flaw, warn_if_thin
 
 T = TypeVar("T")
+Parts = tuple[dict[str, Any], dict[str, str]]
 
 _BACKTEST_HORIZON = 10
 _BACKTEST_ORIGINS = 5
@@ -76,12 +79,12 @@ class Study:
     predictors: dict[str, Predictor]
     long_term_rate: float | None
     link: str | None
-    family: str | None
     clip: int | None
     horizon: int
     n_paths: int
     seed: int
     interest: float
+    family: str | None = None
 
     def __post_init__(self) -> None:
         self.members: Mapping[str, MortalityData] = by_name(self.data)
@@ -106,7 +109,14 @@ class Study:
                 warn_if_thin(population_of(one).grid)
         self._assuming(model("auto"))  # a bad rate is refused before the long work
         self.predictors = {label: self._assuming(p) for label, p in self.predictors.items()}
-        self.best = self._choose()
+        formulas = self._rank()
+        # The checks take long, and mostly concern the best fit. So they start now, on that guess.
+        guess = None if self.table is None else self.table["converged"].idxmax()
+        self.checks = Meanwhile(partial(self._checks, guess))
+        self.best = self._choose(formulas)
+        if self.table is None or self.best != guess:
+            self.checks.cancel()
+            self.checks = Meanwhile(partial(self._checks, self.best))
         if "auto" not in self.featured and (auto := self.attempt("auto", self._auto)):
             self._show("auto", auto)
         if not self.featured:
@@ -137,7 +147,15 @@ class Study:
             self.gaps[part] = str(error)
             return None
 
-    def backtest(self) -> tuple[pd.DataFrame, dict[str, Any]]:
+    def attempts(self, work: Mapping[str, Callable[[], Any]]) -> Parts:
+        """Several parts by name, and all the gaps: what another process must send back."""
+        return {name: self.attempt(name, part) for name, part in work.items()}, self.gaps
+
+    def _checks(self, best: str | None) -> Parts:
+        work = {"tests": self._residual_tests, "backtest": self._backtest}
+        return self.attempts({name: partial(part, best) for name, part in work.items()})
+
+    def _backtest(self, best: str | None) -> tuple[pd.DataFrame, dict[str, Any]]:
         """Scores from the last few origins, and the design."""
         grid = population_of(self.first).grid
         step, years = grid.periods.step, self.first.years[grid.effective_weights.any(axis=0)]
@@ -147,9 +165,10 @@ class Study:
             raise ModelError(f"A backtest needs more than {first - years[0] + step} years of data.")
         origins = years[(years >= first) & (years <= years[-1] - horizon)]
         origins = origins[:: -max(2 // step, 1)][:_BACKTEST_ORIGINS][::-1]
-        models = {**self.predictors, **{label: fit.predictor for label, fit in self.fits.items()}}
+        ranked = {label: fit.predictor for label, fit in self.fits.items()}
+        models = {**self.predictors, **ranked, "auto": self._auto_model()}
         # Both projections, of the model followed or else of the first.
-        label = "" if self.table is None else self.best or self.table.index[0]
+        label = "" if self.table is None else best or self.table.index[0]
         if label in models and _has_both_projections(models[label]):
             classical = models.pop(label)
             models[f"{label}, calibrated"] = self._calibrated(classical)
@@ -177,13 +196,11 @@ class Study:
             "failed": failed,
         }
 
-    def residual_tests(self) -> dict[str, pd.DataFrame]:
+    def _residual_tests(self, best: str | None) -> dict[str, pd.DataFrame]:
         """The tests of the model that is followed, by population, if it has a likelihood."""
-        if self.table is None or self.best is None:
+        if self.table is None or best is None:
             return {}
-        return {
-            name: fit.residual_tests() for name, fit in self.views(self.fits[self.best]).items()
-        }
+        return {name: fit.residual_tests() for name, fit in self.views(self.fits[best]).items()}
 
     def lifetimes(self) -> dict[str, pd.DataFrame]:
         """Life expectancy and annuity values in the first forecast year, by cohort if possible."""
@@ -208,8 +225,8 @@ class Study:
                     rows[request.title, age, label] = bounds[:, place, 0]
         return pd.DataFrame(rows, ["median", "lower", "upper"]).T
 
-    def _choose(self) -> str | None:
-        """Compare the models that have a BIC, and name the one to feature."""
+    def _rank(self) -> Collection[str]:
+        """Compare the models that have a BIC, and give their labels."""
         formulas = {k: p for k, p in self.predictors.items() if has_likelihood(p)}
         if not formulas and (self.link or self.family or self.clip is not None):
             raise OptionError(
@@ -221,6 +238,11 @@ class Study:
                     formulas, self.data, link=self.link, clip=self.clip, family=self.family
                 )
             self.table = ranking(self.fits)
+        return formulas
+
+    def _choose(self, formulas: Collection[str]) -> str | None:
+        """Name the model to feature."""
+        if self.table is not None:
             return next((label for label in self.table.index if self._follow(label)), None)
         self.gaps["bic"] = "No model has a BIC: that needs a GAPC model, and deaths and exposures."
         self.predictors = {k: p for k, p in self.predictors.items() if k not in formulas}
@@ -276,8 +298,11 @@ class Study:
             return predictor
         return changed(predictor, long_term_rate=self.long_term_rate)
 
+    def _auto_model(self) -> Predictor:
+        return self._assuming(self.predictors.get("auto") or model("auto"))
+
     def _auto(self) -> Trial:
-        trial = self._trial(self._assuming(self.predictors.get("auto") or model("auto")))
+        trial = self._trial(self._auto_model())
         self.fits["auto"] = trial.fit
         return trial
 

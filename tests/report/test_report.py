@@ -2,6 +2,8 @@ import html
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 
 import pytest
 from click.testing import CliRunner
@@ -42,9 +44,17 @@ def test_the_default_report(default, pensioners):
         f">{row}<" in tables["backtest"] for row in ("rh, calibrated", "rh, classical", "auto")
     )
     assert "Left out:" not in page
+    for meaning in gapc.fit("rh", pensioners).residual_tests()["meaning"]:
+        assert meaning in tables["tests"]
     paths = gapc.fit("auto", pensioners).simulate(56, seed=1)
     value = paths.interval("annuity", age=65, basis="cohort", interest=0.02).loc[2013]
     assert f"({value['lower']:.2f}–{value['upper']:.2f})" in page
+
+
+def test_a_new_process_writes_the_same_page(default, tmp_path):
+    """There, part of the work is done on a second core."""
+    subprocess.run([sys.executable, "-m", "gapc", "report", "-o", tmp_path / "a.html"], check=True)
+    assert (tmp_path / "a.html").read_bytes() == default[0].read_bytes()
 
 
 def test_a_browser_shows_it_without_the_network(default):
@@ -64,6 +74,7 @@ def test_a_browser_shows_it_without_the_network(default):
         assert [url for url in requests if not url.startswith("data:")] == [default[0].as_uri()]
         assert page.evaluate("[...document.querySelectorAll('table')].map(t => t.id)") == [
             "bic",
+            "tests",
             "backtest",
             "lifetimes",
         ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -31,6 +32,7 @@ from gapc.projection import Source, State, shared
 _CONVERGENCE = 20.0  # years in which the pace reaches a long-term rate
 _TOP_YEARS = 5
 _BANK = 2**18
+_CACHED_CELLS = 2**15
 _HORIZONS_SHOWN = np.array([1.0, 10.0, 30.0])
 
 
@@ -168,19 +170,23 @@ class Outlook:
         courses, centre = state["courses"], state["centre"][0, rows]
         by_pattern = courses.transpose(1, 0, 2).astype(float, order="C")
         log_m = np.tensordot(np.hstack([lasting[rows], passing[rows]]), by_pattern, 1)
-        log_m += state["mix"] @ state["apart"][0, :, rows].swapaxes(0, 1)
-        log_m += (start[rows] @ state["start"].T)[:, :, None]
+        apart, starts = state["apart"][0, :, rows], start[rows] @ state["start"].T
         variance = state["variance"][0]
-        if place.min() >= 0:
-            # Each path reads its sampling noise from its own place in one long run of normal
-            # draws. Drawing and keeping one for every cell would cost more than all the rest.
-            runs = sliding_window_view(_bank(), variance.size).reshape(-1, *variance.shape)
-            sampling = runs[place, rows]
-            sampling *= np.sqrt(variance[rows])
-            log_m += sampling.swapaxes(0, 1)
-            centre = centre - variance[rows] / 2
-        log_m += centre[:, None]
-        return np.exp(log_m, out=log_m).swapaxes(0, 1)  # each age's rates lie together
+        # Each path reads its sampling noise from its own place in one long run of normal draws.
+        # Drawing and keeping one for every cell would cost more than all the rest.
+        runs = sliding_window_view(_bank(), variance.size).reshape(-1, *variance.shape)[:, rows]
+        variance = variance[rows] * (place.min() >= 0)
+        # A few ages at a time, which stay in the processor's cache.
+        length = math.ceil(_CACHED_CELLS / log_m[0].size)
+        for ages in (slice(first, first + length) for first in range(0, len(log_m), length)):
+            part = log_m[ages]
+            part += state["mix"] @ apart[:, ages].swapaxes(0, 1)
+            part += starts[ages, :, None]
+            if variance[ages].any():
+                part += (runs[place, ages] * np.sqrt(variance[ages])).swapaxes(0, 1)
+            part += (centre[ages] - variance[ages] / 2)[:, None]
+            np.exp(part, out=part)
+        return log_m.swapaxes(0, 1)  # each age's rates lie together
 
     def warn_of_shocks(self) -> None:
         """Name the years of full weight that are taken for a passing shock."""

@@ -62,6 +62,8 @@ def test_any_model_keeps_its_margins_and_moves_together(spec):
     total, model = both.pop("total"), gapc.model(spec)
     if options_of(model).get("reference", {}).get("required"):
         model = gapc.model(model, reference=total)
+    if options_of(model).get("long_term_rate", {}).get("required"):
+        model = gapc.model(model, long_term_rate=0.015)
     fit, indicator = model.fit(both), model.gives[0]
 
     def level(paths):
