@@ -25,6 +25,8 @@ PYTHON_ONLY = {
     ),  # functions; commands read files
     *("beta_j", "kappa_j"),  # symbols in an equation
     *("functions", "constraints"),  # code
+    *("dayfirst", "dead"),  # of read_records, which no command calls
+    "spouse_population",  # a column of the book
     "history",  # a command asks only for the years to come
     *("drift", "drift_uncertainty", "df", "share"),  # written inside --period and --model
     "s",  # the end of "ages=" or "years=", for arrays without labels

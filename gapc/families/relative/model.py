@@ -157,7 +157,7 @@ class RelativeFit(Fit):
         deaths, exposures = (counts[cells] for counts in grid.counts())
         weights = np.where(np.isnan(deaths + exposures), 0.0, grid.weights[cells])
         rates = self._past[: len(deaths)]
-        if (unknown := (weights * exposures > 0) & ~(rates > 0)).any():
+        if (unknown := (weights * exposures > 0) & np.isnan(rates)).any():
             raise DataError(
                 f"The reference has no rate at ages {spans(sample.ages[unknown.any(axis=1)])} in "
                 f"{spans(sample.years[unknown.any(axis=0)])}. Exclude those cells from the scheme."

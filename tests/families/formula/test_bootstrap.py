@@ -24,7 +24,7 @@ def test_a_batched_refit_is_the_full_fit_to_those_deaths(pensioners, name, optio
     boot = fit.bootstrap(3, method=method, seed=1)
     plan = refits.Resampling(3, method, "observed", 1, 1)
     deaths = pensioners.deaths.to_numpy(copy=True)
-    deaths[fit._design.used] = plan.deaths(fit._likelihood, fit._eta, 3, stream(1, 0))[2]
+    deaths[fit._design.used] = plan.deaths(fit._likelihood, fit._inference.eta, 3, stream(1, 0))[2]
     kind = "initial" if "logit" in fit.predictor.equation else "central"
     exposures = getattr(pensioners, f"to_{kind}")().exposures
     alone = fit.predictor.fit(gapc.MortalityData(deaths, exposures, exposure_type=kind))
@@ -39,7 +39,7 @@ def test_a_batched_refit_is_the_full_fit_to_those_deaths(pensioners, name, optio
 def test_deviance_residuals_are_inverted(pensioners, link):
     fit = gapc.fit("lc", pensioners, link=link)
     likelihood = fit._design.problem.likelihood
-    expected = likelihood.expected(fit._eta)
+    expected = likelihood.expected(fit._inference.eta)
     deaths = refits.with_residuals(likelihood, expected, likelihood.residuals(expected, "deviance"))
     assert deaths == pytest.approx(likelihood.deaths, abs=1e-3)
     rare = replace(likelihood, exposures=np.full(3, 50.0))

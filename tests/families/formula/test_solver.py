@@ -200,7 +200,7 @@ def test_the_race_keeps_a_start_that_trails_the_ridge(hmd):
     fit = gapc.fit("rh", hmd("FRATNP", "female").select(ages=(0, 100), years=(1960, None)))
     alone = newton.Climb(fit._design.problem, starts._start(fit._design.problem, 4.0)).run()
     assert fit.converged
-    assert fit._design.problem.likelihood.kernel(fit._eta) >= alone.value - 1e-3
+    assert fit._design.problem.likelihood.kernel(fit._inference.eta) >= alone.value - 1e-3
 
 
 @pytest.mark.parametrize("population", HMD)
