@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Generic, cast
 
 import numpy as np
@@ -17,6 +18,7 @@ from gapc.core.sample import Sample, WorkingSample
 from gapc.data import MortalityData, tables
 from gapc.lifetable import Request
 from gapc.projection import Forecast, Simulation, Source, State
+from gapc.projection.source import gathered
 from gapc.solver.likelihood import Poisson
 from gapc.solver.links import Log
 
@@ -425,7 +427,7 @@ class Fit(ABC, Generic[D]):
             seen=self._sample.grid,
             fitted=self.fitted,
             draw=self.draw,
-            project=self._project_rows,
+            project=partial(gathered, self._project_rows),
             gives=self.predictor.gives,
             indices=self.indices,
             converged=self.converged,

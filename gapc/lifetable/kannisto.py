@@ -7,7 +7,7 @@ import numpy as np
 from gapc._types import Array
 from gapc.errors import DataError, warn
 from gapc.lifetable.conversions import m_to_q, q_to_l
-from gapc.lifetable.layout import AgeLayout, by_age
+from gapc.lifetable.layout import SMALL_TABLE, AgeLayout, by_age
 
 FIRST_AGE = 80
 CLOSING_AGE = 120
@@ -30,25 +30,12 @@ class Curve:
 
     def rates(self, layout: AgeLayout, out: Array | None = None) -> Array:
         """The law's rate at the middle of each group. An open group's is 1 / e at its start."""
-        rates = (
-            by_age((*self.level.shape[:-2], len(layout), self.level.shape[-1]))
-            if out is None
-            else out
-        )
-        distance, (level, slope) = (
-            _distance(layout)[:, 0],
-            (self.level[..., 0, :], self.slope[..., 0, :]),
-        )
-        # The odds of survival fall by one factor with each step in age, which saves exponentials.
-        odds, gaps = (
-            np.exp(-np.maximum(level + slope * distance[0], -500.0)),
-            np.diff(distance).tolist(),
-        )
-        factors = {gap: np.exp(-gap * slope) for gap in set(gaps)}
-        for row in range(len(layout)):
-            if row:
-                odds *= factors[gaps[row - 1]]
-            np.reciprocal(np.add(odds, 1, out=rates[..., row, :]), out=rates[..., row, :])
+        shape = *self.level.shape[:-2], len(layout), self.level.shape[-1]
+        rates, distance = by_age(shape) if out is None else out, _distance(layout)
+        if rates.size < SMALL_TABLE:
+            rates[...] = _expit(self.level + self.slope * distance)
+        else:
+            self._age_by_age(distance[:, 0], rates)
         if layout.open_age and layout.ages[-1] < _LEVEL_AGE:
             ages = np.arange(layout.ages[-1], CLOSING_AGE + 1)
             single = AgeLayout(ages, np.ones_like(ages), open_age=True)
@@ -56,6 +43,20 @@ class Curve:
             q = m_to_q(m, single)
             rates[..., -1, :] = 1 / (q_to_l(q) * q / m).sum(axis=-2)
         return rates
+
+    def _age_by_age(self, distance: Array, rates: Array) -> None:
+        """The odds of survival fall by one factor with each step, which saves exponentials."""
+        level, slope, gaps = (
+            self.level[..., 0, :],
+            self.slope[..., 0, :],
+            np.diff(distance).tolist(),
+        )
+        odds = np.exp(-np.maximum(level + slope * distance[0], -500.0))
+        factors = {gap: np.exp(-gap * slope) for gap in set(gaps)}
+        for row in range(len(distance)):
+            if row:
+                odds *= factors[gaps[row - 1]]
+            np.reciprocal(np.add(odds, 1, out=rates[..., row, :]), out=rates[..., row, :])
 
     def spread(self, pooled: Array, layout: AgeLayout) -> Array:
         """Rates for the groups that make up an open one, whose rate is `pooled`.

@@ -8,6 +8,8 @@ import numpy as np
 
 from gapc._types import Array
 
+SMALL_TABLE = 2**16  # cells, below which it is faster to work on all ages at once
+
 
 def by_age(shape: tuple[int, ...]) -> Array:
     """An empty array of shape ``(..., ages, years)`` in which each age's values lie together.
@@ -15,7 +17,8 @@ def by_age(shape: tuple[int, ...]) -> Array:
     Life tables work through one age at a time, and are several times as fast on such an array.
     """
     *before, n_ages, n_years = shape
-    return np.moveaxis(np.empty((n_ages, *before, n_years)), 0, -2)
+    axes = range(1, len(before) + 1)
+    return np.empty((n_ages, *before, n_years)).transpose(*axes, 0, -1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from gapc.data import tables
 from gapc.data.grid import Grid
 from gapc.data.population import Population
 from gapc.errors import ModelError, collected, warn
-from gapc.lifetable import INDICATORS, AgeLayout, Request, closing, compute, kannisto
+from gapc.lifetable import INDICATORS, AgeLayout, Request, by_age, closing, compute, kannisto
 from gapc.projection import checks
 
 State: TypeAlias = dict[str, Array]
@@ -29,18 +29,34 @@ State: TypeAlias = dict[str, Array]
 Surface: TypeAlias = tuple[float, Array, AgeLayout | None, closing.Guide | None]
 """A weighted part of one path: rates with their layout and guide, or bare life expectancies."""
 
-_CHUNK_CELLS = (
-    2**21
-)  # rates made at a time: each age's fit the cache, and are worth a thread's turn
+# Rates made at a time: one age's then fit the cache, and are still worth a thread's turn.
+_CHUNK_CELLS = 2**21
+_CACHED_CELLS, _FEW_PATHS = 2**17, 8
+_USUAL_AGES = 100  # which a model may make in order to give a few
 
 
-def chunks(state: State, cells: int) -> Iterator[tuple[slice, State]]:
+def chunks(state: State, cells: int, most: int = _CHUNK_CELLS) -> Iterator[tuple[slice, State]]:
     """The paths a few at a time, given the rates that each one has."""
     count = max(map(len, state.values()), default=1)
-    length = math.ceil(count / math.ceil(count * cells / _CHUNK_CELLS))
+    length = math.ceil(count / math.ceil(count * cells / most))
     for start in range(0, count, length):
         paths = slice(start, start + length)
         yield paths, {name: part[paths] for name, part in state.items()}
+
+
+def gathered(project: Callable[[State, slice], Array], state: State, rows: slice) -> Array:
+    """A model's rates, made a few paths at a time in the processor's cache, and laid out by age."""
+    count = max(map(len, state.values()), default=1)
+    if count <= _FEW_PATHS:
+        return project(state, rows)
+    first = project({name: part[:_FEW_PATHS] for name, part in state.items()}, rows)
+    out = by_age((count, *first.shape[1:]))
+    out[:_FEW_PATHS], rest = first, {name: part[_FEW_PATHS:] for name, part in state.items()}
+    for paths, some in chunks(
+        rest, max(first.shape[1], _USUAL_AGES) * first.shape[2], _CACHED_CELLS
+    ):
+        out[_FEW_PATHS:][paths] = project(some, rows)
+    return out
 
 
 def shared(noise: Noise, values: Array) -> Array:

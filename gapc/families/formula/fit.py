@@ -291,7 +291,9 @@ class GapcFit(Statistics, RowwiseFit):
 
     def _source(self) -> Source:
         into = partial(rates, [self._future])
-        return replace(super()._source(), project_into=into, caution=self._future.check)
+        return replace(
+            super()._source(), project=into, project_into=into, caution=self._future.check
+        )
 
     def _project_rows(self, state: State, rows: slice) -> Array:
         return rates([self._future], state, rows)

@@ -211,6 +211,7 @@ class RelativeFit(Fit):
             super()._source(),
             seen=seen.continued(self._layout),
             fitted=self._fitted_to_the_end,
+            project=self._project_rows,
             caution=theirs.forewarn if theirs else None,
             threads=theirs is None or theirs.threads,
             driver=(theirs.driver or theirs.seen) if theirs else None,
