@@ -22,6 +22,7 @@ def test_gapc_reads_it_back(table, tmp_path, ending):
     assert gapc.read_table(path)["q"].to_dict() == pytest.approx(table[2013].to_dict())
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_pymort_reads_it_back(table, tmp_path):
     for own in (table, table[2013]):
         gapc.write_table(own, tmp_path / "table.xml", name="<Men> & more")
