@@ -16,6 +16,7 @@ from gapc._types import Array, Figure, Seed
 from gapc.core.options import D, shown, title
 from gapc.core.sample import Sample, WorkingSample
 from gapc.data import MortalityData, tables
+from gapc.data.grid import marked
 from gapc.lifetable import Request
 from gapc.projection import Forecast, Simulation, Source, State
 from gapc.projection.source import gathered
@@ -244,7 +245,8 @@ class Fit(ABC, Generic[D]):
         >>> fit.table("m").loc[[65, 85], 2012].round(4).tolist()
         [0.0142, 0.1198]
         """
-        return self._source().fitted_table(Request(indicator, basis, interest, to_age=to_age))
+        request = Request(indicator, basis, interest, to_age=to_age)
+        return marked(self._source().fitted_table(request), indicator)
 
     def life_table(self, year: int) -> pd.DataFrame:
         """Make one year's period life table from the fitted rates.

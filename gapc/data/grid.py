@@ -13,6 +13,8 @@ from gapc.data.axes import Axis
 from gapc.errors import DataError, warn
 from gapc.lifetable import AgeLayout, kannisto
 
+_MARK = "gapc_indicator"
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -141,6 +143,24 @@ def interpolated(rates: Array, holes: Array) -> Array:
 def rates_from(deaths: Array, exposures: Array) -> Array:
     """Deaths over exposure, NaN where nobody was exposed."""
     return np.divide(deaths, exposures, out=np.full(deaths.shape, np.nan), where=exposures > 0)
+
+
+def marked(table: pd.DataFrame, indicator: str) -> pd.DataFrame:
+    """The table, with a note of whether it holds m or q, which are too alike to be told apart.
+
+    pandas hands the note on to whatever is computed from the table, so it has the first value too.
+    """
+    if indicator in ("m", "q"):
+        table.attrs[_MARK] = [indicator, repr(float(table.iat[0, 0]))]
+    return table
+
+
+def marked_as(table: pd.DataFrame | pd.Series) -> str | None:
+    """Whether one of gapc's own tables holds "m" or "q", if it still starts as it did."""
+    indicator, first = table.attrs.get(_MARK, (None, None))
+    value = table.to_numpy().flat[0] if table.size else None
+    same = isinstance(value, float) and not np.isnan(value) and repr(float(value)) == first
+    return indicator if same else None
 
 
 def frame(values: Array, ages: Array, years: Array) -> pd.DataFrame:

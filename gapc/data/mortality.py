@@ -13,7 +13,7 @@ from gapc._checks import choice, few, number, spans, whole
 from gapc._types import Array
 from gapc.data import last_age, plausibility, smoothing, tables, top_ages
 from gapc.data.entry import Aligned, align
-from gapc.data.grid import Grid, rates_from
+from gapc.data.grid import Grid, marked, rates_from
 from gapc.data.population import Population
 from gapc.errors import DataError, OptionError
 from gapc.lifetable import AgeLayout, Request, q_to_m
@@ -473,7 +473,8 @@ class MortalityData:
         >>> gapc.datasets.denmark("male").table("e").loc[[0, 65], 2012].round(1).tolist()
         [78.1, 17.4]
         """
-        return tables.observed(self._grid, Request(indicator, basis, interest, to_age=to_age))
+        request = Request(indicator, basis, interest, to_age=to_age)
+        return marked(tables.observed(self._grid, request), indicator)
 
     def life_table(self, year: int) -> pd.DataFrame:
         """Make one year's period life table from the observed rates.

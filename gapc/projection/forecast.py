@@ -7,7 +7,7 @@ from gapc._parallel import one_thread
 from gapc._types import Array
 from gapc.data import tables
 from gapc.data.axes import Axis
-from gapc.data.grid import frame
+from gapc.data.grid import frame, marked
 from gapc.errors import merged
 from gapc.lifetable import Request
 from gapc.projection.horizon import Horizon, Projection
@@ -73,11 +73,8 @@ class Forecast(Projection):
         """
         request = Request(indicator, basis, interest, history, to_age)
         rows = self._horizon.rows(request)
-        return frame(
-            self._values(request, rows),
-            self._horizon.labels(request, rows),
-            self._horizon.columns(request),
-        )
+        labels = self._horizon.labels(request, rows), self._horizon.columns(request)
+        return marked(frame(self._values(request, rows), *labels), indicator)
 
     def cohort(
         self,

@@ -12,7 +12,7 @@ from gapc._checks import number, path_count, tails, whole
 from gapc._noise import entropy
 from gapc._types import Array, Axes, Figure, Seed
 from gapc.data import tables
-from gapc.data.grid import frame
+from gapc.data.grid import frame, marked
 from gapc.errors import GapcError, ModelError, collected, merged
 from gapc.lifetable import Request
 from gapc.plots import FAN_PROBABILITIES, Fan, plot_fans, style
@@ -84,7 +84,8 @@ class Simulation(Projection):
         probability = number("probability", probability, above=0, below=1)
         rows = self._horizon.rows(request)
         values = self._paths.quantiles(request, rows, [probability])[0]
-        return frame(values, self._horizon.labels(request, rows), self._horizon.columns(request))
+        labels = self._horizon.labels(request, rows), self._horizon.columns(request)
+        return marked(frame(values, *labels), indicator)
 
     def interval(
         self,

@@ -175,7 +175,9 @@ class Source:
         with collected():
             grid = self.grid.bridged().repaired()
             observed = grid.rates
-            if len(past) > len(observed):
+            if len(past) > len(observed) and not kannisto.can_fit(grid.layout):
+                observed = grid.continued(self.seen.layout).rates
+            elif len(past) > len(observed):
                 counts = grid.deaths, grid.exposures
                 observed = closing.completed(observed, grid.layout, *counts, split=True)[0]
         return np.where(np.isnan(past), observed[: len(past)], past)

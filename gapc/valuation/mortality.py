@@ -13,6 +13,7 @@ import pandas as pd
 from gapc._checks import spans, suggest
 from gapc._types import Array
 from gapc.data import axes
+from gapc.data.grid import marked_as
 from gapc.errors import DataError, ModelError, OptionError, warn
 from gapc.io.meanings.phrases import parse_sexes
 from gapc.lifetable import Request, kannisto
@@ -72,7 +73,7 @@ class Table(Basis):
             q = frame.to_numpy(float, na_value=np.nan)[ages.argsort()]
         except (TypeError, ValueError):
             raise DataError("The table of mortality must hold numbers.") from None
-        if ((q < 0) | (q > 1)).any():
+        if ((q < 0) | (q > 1)).any() or marked_as(table) == "m":
             raise DataError(
                 "The table of mortality must hold probabilities of death, from 0 to 1. Pass "
                 "table('q'), and not rates m or values per 1,000."

@@ -176,3 +176,9 @@ def test_refusals(pensioners, nation, rates):
     ):
         with pytest.raises(gapc.GapcError, match=message):
             gapc.fit("relative", data, reference=reference).forecast(1)
+
+
+def test_excluded_years_take_the_references_rates_and_need_no_old_ages(nation, rates):
+    data = scheme(rates, 1)[0].select(ages=(60, 75)).exclude(years=[2008, 2012])
+    past = gapc.fit("relative", data, reference=nation).forecast(1).table("m", history=True)
+    assert (past / rates.loc[60:75]).loc[:, 2003:2011].std(axis=1).max() < 1e-12

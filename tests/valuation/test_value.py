@@ -180,3 +180,12 @@ def test_the_wrong_sex_and_separate_simulations_are_refused(both):
         gapc.value(couple, {k: fit.forecast(3) for k, fit in fits.items()}, interest=0.03)
     with pytest.raises(gapc.OptionError, match="Separate simulations"):
         gapc.value(woman, {k: fit.simulate(3) for k, fit in fits.items()}, interest=0.03)
+
+
+def test_gapcs_own_rates_do_not_pass_for_probabilities(pensioners, tmp_path):
+    m = gapc.fit("lc", pensioners).forecast(56).table("m", to_age=120)
+    with pytest.raises(gapc.DataError, match="not rates m"):
+        gapc.value(Annuity(65), m, interest=0.03)
+    with pytest.raises(gapc.DataError, match="these are rates"):
+        gapc.write_table(m[2013], tmp_path / "m.xml")
+    assert gapc.value(Annuity(65), 1 - np.exp(-m), interest=0.03) == pytest.approx(14, abs=0.1)

@@ -204,9 +204,12 @@ class RelativeFit(Fit):
         return rates * self._ratios(state["own"], rows)[:, :, None]
 
     def _source(self) -> Source:
-        # The checks on a forecast compare it with the past, which here is mostly noise.
+        # The checks on a forecast compare it with the past, whose observed rates are mostly noise.
         grid, rates, theirs = self._sample.grid, self.fitted(), self._reference.source
-        seen = replace(grid, rates=rates, deaths=rates * grid.exposures)
+        exposures, everywhere = np.nan_to_num(self._sample.exposures), np.isfinite(rates) * 1.0
+        seen = replace(
+            grid, rates=rates, weights=everywhere, deaths=rates * exposures, exposures=exposures
+        )
         return replace(
             super()._source(),
             seen=seen.continued(self._layout),

@@ -13,6 +13,7 @@ from gapc._types import Array
 from gapc.core.fit import Fit, source_of
 from gapc.data import MortalityData
 from gapc.data.axes import Axis
+from gapc.data.grid import marked_as
 from gapc.data.mortality import population_of
 from gapc.errors import DataError, ModelError, collected
 from gapc.lifetable import AgeLayout, Request, closing, kannisto, m_to_q, q_to_l
@@ -123,7 +124,7 @@ def _as_data(table: pd.Series | pd.DataFrame, quantity: str | None) -> tuple[Mor
         frame = frame.set_axis([_ANY_YEAR], axis=1)
     if quantity is None:
         closes = len(frame) and (frame.iloc[-1] == 1).all()
-        quantity = "q" if closes or table.attrs.get("quantity") == "q" else "m"
+        quantity = "q" if closes or "q" in (marked_as(table), table.attrs.get("quantity")) else "m"
     data = MortalityData.from_rates(frame, quantity=quantity)
     if data.ages[-1] >= kannisto.CLOSING_AGE and not data.open_age:
         data = MortalityData.from_rates(frame, quantity=quantity, open_age=True)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from gapc._types import Array
 from gapc.data import axes
+from gapc.data.grid import marked_as
 from gapc.errors import DataError
 from gapc.io.writing.sheets import printable
 
@@ -22,6 +23,10 @@ def xtbml(table: pd.DataFrame | pd.Series, name: str) -> bytes:
     values = (
         pd.DataFrame(table).apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
     )
+    if marked_as(table) == "m":
+        raise DataError(
+            "XTbML holds probabilities of death, and these are rates. Write table('q')."
+        )
     wrong = ~((values >= 0) & (values <= 1))
     if wrong.any():
         raise DataError(
