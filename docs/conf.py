@@ -40,6 +40,7 @@ html_css_files = ["site.css"]
 html_show_sourcelink = False
 html_sidebars = {"quick-start": []}
 
+os.environ["TQDM_DISABLE"] = "1"  # or a slow example would leave its progress bar on the page
 if folder := os.environ.get("GAPC_DATA"):
     os.environ["GAPC_DATA"] = os.path.abspath(folder)  # the examples run in another folder
 
