@@ -100,11 +100,9 @@ def run(
     reissue(notices)
 
 
-def on_threads(
-    function: Callable[[T], R], tasks: Sequence[T], *, label: str, most: int = _MOST_THREADS
-) -> list[R]:
+def on_threads(function: Callable[[T], R], tasks: Sequence[T], *, label: str, most: int) -> list[R]:
     """The same on threads, for work in large arrays, during which NumPy lets the others run."""
-    count = 1 if _in_a_worker.get() else min(_cores(), len(tasks), most)
+    count = 1 if _in_a_worker.get() else min(_cores(), len(tasks), most, _MOST_THREADS)
     work = partial(_call, function, worker=count > 1)
     if count > 1:
         pool = ThreadPoolExecutor(count)

@@ -1,11 +1,14 @@
 """Threads change no result, and long work stays within its memory."""
 
+import threading
+import time
 import tracemalloc
 
 import numpy as np
 import pytest
 
 import gapc
+from gapc._parallel import on_threads
 from gapc.projection.simulation import paths_of
 
 
@@ -21,6 +24,15 @@ def test_any_number_of_threads_gives_the_same_paths(name, monkeypatch):
             [paths["male"].paths("e", age=80)[2015], gapc.value(pension, paths, interest=0)]
         )
     np.testing.assert_array_equal(*results)
+
+
+def test_many_cores_get_eight_threads_at_most(monkeypatch):
+    def whose(_):
+        time.sleep(0.01)
+        return threading.get_ident()
+
+    monkeypatch.setenv("GAPC_THREADS", "64")
+    assert 1 < len(set(on_threads(whose, range(64), label="", most=64))) <= 8
 
 
 def test_quantiles_are_numpys(pensioners):
