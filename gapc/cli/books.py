@@ -8,12 +8,11 @@ import pandas as pd
 
 import gapc
 from gapc.core.populations import by_name
-from gapc.errors import deduplicated, naming, warn
+from gapc.errors import deduplicated, naming
 from gapc.io.lists.columns import Column, Headings, Listing, read_listing
-from gapc.io.log import listed
 from gapc.io.meanings.phrases import parse_sexes
 from gapc.io.options import check_options
-from gapc.valuation.book import COLUMNS, refuse_misspelt
+from gapc.valuation.book import COLUMNS, check_columns
 
 _PATTERNS = {name: name.replace("_", " ") for name in COLUMNS} | {
     "amount": "amount|pension",
@@ -31,12 +30,7 @@ def read(path: str) -> pd.DataFrame:
         raise listing.log.error(
             f"There are more cells than headings on {listing.where(listing.ragged)}."
         )
-    refuse_misspelt(listing.others, list(listing.columns))
-    warn(
-        "columns-ignored",
-        f"{{count}} column(s) of the book are not used: {listed(listing.others)}.",
-        len(listing.others),
-    )
+    check_columns(listing.others, list(listing.columns))
     columns = {name: _values(name, column, listing) for name, column in listing.columns.items()}
     return pd.DataFrame(
         columns, pd.Index(listing.lines, name="line" if listing.separator else "row")

@@ -433,9 +433,8 @@ class Fit(ABC, Generic[D]):
             gives=self.predictor.gives,
             indices=self.indices,
             converged=self.converged,
-            threads=type(self).__module__.startswith(
-                "gapc."
-            ),  # a plugin was promised no such thing
+            # A plugin's code may not be safe on threads.
+            threads=type(self).__module__.startswith("gapc."),
         )
 
     def _bands(self) -> tuple[plots.Bands, str]:

@@ -48,6 +48,11 @@ class Description:
 D = TypeVar("D", bound=Description)
 
 
+def never(predictor: Any) -> bool:
+    """`applies` for a field that the model settles for itself."""
+    return False
+
+
 def option(default: Any = None, **traits: Any) -> Any:
     """A field with traits, all optional.
 

@@ -163,6 +163,13 @@ def marked_as(table: pd.DataFrame | pd.Series) -> str | None:
     return indicator if same else None
 
 
+def is_timeless(table: pd.DataFrame | pd.Series) -> bool:
+    """Whether a table is one column by age, under no year, and so serves for every year."""
+    if isinstance(table, pd.Series):
+        return True
+    return table.shape[1] == 1 and not str(table.columns[0]).isdigit()
+
+
 def frame(values: Array, ages: Array, years: Array) -> pd.DataFrame:
     """A copy of the values as users see every table: ages down, years across."""
     return pd.DataFrame(

@@ -153,10 +153,9 @@ def _common_family(predictors: Mapping[Any, Any], family: str | None) -> str | N
     stated = {repr(k): p.family for k, p in predictors.items() if getattr(p, "family", None)}
     if family is not None:
         stated["family="] = choice("family", family, FAMILIES)
-    if len(set(stated.values())) > 1:
-        who = "; ".join(f"{label} is {value}" for label, value in stated.items())
-        raise OptionError(f"The families differ ({who}). compare ranks models under one of them.")
-    family = next(iter(stated.values()), None)
+    family = _agreed(
+        stated, None, "The families differ ({}). compare ranks models under one of them."
+    )
     for label, predictor in predictors.items():
         if family == "negative-binomial" and "family" not in options_of(predictor):
             raise OptionError(f"{label!r} has no negative binomial form. Compare without it.")
@@ -174,21 +173,25 @@ def common_link(
         raise OptionError(f"The {family} family needs the {FAMILIES[family]} link, not the {link}.")
     if family is not None:
         stated[f"that of the {family} family"] = FAMILIES[choice("family", family, FAMILIES)]
-    if len(set(stated.values())) > 1:
-        who = "; ".join(f"{label} is {value}" for label, value in stated.items())
-        raise OptionError(
-            f"The links are mixed ({who}). The log link has a Poisson likelihood and the logit "
-            "link a binomial one, and BIC compares only models under the same likelihood."
-        )
-    return next(iter(stated.values()), "log")
+    mixed = (
+        "The links are mixed ({}). The log link has a Poisson likelihood and the logit link a "
+        "binomial one, and BIC compares only models under the same likelihood."
+    )
+    return _agreed(stated, "log", mixed)
 
 
 def _common_clip(predictors: Mapping[Any, Any], clip: int | None) -> int:
     stated = {repr(label): p.clip for label, p in predictors.items() if p.clip is not None}
     if clip is not None:
         stated["clip="] = whole("clip", clip, minimum=0)
-    if len(set(stated.values())) > 1:
-        who = "; ".join(f"{label} is {value}" for label, value in stated.items())
-        raise OptionError(f"The clips differ ({who}), and BIC needs the same cells in every model.")
     usual = max(resolve(_formula(predictor)).clip for predictor in predictors.values())
-    return next(iter(stated.values()), usual)
+    return _agreed(
+        stated, usual, "The clips differ ({}), and BIC needs the same cells in every model."
+    )
+
+
+def _agreed(stated: Mapping[str, Any], default: Any, refusal: str) -> Any:
+    """The one value that is stated, if any. The refusal has a place for who stated what."""
+    if len(set(stated.values())) > 1:
+        raise OptionError(refusal.format("; ".join(f"{k} is {v}" for k, v in stated.items())))
+    return next(iter(stated.values()), default)

@@ -147,9 +147,7 @@ def _starts(library: Terms, whole_presets: bool) -> list[Terms]:
 def _is_slow(terms: Terms) -> bool:
     """With an estimated shape and a cohort term, a fit needs several long climbs."""
     formula = _parsed(terms)
-    return formula.has("cohort", free=True) or (
-        formula.has("cohort") and formula.has("period", free=True)
-    )
+    return formula.has("cohort", free=True) or formula.has_ridge
 
 
 class _Score(NamedTuple):

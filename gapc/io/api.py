@@ -11,9 +11,9 @@ import pandas as pd
 from gapc._checks import choice, flag
 from gapc.data.axes import period_of
 from gapc.data.mortality import MortalityData
-from gapc.errors import DataError, OptionError, ReadError, merged, reissue
-from gapc.io.cells.decode import Source, load
-from gapc.io.cells.formats import has_sheets
+from gapc.errors import DataError, ReadError, merged, reissue
+from gapc.io.cells.decode import load
+from gapc.io.cells.formats import check_sheet
 from gapc.io.data import pairing, plausibility, roles, selection
 from gapc.io.data.assemble import Table
 from gapc.io.data.groups import Span
@@ -171,7 +171,7 @@ def read_table(
         encoding=encoding,
     )
     source = load(path, "")
-    _check_sheet([source], [options])
+    check_sheet([source.content], [options])
     file = roles.File(source, replace(options, undated=True))
     named = [role for role in options.columns if role in file.found]
     if quantity is None and len(named) != 1:
@@ -201,12 +201,6 @@ def read_table(
     return _public(table)
 
 
-def _check_sheet(sources: list[Source], options: list[Options]) -> None:
-    sheets = any(has_sheets(source.content) for source in sources)
-    if any(each.sheet is not None for each in options) and not sheets:
-        raise OptionError("sheet= applies to workbooks, zips and R's files only, and this is none.")
-
-
 def _two_tables(
     path: Readable,
     exposures: Readable | None,
@@ -217,7 +211,7 @@ def _two_tables(
     one = exposures is None or exposures is path
     sources = [load(path, "" if one else "first ")]
     sources.append(sources[0] if one else load(exposures, "second "))
-    _check_sheet(sources, list(options))
+    check_sheet((source.content for source in sources), options)
     # Options that only pick from a scanned file do not call for a second scan.
     alike = [replace(each, quantity=None, scale=None, decimal=None) for each in options]
     own = one and repr(alike[0]) == repr(alike[1])

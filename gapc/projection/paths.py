@@ -37,7 +37,7 @@ class Paths:
         self.n_blocks = math.ceil(n_paths / BLOCK)
         self._kept: list[State] = []
         with one_thread(), merged():
-            self._kept = [first := self.state(0)]
+            self._kept.append(first := self.state(0))
             size = sum(part.nbytes for part in first.values() if part.strides[0]) + 8 * BLOCK
             # A thread holds a block's state, and a few times as much while it draws one.
             self.threads = max(_KEPT_BYTES // (3 * size), 1) if horizon.source.threads else 1

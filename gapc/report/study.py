@@ -112,11 +112,12 @@ class Study:
         formulas = self._rank()
         # The checks take long, and mostly concern the best fit. So they start now, on that guess.
         guess = None if self.table is None else self.table["converged"].idxmax()
-        self.checks = Meanwhile(partial(self._checks, guess))
+        early = None if guess is None else Meanwhile(partial(self._checks, guess))
         self.best = self._choose(formulas)
-        if self.table is None or self.best != guess:
-            self.checks.cancel()
-            self.checks = Meanwhile(partial(self._checks, self.best))
+        if early and self.best != guess:
+            early.cancel()
+            early = None
+        self.checks = early or Meanwhile(partial(self._checks, self.best))
         if "auto" not in self.featured and (auto := self.attempt("auto", self._auto)):
             self._show("auto", auto)
         if not self.featured:

@@ -27,9 +27,7 @@ class Covariance:
     @cached_property
     def _factor(self) -> Factors:
         problem, theta = self._problem, self._estimate.theta
-        weights = problem.likelihood.information(
-            problem.likelihood.expected(problem.predictor(theta))
-        )
+        weights = problem.weights(problem.predictor(theta))
         return problem.information(theta, weights).factorise(1e-11)
 
     @cached_property

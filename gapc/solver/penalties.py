@@ -21,7 +21,8 @@ LOG_LAMBDAS = -6.0, 16.0
 class Roughness:
     """Squared differences of one `order` along a run of `positions`.
 
-    Only the `seen` ones are parameters. The others take the values that cost least.
+    Only the `seen` ones are parameters, and there are more of them than the order. The others take
+    the values that cost least.
     """
 
     positions: Array
@@ -32,8 +33,8 @@ class Roughness:
     def _differences(self) -> Array:
         """Plain differences where the positions are evenly spaced, and else divided ones."""
         rows, x = np.eye(len(self.positions)), self.positions
-        for k in range(1, min(self.order, len(x)) + 1):
-            widths = (x[k:] - x[:-k]) / (k * np.median(np.diff(x))) if len(x) > k else x[:0]
+        for k in range(1, self.order + 1):
+            widths = (x[k:] - x[:-k]) / (k * np.median(np.diff(x)))
             rows = np.diff(rows, axis=0) / widths[:, None]
         return rows
 

@@ -65,6 +65,10 @@ class Problem:
     def predictor(self, theta: Array) -> Array:
         return self.offset + self.structure.predictor(theta)
 
+    def weights(self, eta: Array) -> Array:
+        """Fisher's information in each cell at this predictor."""
+        return self.likelihood.information(self.likelihood.expected(eta))
+
     def changed(self, **values: Any) -> Problem:
         """The problem with another likelihood or other lambdas, which leave its rank alone."""
         other = replace(self, **values)

@@ -49,8 +49,7 @@ def best_lambdas(climb: Climb) -> Climb:
 
 def _information(problem: Problem, theta: Array) -> tuple[Array, Array]:
     """The cells' weights, and the data's own information matrix."""
-    likelihood = problem.likelihood
-    weights = likelihood.information(likelihood.expected(problem.predictor(theta)))
+    weights = problem.weights(problem.predictor(theta))
     return weights, problem.structure.information(theta, weights)
 
 
@@ -99,7 +98,7 @@ class _Search:
         """A larger lambda moves the deviance, and the dimension directly and by the weights."""
         problem, theta, likelihood = climb.problem, climb.theta, climb.problem.likelihood
         lost = covariance @ information @ covariance
-        above, below = (likelihood.information(likelihood.expected(climb.eta + h)) for h in _NUDGES)
+        above, below = (problem.weights(climb.eta + h) for h in _NUDGES)
         leverage = of_predictor(problem.structure, theta, covariance - lost)
         by_cell = price * leverage * (above - below) / np.subtract(*_NUDGES)
         by_cell -= 2 * likelihood.score(likelihood.expected(climb.eta))

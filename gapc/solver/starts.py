@@ -55,9 +55,8 @@ def _race(climbs: list[Climb]) -> list[Climb]:
 
 def _linear_start(problem: Problem) -> Array:
     """Weighted least squares on the crude rates."""
-    likelihood, zero = problem.likelihood, np.zeros(problem.structure.size)
-    crude = likelihood.crude()
-    weights = likelihood.information(likelihood.expected(crude))
+    crude, zero = problem.likelihood.crude(), np.zeros(problem.structure.size)
+    weights = problem.weights(crude)
     information = problem.information(zero, weights)
     factor = information.factorise(like=problem.generic[1])
     if not factor.definite:
@@ -72,7 +71,7 @@ def _start(problem: Problem, share: float) -> Array:
     structure, likelihood = problem.structure, problem.likelihood
     theta = np.zeros(structure.size)
     crude = likelihood.crude()
-    weights = likelihood.information(likelihood.expected(crude))
+    weights = problem.weights(crude)
     left = crude - problem.offset
     elapsed = structure.elapsed[structure.year.of_cell]
     # The square root keeps sparse ages from deciding the trend without handing it to the largest.

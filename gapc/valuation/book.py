@@ -13,6 +13,7 @@ import pandas as pd
 
 from gapc._types import Array
 from gapc.errors import OptionError, warn
+from gapc.io.log import listed
 from gapc.valuation.contracts import LONG_GUARANTEE, RULES, Annuity, Assurance
 
 FOR_LIFE = 1000
@@ -51,21 +52,24 @@ class Book:
 def book_of(contracts: Any) -> Book:
     """From one contract, a list of them, or a DataFrame with the fields of an annuity."""
     if isinstance(contracts, pd.DataFrame):
-        _check_columns(contracts)
+        if contracts.columns.has_duplicates:
+            raise OptionError("Two columns of the book have the same name.")
+        others = [str(name) for name in contracts.columns if name not in COLUMNS]
+        check_columns(others, list(contracts.columns))
         return _from_columns(contracts, np.zeros(len(contracts), bool))
     several = isinstance(contracts, Iterable) and not isinstance(contracts, str | Mapping)
-    listed = list(contracts) if several else [contracts]
-    for one in listed:
+    given = list(contracts) if several else [contracts]
+    for one in given:
         if not isinstance(one, Annuity | Assurance):
             raise OptionError(
                 "The contracts must be a gapc.Annuity, a gapc.Assurance, a list of them, or a "
                 f"DataFrame with a column for each field of an annuity, not {type(one).__name__}."
             )
-    table = pd.DataFrame([_DEFAULTS | vars(one) for one in listed], dtype=object)
-    return _from_columns(table, np.array([isinstance(one, Assurance) for one in listed]))
+    table = pd.DataFrame([_DEFAULTS | vars(one) for one in given], dtype=object)
+    return _from_columns(table, np.array([isinstance(one, Assurance) for one in given]))
 
 
-def refuse_misspelt(others: list[str], present: list[str]) -> None:
+def check_columns(others: list[str], present: list[str]) -> None:
     """A misspelt column would leave its field at the default, and the value plausibly wrong."""
     absent = [name for name in COLUMNS if name not in present]
     for name in others:
@@ -74,17 +78,10 @@ def refuse_misspelt(others: list[str], present: list[str]) -> None:
             raise OptionError(f"The book has a column {name!r}. Did you mean {close[0]!r}?")
     if "age" in absent:
         raise OptionError(f"The book needs a column 'age'. It may have: {', '.join(COLUMNS)}.")
-
-
-def _check_columns(table: pd.DataFrame) -> None:
-    if table.columns.has_duplicates:
-        raise OptionError("Two columns of the book have the same name.")
-    others = [str(name) for name in table.columns if name not in COLUMNS]
-    refuse_misspelt(others, list(table.columns))
     warn(
         "columns-ignored",
         f"{{count}} column(s) of the book are no field of an annuity, and are not used: "
-        f"{', '.join(map(repr, others[:12]))}.",
+        f"{listed(others)}.",
         len(others),
     )
 

@@ -34,7 +34,7 @@ class Flows:
 
     def __init__(self, book: Book, curve: Curve, last_ages: Mapping[Any, int]) -> None:
         self._curve = curve
-        self._first, self._second = self._lives(book, last_ages)
+        first, second = self._lives(book, last_ages)
         end = np.where(book.guaranteed > 0, book.deferred + book.guaranteed, 0).max()
         self._n_years = int(max(self._spans.max(), end))
         self._linear = np.zeros(len(self._spans) * (self._n_years + 1))
@@ -43,7 +43,7 @@ class Flows:
         for rows in kinds.groupby(["a", "f", "t"]).indices.values():
             for start in range(0, len(rows), _CONTRACTS_AT_ONCE):
                 part = rows[start : start + _CONTRACTS_AT_ONCE]
-                self._add(book.take(part), self._first[part], self._second[part])
+                self._add(book.take(part), first[part], second[part])
 
     def _lives(self, book: Book, last_ages: Mapping[Any, int]) -> tuple[Array, Array]:
         """Number the distinct lives, and give each contract's first and second."""

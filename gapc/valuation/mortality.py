@@ -13,7 +13,7 @@ import pandas as pd
 from gapc._checks import spans, suggest
 from gapc._types import Array
 from gapc.data import axes
-from gapc.data.grid import marked_as
+from gapc.data.grid import is_timeless, marked_as
 from gapc.errors import DataError, ModelError, OptionError, warn
 from gapc.io.meanings.phrases import parse_sexes
 from gapc.lifetable import Request, kannisto
@@ -64,11 +64,8 @@ class Table(Basis):
         frame = pd.DataFrame(table)
         if frame.empty:
             raise DataError("The table of mortality is empty.")
-        timeless = isinstance(table, pd.Series) or (
-            frame.shape[1] == 1 and not str(frame.columns[0]).isdigit()
-        )
         ages = _consecutive("age", frame.index)
-        self._years = None if timeless else _consecutive("year", frame.columns)
+        self._years = None if is_timeless(table) else _consecutive("year", frame.columns)
         try:
             q = frame.to_numpy(float, na_value=np.nan)[ages.argsort()]
         except (TypeError, ValueError):
@@ -147,10 +144,8 @@ class Projected(Basis):
                 "a yearly annuity, use the indicator 'annuity'."
             )
         self.source, self.last_year, self._state = source, last_year, state
-        self.first_age, self.last_age = (
-            int(layout.ages[0]),
-            max(kannisto.CLOSING_AGE, int(layout.ages[-1])),
-        )
+        self.first_age = int(layout.ages[0])
+        self.last_age = max(kannisto.CLOSING_AGE, int(layout.ages[-1]))
         self.latest, self.sex = int(periods.starts[-1]), layout.sex
         self.first_year = self.latest + 1
 

@@ -15,6 +15,7 @@ from gapc.core.populations import by_name
 from gapc.errors import ModelError, merged, naming
 from gapc.projection import Simulation, State
 from gapc.projection.simulation import paths_of
+from gapc.projection.source import chunks
 from gapc.valuation.book import Book, book_of
 from gapc.valuation.flows import Flows
 from gapc.valuation.interest import Curve
@@ -99,11 +100,10 @@ class Valuation:
 
     def on_paths(self, states: Mapping[Any, State]) -> Array:
         """The value on each path of a block."""
-        count = max(len(part) for state in states.values() for part in state.values())
+        pieces = zip(*(chunks(state, 1, _PATHS_AT_ONCE) for state in states.values()), strict=True)
         values = []
-        for start in range(0, count, _PATHS_AT_ONCE):
-            rows = slice(start, start + _PATHS_AT_ONCE)
-            some = {name: {k: v[rows] for k, v in state.items()} for name, state in states.items()}
+        for piece in pieces:
+            some = {name: state for name, (_, state) in zip(states, piece, strict=True)}
             values.append(self.flows.value(self.chances(some)))
         return _finite(np.concatenate(values))
 

@@ -16,7 +16,7 @@ import pandas as pd
 from gapc._checks import number, whole
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.options import option
+from gapc.core.options import never, option
 from gapc.core.sample import WorkingSample
 from gapc.data import axes
 from gapc.errors import ModelError, OptionError, warn
@@ -25,6 +25,7 @@ from gapc.families.calibrated.paces import TAPER, long_term_paces
 from gapc.families.calibrated.recipe import Recipe
 from gapc.families.formula.calibrated import CalibratedFit
 from gapc.families.formula.design import Design, solve
+from gapc.families.formula.future import without_holes
 from gapc.families.formula.parameters import elapsed
 from gapc.families.formula.predictor import GapcPredictor
 from gapc.families.formula.smoothing import Smooth
@@ -48,25 +49,20 @@ _LONGEST_CONVERGENCE = 200
 _LATEST_START = 35
 
 
-def _never(model: Any) -> bool:
-    """For an option of other formulas that this model settles for itself."""
-    return False
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CmiStyle(GapcPredictor):
     """`smooth` changes any of the four usual penalties, and `midpoint` is the share of the way to
     the long-term rate that remains after half of a convergence period."""
 
-    formula: str = option(APCI, applies=_never)
-    link: str | None = option("log", applies=_never)
-    constraints: Any = option(applies=_never)
-    offset: Any = option(applies=_never)
-    functions: Any = option(applies=_never)
-    jump_off: str = option("fitted", applies=_never)
-    period: Any = option(GapcPredictor.period, applies=_never)
-    cohort: Any = option(GapcPredictor.cohort, applies=_never)
-    projection: str = option("converging", applies=_never)
+    formula: str = option(APCI, applies=never)
+    link: str | None = option("log", applies=never)
+    constraints: Any = option(applies=never)
+    offset: Any = option(applies=never)
+    functions: Any = option(applies=never)
+    jump_off: str = option("fitted", applies=never)
+    period: Any = option(GapcPredictor.period, applies=never)
+    cohort: Any = option(GapcPredictor.cohort, applies=never)
+    projection: str = option("converging", applies=never)
     clip: int | None = 0
     long_term_rate: Any = option(required=True)
     smooth: Mapping[str, Smooth] | None = option(shown=lambda model: None)
@@ -135,9 +131,9 @@ class CmiFit(CalibratedFit):
     def _start(self) -> tuple[Array, Array, Array, Array]:
         """The ages, and in the last year their log m and the two parts of their improvement."""
         own, layout = self._parameters, self._sample.layout
-        gamma = pd.Series(own.gamma[:, 0]).interpolate(limit_direction="both").to_numpy()
+        gamma = without_holes(own.gamma)[:, 0]
         before, last = gamma[::-1][1 : len(layout) + 1], gamma[::-1][: len(layout)]
-        kappa = pd.Series(own.kappa[:, 0]).interpolate(limit_direction="both").to_numpy()
+        kappa = without_holes(own.kappa)[:, 0]
         level = own.static(elapsed(self._sample)[-1:])[:, 0] + kappa[-1] + last
         parts = kappa[-2] - kappa[-1] - own.trend[:, 0], (before - last) * (layout.ages >= AGES[0])
         ages = layout.ages
@@ -158,10 +154,8 @@ class CmiFit(CalibratedFit):
 
     def _centre(self, steps: int) -> Array:
         ages, level, by_age, by_cohort = self._start
-        target, ahead = (
-            long_term_paces(self.predictor.long_term_rate, ages),
-            np.arange(1, steps + 1),
-        )
+        target = long_term_paces(self.predictor.long_term_rate, ages)
+        ahead = np.arange(1, steps + 1)
         left = self._remaining("period_convergence", ages[:, None], ahead)
         paces = target[:, None] + (by_age - target)[:, None] * left
         then = ages[:, None] - ahead  # each cohort's age in the last year

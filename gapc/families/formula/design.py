@@ -12,7 +12,12 @@ from gapc.families.formula import offsets
 from gapc.families.formula.parameters import NAMES, Labels, Parameters, elapsed
 from gapc.families.formula.parser import Column
 from gapc.families.formula.smoothing import Smoothed, filled, smoothed
-from gapc.families.formula.specification import Specification, resolve
+from gapc.families.formula.specification import (
+    Specification,
+    is_negative_binomial,
+    patience_of,
+    resolve,
+)
 from gapc.solver.estimation import Estimate, estimate, undetermined
 from gapc.solver.likelihood import Binomial, Likelihood, Poisson
 from gapc.solver.links import LINKS
@@ -103,12 +108,12 @@ class Design:
 
 def solve(model: Specification, problem: Problem, blocks: list[Smoothed]) -> Estimate:
     """The estimate under the model's family, and the penalties on these blocks."""
-    if model.patience is not None:
-        problem = problem.changed(patience=model.patience)
-    if not model.overdispersed and not blocks:
+    if (patience := patience_of(model)) is not None:
+        problem = problem.changed(patience=patience)
+    if not is_negative_binomial(model) and not blocks:
         return estimate(problem)
     penalties = tuple(block.penalty() for block in blocks)
-    return tuned(problem, overdispersed=model.overdispersed, penalties=penalties)
+    return tuned(problem, overdispersed=is_negative_binomial(model), penalties=penalties)
 
 
 def warn_of_undetermined_rates(problem: Problem, estimable: Structure) -> None:

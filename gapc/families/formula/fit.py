@@ -18,7 +18,7 @@ from gapc.families.formula.design import Design
 from gapc.families.formula.future import Future, rates
 from gapc.families.formula.inference import Inference
 from gapc.families.formula.parameters import NAMES, Parameters
-from gapc.families.formula.specification import resolve
+from gapc.families.formula.specification import is_negative_binomial, resolve
 from gapc.families.formula.statistics import Statistics, overdispersed
 from gapc.families.shared import RowwiseFit
 from gapc.plots import Bands
@@ -83,7 +83,7 @@ class GapcFit(Statistics, RowwiseFit):
     @property
     def n_params(self) -> Any:
         """The number of free parameters, theta among them. With smoothing, the effective number."""
-        return self._inference.dimension + self._design.model.overdispersed
+        return self._inference.dimension + is_negative_binomial(self._design.model)
 
     @property
     def n_obs(self) -> int:
@@ -93,7 +93,7 @@ class GapcFit(Statistics, RowwiseFit):
     @property
     def theta(self) -> float | None:
         """The negative binomial's θ, infinite if there is no overdispersion. Otherwise None."""
-        if not self._design.model.overdispersed:
+        if not is_negative_binomial(self._design.model):
             return None
         return getattr(self._likelihood, "size", math.inf)
 

@@ -74,7 +74,7 @@ class Future:
         """So many last values of each index up to a year: estimates if there are any, or drawn."""
         steps = self.steps_to(year)
         known = {
-            "kappa": _without_holes(self.parameters.kappa),
+            "kappa": without_holes(self.parameters.kappa),
             "gamma": self._filled[: self._settled],
         }
         state = self.draw(max(steps, 1), noise)
@@ -111,7 +111,7 @@ class Future:
     @cached_property
     def _filled(self) -> Array:
         """The estimated part of gamma, with no holes."""
-        return _without_holes(self.parameters.gamma[: self._known])
+        return without_holes(self.parameters.gamma[: self._known])
 
     @cached_property
     def jump(self) -> Array:
@@ -170,7 +170,8 @@ class Future:
             )
 
 
-def _without_holes(indices: Array) -> Array:
+def without_holes(indices: Array) -> Array:
+    """Each column with its gaps filled by straight lines, and its ends held level."""
     indices, places = indices.copy(), np.arange(len(indices))
     for column in indices.T:
         seen = ~np.isnan(column)

@@ -70,6 +70,11 @@ class Formula:
         return any(t.kind == kind and not (free and t.shape) for t in self.terms)
 
     @property
+    def has_ridge(self) -> bool:
+        """Whether a cohort term and an estimated period shape can trade a trend between them."""
+        return self.has("cohort") and self.has("period", free=True)
+
+    @property
     def shares(self) -> bool:
         """Whether any term is shared between populations."""
         return any(term.share for term in self.terms)

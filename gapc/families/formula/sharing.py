@@ -36,6 +36,8 @@ _KINDS = {"kappa": "period", "gamma": "cohort"}
 class Sharing(System):
     """The populations' problems, stacked into one and solved."""
 
+    covariance: Covariance
+
     def __init__(self, model: Specification, samples: Mapping[Any, WorkingSample]) -> None:
         if model.constraints is not None:
             raise OptionError(
@@ -80,7 +82,7 @@ class Sharing(System):
     def n_params(self) -> Any:
         if not self._problem.penalties:
             return self._problem.n_params
-        covariance = Covariance(self.estimate).of(np.arange(len(self.theta)), constrained=False)
+        covariance = self.covariance.of(np.arange(len(self.theta)), constrained=False)
         return effective_dimension(self._problem, self.theta, covariance)
 
     def constraints(self) -> list[str]:

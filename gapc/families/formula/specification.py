@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gapc._checks import MOST_LABELS, choice, flag, number, whole
-from gapc.core.options import option
+from gapc.core.options import never, option
 from gapc.dynamics import ARIMA, Dynamics, RandomWalk
 from gapc.errors import OptionError
 from gapc.families.calibrated import check_long_term_rate
@@ -44,9 +44,13 @@ def _calibrated(model: Specification) -> bool | None:
     return model.projection == "calibrated" or None
 
 
-def _has_ridge(model: Specification) -> bool:
-    formula = resolve(model).formula
-    return formula.has("cohort") and formula.has("period", free=True)
+def is_negative_binomial(model: Specification) -> bool:
+    return model.family == "negative-binomial"
+
+
+def patience_of(model: Specification) -> int | None:
+    """The Newton steps after which a search gives up on this model."""
+    return model._patience  # noqa: SLF001
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,7 +87,7 @@ class Specification(Extrapolation):
         The yearly fall in log m that a calibrated projection tends to.
     """
 
-    formula: str = field(metadata={"applies": lambda model: False})
+    formula: str = field(metadata={"applies": never})
     link: str | None = option(shown=lambda model: None)
     clip: int | None = option(shown=lambda model: resolve(model).clip)
     constraints: Callable[..., Any] | None = None
@@ -92,7 +96,7 @@ class Specification(Extrapolation):
     jump_off: str = "fitted"
     period: Dynamics = option(RandomWalk(), shown=partial(_dynamics, "period"))
     cohort: Dynamics = option(ARIMA(1, 1, 0), shown=partial(_dynamics, "cohort"))
-    approx_constraint: bool = option(False, applies=_has_ridge)
+    approx_constraint: bool = option(False, applies=lambda model: resolve(model).formula.has_ridge)
     xc: float | None = option(
         applies=lambda model: resolve(model).formula.uses("xc"),
         shown=lambda model: resolve(model).xc,
@@ -155,16 +159,6 @@ class Specification(Extrapolation):
                 "With smoothing the constraints are part of the fit, so constraints= cannot move "
                 "the parameters afterwards. Leave one of the two out."
             )
-
-    @property
-    def patience(self) -> int | None:
-        """The Newton steps after which a search gives up on this model."""
-        return self._patience
-
-    @property
-    def overdispersed(self) -> bool:
-        """Whether the deaths are negative binomial."""
-        return self.family == "negative-binomial"
 
     def _check_projection(self) -> None:
         """Refuse an option that the projection would ignore."""

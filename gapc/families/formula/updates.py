@@ -18,7 +18,7 @@ from gapc.dynamics import LinearTrend, RandomWalk
 from gapc.families.formula.design import Design
 from gapc.families.formula.parameters import elapsed
 from gapc.families.formula.predictor import GapcPredictor
-from gapc.families.formula.specification import resolve
+from gapc.families.formula.specification import is_negative_binomial, resolve
 from gapc.solver.estimation import estimate
 from gapc.solver.refits import Refitter
 
@@ -46,7 +46,7 @@ class Updates:
         return (
             (link, clip, model.projection, model.jump_off) == ("log", 0, "classical", "fitted")
             and isinstance(model.period, RandomWalk | LinearTrend)
-            and not (formula.has("cohort") or formula.shares or model.overdispersed)
+            and not (formula.has("cohort") or formula.shares or is_negative_binomial(model))
             and all(extra is None for extra in extras)
         )
 
@@ -63,7 +63,6 @@ class Updates:
             ahead = self._dynamics.project(steps, Noise())[0]
             self._courses[steps] = np.vstack([np.eye(ahead.shape[1])[-1], ahead])
         kappa = self._courses[steps] @ np.nan_to_num(own.kappa)
-        eta = own.static(elapsed(design.sample, steps)[-steps - 1 :]) + own.beta @ kappa.swapaxes(
-            1, 2
-        )
+        static = own.static(elapsed(design.sample, steps)[-steps - 1 :])
+        eta = static + own.beta @ kappa.swapaxes(1, 2)
         return likelihood.link.rate(eta), settled

@@ -13,7 +13,7 @@ from gapc._types import Array
 from gapc.core.fit import Fit, source_of
 from gapc.data import MortalityData
 from gapc.data.axes import Axis
-from gapc.data.grid import marked_as
+from gapc.data.grid import is_timeless, marked_as
 from gapc.data.mortality import population_of
 from gapc.errors import DataError, ModelError, collected
 from gapc.lifetable import AgeLayout, Request, closing, kannisto, m_to_q, q_to_l
@@ -117,9 +117,7 @@ class Reference:
 def _as_data(table: pd.Series | pd.DataFrame, quantity: str | None) -> tuple[MortalityData, bool]:
     """The table as data, and whether it is one column for every year."""
     frame = pd.DataFrame(table)
-    timeless = isinstance(table, pd.Series) or (
-        frame.shape[1] == 1 and not str(frame.columns[0]).isdigit()
-    )
+    timeless = is_timeless(table)
     if timeless:
         frame = frame.set_axis([_ANY_YEAR], axis=1)
     if quantity is None:

@@ -3,12 +3,12 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import pandas as pd
 
-from gapc.errors import GapcError
+from gapc.errors import GapcError, OptionError
 from gapc.io.cells import limits, r_objects, tabular, xtbml
 from gapc.io.cells.decode import decode, unpacked
 from gapc.io.cells.sheets import Rows
@@ -21,9 +21,15 @@ _R = re.compile(rb"RD[XA][23]\r?\n|X\n\0\0\0[\2\3]|A\r?\n[23](\r?\n\d+){2}")
 _NO_DATA = re.compile(r"(?i)/$|(^|/)(\.|__)|read_?me|meta_?data|licen[cs]e|\.(pdf|html?|json|md)$")
 
 
-def has_sheets(content: object) -> bool:
+def _has_sheets(content: object) -> bool:
     """Whether the content may hold several named tables, of which ``sheet=`` chooses one."""
     return isinstance(content, bytes) and bool(content[:4] in (_ZIP, _XLS) or _R.match(content))
+
+
+def check_sheet(contents: Iterable[object], options: Iterable[Options]) -> None:
+    """Refuse ``sheet=`` if none of the files could have sheets."""
+    if any(each.sheet is not None for each in options) and not any(map(_has_sheets, contents)):
+        raise OptionError("sheet= applies to workbooks, zips and R's files only, and this is none.")
 
 
 def attempts(
@@ -34,11 +40,11 @@ def attempts(
     if isinstance(content, pd.DataFrame):
         yield [tabular.from_frame(content, log)]
         return
-    if isinstance(content, bytes) and has_sheets(content):
+    if isinstance(content, bytes) and _has_sheets(content):
         with _damage(log):
             if content.startswith(_ZIP) and (member := _data_file(content, sheet, log)):
                 content, sheet = member[0], None if member[1] else sheet
-            pages = _sheets(content, sheet, log) if has_sheets(content) else None
+            pages = _sheets(content, sheet, log) if _has_sheets(content) else None
         if pages is not None:
             yield pages
             return

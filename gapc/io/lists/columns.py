@@ -18,7 +18,7 @@ from gapc._checks import spans
 from gapc._types import Array
 from gapc.errors import OptionError, ReadError
 from gapc.io.cells.decode import load
-from gapc.io.cells.formats import attempts, has_sheets
+from gapc.io.cells.formats import attempts, check_sheet
 from gapc.io.cells.sheets import Rows, are_plain, clean
 from gapc.io.cells.split import SEPARATORS
 from gapc.io.log import Log, listed
@@ -160,8 +160,7 @@ def read_listing(given: Any, headings: Headings, options: Options) -> Listing:
     """The one list in a file or a DataFrame."""
     source = load(given, "")
     log, content = Log(source.name), source.content
-    if options.sheet is not None and not has_sheets(content):
-        raise OptionError("sheet= applies to workbooks, zips and R's files only, and this is none.")
+    check_sheet([content], [options])
     if isinstance(content, pd.DataFrame):
         places = _chosen(list(content.columns), headings, log)
         columns = {

@@ -222,12 +222,12 @@ class _Records:
 
     def usable(self, lives: Lives, years: Array) -> Lives:
         """Without anyone who is impossibly old. Warns of every row that is left out."""
-        last = np.minimum(lives.exit, new_year(years[-1] + 1))
+        days = np.minimum(lives.exit, new_year(years[-1] + 1)) - lives.birth
         ancient = np.zeros(len(self._wanted), bool)
-        ancient[self._rows] = last - lives.birth > (_OLDEST + 1) * 365.25
+        ancient[self._rows] = days > (_OLDEST + 1) * 365.25
         self._faults[f"an age above {_OLDEST}"] = ancient
         sound, doubtful = self._sound(), np.zeros(len(self._wanted), bool)
-        doubtful[self._rows] = last - lives.birth > _DOUBTFUL * 365.25
+        doubtful[self._rows] = days > _DOUBTFUL * 365.25
         doubtful &= sound
         self._log.warn(
             "implausible-rates",
