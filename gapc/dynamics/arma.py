@@ -6,8 +6,12 @@ factor of it takes microseconds where a Kalman filter in Python takes millisecon
 the variance are profiled out. Forecasts condition the same normal distribution, so an uncertain end
 state needs no special care.
 
-With no gaps, the autoregression is first filtered out. What is left is a moving average, whose
-covariance is banded, so the time is linear in the length. A series with gaps takes the dense form.
+From a long series with no gaps, the autoregression is first filtered out. What is left is a moving
+average, whose covariance is banded, so the time is linear in the length.
+
+The two forms agree but for rounding. Yet where AR and MA roots nearly cancel, rounding decides
+which maximum is reached, and so which order a search chooses. Published forecasts therefore hang
+on the very arithmetic of the dense form: do not rearrange it.
 """
 
 import math
@@ -23,6 +27,7 @@ from gapc._types import Array
 from gapc.dynamics.base import listed
 
 _LARGEST_PARTIAL = 1 - 1e-7
+_LONGEST_DENSE = 200
 
 
 class Contrasts:
@@ -38,8 +43,9 @@ class Contrasts:
             anchors = np.arange(d, len(times))[:, None] - np.arange(1, d + 1)
             self.loadings, extrapolated = self.against(times[d:], anchors, self.length)
             self.observed, sums = values[d:] - extrapolated, self.loadings.sum(axis=1)
-            self._lags = _lags(self.length)
         self.columns = np.asfortranarray(np.column_stack([self.observed, sums]))
+        self._banded = self.complete and len(times) > _LONGEST_DENSE
+        self._lags = _lags(0 if self._banded else self.length)
 
     def against(self, targets: Array, anchors: Array, length: int) -> tuple[Array, Array]:
         """Each target's loadings on the differences, and the polynomial through its anchors."""
@@ -58,12 +64,13 @@ class Contrasts:
         self, point: Sequence[float] | Array, p: int, constant: bool
     ) -> tuple[Array, float, float]:
         """Standardised errors, the constant, and half the log determinant, at unit variance."""
-        if self.complete:
+        if self._banded:
             ar, factor, failed = _banded_factor(point, p, self.length)
             solve, columns, diagonal = _solve_banded, _filtered(self.columns, ar), factor[0]
         else:
             covariance = _autocovariance(point, p, self.length)[self._lags]
-            covariance = self.loadings @ covariance @ self.loadings.T
+            if not self.complete:
+                covariance = self.loadings @ covariance @ self.loadings.T
             factor, failed = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1, clean=0)
             solve, columns, diagonal = _solve_dense, self.columns, factor.diagonal()
         if failed:

@@ -32,7 +32,7 @@ def expectation(
     for place, row in enumerate(rows.tolist()):
         places.setdefault(row, []).append(place)
     # In a small table the calls cost more than the arithmetic, so all its chances come at once.
-    chances = 1 - m_to_q(m, layout) if m.size < SMALL_TABLE else None
+    chances = m_to_q(m, layout) if m.size < SMALL_TABLE else None
     values: list[Array] = []  # at the age above: the value, and for disparity life expectancy too
     for row in range(top, int(rows.min()) - 1, -1):
         years = slice(0, n_years)
@@ -42,38 +42,36 @@ def expectation(
                 break
             values = [value[..., int(row < highest) :] for value in values]
         rate = m[..., row, years]
-        if chances is None:
-            p = group_q(rate, layout, row)
-            np.subtract(1, p, out=p)
-        else:
-            p = chances[..., row, years]
-        a, n = group_a(rate, layout, row), widths[row]
+        q = group_q(rate, layout, row) if chances is None else chances[..., row, years]
+        p, a, n = 1 - q, group_a(rate, layout, row), widths[row]
         if interest is not None:
             v = 1 / (1 + interest)
             values = [_annuity(p, a, n, v, *values) if values else _open_annuity(rate, v)]
         elif disparity:
-            values = _disparity(p, a, n, *values) if values else [a + 0 * p] * 2
+            values = _disparity(p, q, a, n, *values) if values else [a + 0 * p] * 2
         else:
-            values = [_life(p, a, n, *values) if values else a + 0 * p]
+            values = [_life(p, q, a, n, *values) if values else a + 0 * p]
         for place in places.get(row, ()):
             out[..., place, years] = values[0]
     return out
 
 
-def _life(p: Array, a: Array | float, n: int, above: Array) -> Array:
+def _life(p: Array, q: Array, a: Array | float, n: int, above: Array) -> Array:
     """Those who die live a years, and the others all n and what they expect above.
 
-    The result takes the place of `above`.
+    The result takes the place of `above`, and `q` is used up. Keep the order of the sums: the
+    orders that `e-arima` chooses can hang on their rounding.
     """
-    above += n - a
+    q *= a
+    q += p if n == 1 else n * p
     above *= p
-    above += a
+    above += q
     return above
 
 
-def _disparity(p: Array, a: Array | float, n: int, above: Array, e: Array) -> list[Array]:
+def _disparity(p: Array, q: Array, a: Array | float, n: int, above: Array, e: Array) -> list[Array]:
     """A death loses life expectancy at its mean age, between that at the ends of the group."""
-    own = _life(p, a, n, e.copy())
+    own = _life(p, q, a, n, e.copy())
     lost = own + a / n * (e - own)
     return [lost + p * (above - lost), own]
 
