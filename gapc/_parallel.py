@@ -136,6 +136,7 @@ class Meanwhile(Generic[R]):
                 self._process = process
 
     def _child(self, sender: Any) -> None:
+        self._receiver.close()  # or else, if the parent is killed, sending would wait for ever
         with suppress(BaseException):  # the parent does it again, and meets any error itself
             sender.send(_call(lambda _: self._work(), None, worker=True))
 

@@ -134,7 +134,9 @@ class Study:
         self._noted += fresh
         if fresh:
             self.warnings.setdefault(topic, []).extend(map(str, fresh))
-        reissue(fresh)
+        forecast = topic + " (for comparison only)" * (topic in self.comparison)
+        with naming(forecast if topic in self.paths else ""):
+            reissue(fresh)
 
     def views(self, result: Any) -> dict[str, Any]:
         """Each population's part of a fit or of paths. A model's own reference is not shown."""

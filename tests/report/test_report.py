@@ -43,6 +43,7 @@ def test_the_default_report(default, pensioners):
     assert all(
         f">{row}<" in tables["backtest"] for row in ("rh, calibrated", "rh, classical", "auto")
     )
+    assert "Warning: rh, classical (for comparison only): Projected rates explode" in result.stderr
     assert "Left out:" not in page
     for meaning in gapc.fit("rh", pensioners).residual_tests()["meaning"]:
         assert meaning in tables["tests"]
@@ -55,6 +56,17 @@ def test_a_new_process_writes_the_same_page(default, tmp_path):
     """There, part of the work is done on a second core."""
     subprocess.run([sys.executable, "-m", "gapc", "report", "-o", tmp_path / "a.html"], check=True)
     assert (tmp_path / "a.html").read_bytes() == default[0].read_bytes()
+
+
+def test_work_on_the_second_core_does_not_outlive_a_killed_process(monkeypatch):
+    """It would hold the output open, and whoever reads that would wait for ever."""
+    monkeypatch.setenv("GAPC_THREADS", "2")
+    program = (
+        "import os; from gapc._parallel import Meanwhile;"
+        "work = [Meanwhile(lambda: bytes(10**7)) for _ in range(2)]; os._exit(7)"
+    )
+    ended = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=60)
+    assert ended.returncode == 7
 
 
 def test_a_browser_shows_it_without_the_network(default):
