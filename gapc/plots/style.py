@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from gapc._types import Axes, Figure
@@ -11,6 +14,7 @@ from gapc._types import Axes, Figure
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 OUTSIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}  # for a legend beside the axes
+_OFFSCREEN = ContextVar("offscreen", default=False)
 
 
 def colour(number: int) -> str:
@@ -23,14 +27,33 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def panels(count: int, title: str = "") -> tuple[Figure, list[Axes]]:
-    """A new figure with this many axes, in even rows of at most three."""
+@contextmanager
+def offscreen() -> Iterator[None]:
+    """Within this, new figures are unknown to pyplot: they need no display and no closing."""
+    token = _OFFSCREEN.set(True)
+    try:
+        yield
+    finally:
+        _OFFSCREEN.reset(token)
+
+
+def _figure(size: tuple[float, float]) -> Figure:
+    if _OFFSCREEN.get():
+        import matplotlib.figure
+
+        return matplotlib.figure.Figure(figsize=size, layout="constrained")
     import matplotlib.pyplot as plt
 
+    return plt.figure(figsize=size, layout="constrained")
+
+
+def panels(count: int, title: str = "") -> tuple[Figure, list[Axes]]:
+    """A new figure with this many axes, in even rows of at most three."""
     rows = math.ceil(count / 3)
     columns = math.ceil(count / rows)
     size = (7.0, 4.4) if count == 1 else (3.7 * columns, 2.9 * rows + 0.3)
-    figure, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+    figure = _figure(size)
+    grid = figure.subplots(rows, columns, squeeze=False)
     for spare in grid.flat[count:]:
         spare.remove()
     if title:
