@@ -36,6 +36,7 @@ from gapc.io import read_table as read_table
 from gapc.io import write_table as write_table
 from gapc.projection import Forecast as Forecast
 from gapc.projection import Simulation as Simulation
+from gapc.projection.comparison import plot_fans as plot_fans
 from gapc.valuation import Annuity as Annuity
 from gapc.valuation import Assurance as Assurance
 from gapc.valuation import capital as capital

@@ -15,9 +15,11 @@ from gapc._noise import Noise
 from gapc._types import Array, Figure, Seed
 from gapc.core.options import D, shown, title
 from gapc.core.sample import Sample, WorkingSample
+from gapc.core.views import fit_facts
 from gapc.data import MortalityData, tables
 from gapc.data.grid import marked
 from gapc.lifetable import Request
+from gapc.plots import notebook, surfaces
 from gapc.projection import Forecast, Simulation, Source, State
 from gapc.projection.source import gathered
 from gapc.solver.likelihood import Poisson
@@ -421,6 +423,22 @@ class Fit(ABC, Generic[D]):
             self.residuals(), kind, title=self._source().heading(), label="Deviance residual"
         )
 
+    def plot_improvements(self) -> Figure:
+        """Plot the fitted yearly improvements as a heat map by age and year.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with its ``savefig`` method.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+        >>> figure = gapc.fit("m6", data).plot_improvements()
+        """
+        return surfaces.plot_improvements(self.table("improvement"), title=self._source().heading())
+
     def _source(self) -> Source:
         """What forecasts are made from. A model with checks or shortcuts of its own adds them."""
         return Source(
@@ -450,6 +468,10 @@ class Fit(ABC, Generic[D]):
         sample = self._sample
         poisson = Poisson(sample.deaths, sample.exposures, sample.weights, Log())
         return poisson.residuals(sample.exposures * self.fitted(), kind)
+
+    def _repr_html_(self) -> str:
+        facts = {"Model": title(self.predictor), "Data": self._sample.population.outline}
+        return notebook.facts_table("Fit", facts | fit_facts(self))
 
     def __repr__(self) -> str:
         trouble = "" if self.converged else ", NOT CONVERGED"

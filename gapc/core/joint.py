@@ -14,9 +14,11 @@ from gapc._checks import spans
 from gapc._types import Figure, Seed
 from gapc.core.fit import Fit, Summary, source_of
 from gapc.core.options import Description, shown, title
+from gapc.core.views import fit_facts
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
 from gapc.errors import collected
+from gapc.plots import notebook
 from gapc.projection import Source
 from gapc.projection.correlation import changes_in_level, correlations
 from gapc.projection.joint import ByPopulation, JointForecast, JointSimulation
@@ -212,6 +214,12 @@ class JointFit(ByPopulation[Fit]):
 
     def _sources(self) -> dict[Any, Source]:
         return {name: source_of(view) for name, view in self.items()}
+
+    def _repr_html_(self) -> str:
+        facts = {"Model": title(self._predictor)}
+        for name, one in self.data.items():
+            facts[f"Data: {name}"] = population_of(one).outline
+        return notebook.facts_table("Joint fit", facts | fit_facts(self))
 
     def __repr__(self) -> str:
         trouble = "" if self.converged else ", NOT CONVERGED"

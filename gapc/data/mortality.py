@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from gapc._checks import choice, few, number, spans, whole
-from gapc._types import Array
+from gapc._types import Array, Figure
 from gapc.data import last_age, plausibility, smoothing, tables, top_ages
 from gapc.data.entry import Aligned, align
 from gapc.data.grid import Grid, marked, rates_from
 from gapc.data.population import Population
 from gapc.errors import DataError, OptionError
 from gapc.lifetable import AgeLayout, Request, q_to_m
+from gapc.plots import notebook, surfaces
 
 SEXES = ("female", "male", "total")
 
@@ -501,6 +502,40 @@ class MortalityData:
         tables.warn_of_wide_groups(grid.rates, grid.layout)
         return tables.life_table(*grid.repaired().closed(), year)
 
+    def plot(self) -> Figure:
+        """Plot the observed death rates by age for a few years, and by year for a few ages.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with its ``savefig`` method.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> figure = gapc.datasets.denmark("male").plot()
+        """
+        labels = [self._grid.layout.label(row) for row in range(len(self.ages))]
+        return surfaces.plot_rates(self.table("m"), labels, title=self._population.name)
+
+    def plot_improvements(self) -> Figure:
+        """Plot the observed yearly improvements as a heat map by age and year.
+
+        Nothing is smoothed, and excluded cells are shown, as in `table`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with its ``savefig`` method.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+        >>> figure = data.plot_improvements()
+        """
+        return surfaces.plot_improvements(self.table("improvement"), title=self._population.name)
+
     @property
     def _grid(self) -> Grid:
         return self._population.grid
@@ -516,6 +551,19 @@ class MortalityData:
     def _as(self, exposure_type: str) -> MortalityData:
         self._grid.counts()
         return data_of(replace(self._population, exposure_type=exposure_type), type(self))
+
+    def _repr_html_(self) -> str:
+        grid, unused = self._grid, int((self._grid.effective_weights == 0).sum())
+        facts = {
+            "Population": self._population.name,
+            "Ages": grid.layout.describe(),
+            "Years": grid.periods.describe(),
+            "Deaths": f"{self.deaths.sum().sum():,.0f}" if self.has_counts else "rates only",
+            "Exposure": self.exposure_type if self.has_counts else "",
+            "Cells of weight 0": f"{unused:,}" if unused else "",
+            "Notes": " ".join(self.notes),
+        }
+        return notebook.facts_table("Mortality data", facts)
 
     def __repr__(self) -> str:
         kind = f"{self._population.exposure_type} exposure" if self.has_counts else "rates only"

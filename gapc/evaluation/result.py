@@ -17,6 +17,7 @@ from gapc.evaluation.confidence import p_values
 from gapc.evaluation.runs import Runs, Scored
 from gapc.families.registry import Spec, model
 from gapc.lifetable import Request
+from gapc.plots import notebook
 from gapc.plots import scores as drawing
 
 MOST_BINS = 1000
@@ -348,6 +349,23 @@ class Backtest:
         return pd.DataFrame(
             rows, levels if splits else levels.get_level_values(0), [*names, "n_origins"]
         )
+
+    def _repr_html_(self) -> str:
+        runs, plan = self._runs, self._runs.plan
+        members = {
+            label: {
+                "Forecasts": str(sum(runs.succeeded(case, label) for case in plan.cases)),
+                "Failures": str(sum(failure[2] == label for failure in runs.failures)),
+                "Warnings": str(sum(warning[2] == label for warning in runs.warnings)),
+            }
+            for label in runs.predictors
+        }
+        origins = spans(origin for _, origin in plan.cases)
+        title = f"Backtest from {origins}, up to {plan.horizon} years ahead"
+        populations = (
+            f", of {len(plan.populations)} populations" if len(plan.populations) > 1 else ""
+        )
+        return notebook.members_table(title + populations, "Model", members)
 
     def __repr__(self) -> str:
         runs, plan = self._runs, self._runs.plan

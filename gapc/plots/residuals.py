@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gapc._checks import choice
-from gapc._types import Array, Axes, Figure
+from gapc._types import Axes, Figure
 from gapc.plots import style
+from gapc.plots.surfaces import heatmap
 
 RESIDUAL_PLOTS = ("heatmap", "scatter", "age", "year", "cohort")
 
@@ -30,27 +31,9 @@ def plot_residuals(residuals: pd.DataFrame, kind: str, *, title: str, label: str
 
 
 def _heatmap(ax: Axes, residuals: pd.DataFrame, label: str) -> None:
-    from matplotlib import colormaps
-
     values = residuals.to_numpy()
     sizes = np.abs(values[np.isfinite(values)])
     # A few wild cells would wash out the pattern, and a scale below 3 would dramatise noise.
     limit = max(float(np.quantile(sizes, 0.99)), 3.0) if sizes.size else 3.0
-    mesh = ax.pcolormesh(
-        _edges(residuals.columns.to_numpy()),
-        _edges(residuals.index.to_numpy()),
-        np.ma.masked_invalid(values),
-        cmap=colormaps["RdBu_r"].with_extremes(bad="0.75"),
-        vmin=-limit,
-        vmax=limit,
-        rasterized=True,
-    )
-    style.finish(ax, x="Year", y="Age")
-    ax.grid(False)
     note = "\n(grey: not fitted)" if np.isnan(values).any() else ""
-    ax.figure.colorbar(mesh, ax=ax, label=label + note, extend="both")
-
-
-def _edges(starts: Array) -> Array:
-    last = starts[-1] - starts[-2] if len(starts) > 1 else 1
-    return np.r_[starts, starts[-1] + last]
+    heatmap(ax, residuals, limit, "RdBu_r", label=label + note)

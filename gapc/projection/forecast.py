@@ -1,15 +1,20 @@
 """The central forecast."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import pandas as pd
 
 from gapc._noise import Noise
 from gapc._parallel import one_thread
-from gapc._types import Array
+from gapc._types import Array, Axes, Figure
 from gapc.data import tables
 from gapc.data.axes import Axis
 from gapc.data.grid import frame, marked
 from gapc.errors import merged
 from gapc.lifetable import Request
+from gapc.plots import fans, notebook, surfaces
+from gapc.projection import charts
 from gapc.projection.horizon import Horizon, Projection
 from gapc.projection.source import Source, State, Surface
 
@@ -146,6 +151,60 @@ class Forecast(Projection):
         )
         return tables.life_table(rates, layout, year)
 
+    def plot(
+        self,
+        indicator: str,
+        *,
+        ages: int | Sequence[int],
+        ax: Axes | None = None,
+        basis: str = "period",
+        interest: float | None = None,
+        to_age: int | None = None,
+        color: Any = None,
+        label: str | None = None,
+        legend: bool = True,
+    ) -> Axes:
+        """Plot the central forecast at each of these ages, after the fitted and observed history.
+
+        Parameters
+        ----------
+        indicator, basis, interest, to_age
+            As in `gapc.Forecast.table`.
+        ages, ax, color, label, legend
+            As in `gapc.Simulation.plot_fan`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Save the chart with ``ax.figure.savefig``.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> forecast = gapc.fit("lc", gapc.datasets.denmark("male")).forecast(30)
+        >>> ax = forecast.plot("e", ages=[0, 65])
+        """
+        request = Request(indicator, basis, interest, to_age=to_age)
+        chart = charts.chart_by_year(self._horizon, self._path, request, ages)
+        return fans.plot_chart(chart, ax, color=color, label=label, legend=legend)
+
+    def plot_improvements(self) -> Figure:
+        """Plot the fitted and forecast yearly improvements as a heat map by age and year.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with its ``savefig`` method.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
+        >>> figure = gapc.fit("lc", data).forecast(30).plot_improvements()
+        """
+        table, title = self.table("improvement", history=True), self._source.heading()
+        return surfaces.plot_improvements(table, title=title, future=int(self.years[0]))
+
     @property
     def kappa(self) -> pd.DataFrame | None:
         """The period indices, years by terms, on the scale of the fit's. None if there are none."""
@@ -171,8 +230,19 @@ class Forecast(Projection):
         with one_thread(), merged():
             return self._source.evaluate(self._state, request, rows)[0]
 
+    def _path(self, request: Request, rows: Array) -> Array:
+        return self._values(request, rows)[None]
+
+    def _repr_html_(self) -> str:
+        return notebook.facts_table("Central forecast", facts_of(self))
+
     def __repr__(self) -> str:
         return f"<Forecast: {self._horizon.outline()}>"
+
+
+def facts_of(forecast: Forecast) -> notebook.Facts:
+    """What a notebook shows of a forecast."""
+    return charts.facts(forecast._horizon, forecast._path)  # noqa: SLF001
 
 
 def state_of(forecast: Forecast) -> tuple[Source, State]:

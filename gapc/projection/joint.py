@@ -17,9 +17,11 @@ from gapc._types import Figure, Seed
 from gapc.data import tables
 from gapc.errors import GapcError, OptionError, collected, naming
 from gapc.lifetable import Request
-from gapc.plots import FAN_PROBABILITIES, Fan, plot_fans, style
+from gapc.plots import notebook, style
+from gapc.plots.fans import LEVELS, Chart, Fan, plot_chart, probabilities
+from gapc.projection import charts
 from gapc.projection.correlation import coupled
-from gapc.projection.forecast import Forecast
+from gapc.projection.forecast import Forecast, facts_of
 from gapc.projection.simulation import Simulation, paths_of
 from gapc.projection.source import Source
 
@@ -90,6 +92,10 @@ class JointForecast(ByPopulation[Forecast]):
             with naming(name):
                 self._views[name] = Forecast(sources[name], years)
         self._title = sources[name].title
+
+    def _repr_html_(self) -> str:
+        members = {name: facts_of(view) for name, view in self.items()}
+        return notebook.members_table("Joint central forecast", "Population", members)
 
     def __repr__(self) -> str:
         last = next(iter(self.values())).years[-1]
@@ -165,23 +171,25 @@ class JointSimulation(ByPopulation[Simulation]):
         """
         request, (first, *others) = Request(indicator, basis, interest), self
         title = f"{self._sources[first].title}: {request.title.lower()} at age {whole('age', age)}"
+        fans = {}
+        for name, view in self.items():
+            with naming(name):
+                fans[name] = charts.fan_chart(paths_of(view), request, age, LEVELS)
+        paths, observed = self._series(first, request, age)
+        ratios = {}
+        for name in others:
+            own, seen = self._series(name, request, age)
+            quantiles = (own / paths).dropna(axis=1).quantile(probabilities()).T
+            ratios[name] = Chart([Fan("", quantiles, (seen / observed).dropna())])
         figure, axes = style.panels(len(self) + bool(others), f"{title} (50%, 80% and 95% bands)")
-        for ax, (name, view) in zip(axes, self.items(), strict=False):
-            view.plot_fan(indicator, ages=age, ax=ax, basis=basis, interest=interest)
-            ax.get_legend().remove()  # type: ignore[union-attr]
-            ax.autoscale()
-            style.finish(ax, title=str(name), x="Year", y=request.title * (name == first))
+        for ax, (name, chart) in zip(axes, fans.items(), strict=False):
+            plot_chart(chart, ax, legend=False).set_ylabel(chart.y if name == first else "")
+            style.set_title(ax, str(name))
         style.same_scale(axes[: len(self)])
+        for name, chart in ratios.items():
+            plot_chart(chart, axes[-1], label=name, legend=len(others) > 1)
         if others:
-            paths, observed = self._series(first, request, age)
-            fans = []
-            for name in others:
-                own, seen = self._series(name, request, age)
-                ratio = (own / paths).dropna(axis=1)
-                quantiles = ratio.quantile(list(FAN_PROBABILITIES)).T
-                fans.append(Fan(str(name), quantiles, (seen / observed).dropna()))
-            which = f"{others[0]}" if len(others) == 1 else "Each"
-            plot_fans(fans, title=f"{which} / {first}", key=len(others) > 1, ax=axes[-1])
+            style.set_title(axes[-1], f"{others[0] if len(others) == 1 else 'Each'} / {first}")
         return figure
 
     def _series(self, name: Any, request: Request, age: int) -> tuple[pd.DataFrame, pd.Series]:
@@ -195,6 +203,11 @@ class JointSimulation(ByPopulation[Simulation]):
             with suppress(GapcError):
                 observed = tables.observed(self._sources[name].grid, request).loc[age]
         return paths.replace(0, np.nan), observed.replace(0, np.nan)
+
+    def _repr_html_(self) -> str:
+        members = {name: charts.simulation_facts(paths_of(view)) for name, view in self.items()}
+        title = f"Joint simulation of {self.n_paths:,} paths"
+        return notebook.members_table(title, "Population", members)
 
     def __repr__(self) -> str:
         horizon = paths_of(next(iter(self.values()))).horizon

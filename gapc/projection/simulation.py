@@ -11,16 +11,16 @@ import pandas as pd
 from gapc._checks import number, path_count, tails, whole
 from gapc._noise import entropy
 from gapc._types import Array, Axes, Figure, Seed
-from gapc.data import tables
 from gapc.data.grid import frame, marked
-from gapc.errors import GapcError, ModelError, collected, merged
+from gapc.errors import ModelError, merged
 from gapc.lifetable import Request
-from gapc.plots import FAN_PROBABILITIES, Fan, plot_fans, style
+from gapc.plots import notebook, style
+from gapc.plots.fans import LEVELS, Chart, Fan, checked_levels, plot_chart, probabilities
+from gapc.projection import charts
 from gapc.projection.horizon import Horizon, Projection
 from gapc.projection.paths import Paths, check_size
 from gapc.projection.source import Source
 
-_OF_A_GROUP = ("m", "q", "d", "improvement")  # the others hold at an exact age
 _SYMBOLS = {"kappa": "κ(t)", "gamma": "γ(t − x)"}
 
 
@@ -328,6 +328,10 @@ class Simulation(Projection):
         basis: str = "period",
         interest: float | None = None,
         to_age: int | None = None,
+        levels: float | Sequence[float] = LEVELS,
+        color: Any = None,
+        label: str | None = None,
+        legend: bool = True,
     ) -> Axes:
         """A fan chart at each of these ages, with the fitted and observed history.
 
@@ -343,6 +347,15 @@ class Simulation(Projection):
             Where to draw. By default a new figure is made.
         basis, interest, to_age : optional
             As in `gapc.Forecast.table`.
+        levels : float or list of float, default (0.5, 0.8, 0.95)
+            The probability that each band covers.
+        color : colour, optional
+            Any colour that matplotlib knows. By default the next one of the axes.
+        label : str, optional
+            The entry in the legend. By default it says what sets this drawing apart from the
+            others on the axes: its population, model or age.
+        legend : bool, default True
+            Whether to draw the legend.
 
         Returns
         -------
@@ -356,25 +369,47 @@ class Simulation(Projection):
         >>> ax = paths.plot_fan("m", ages=[65, 75, 85])
         """
         request = Request(indicator, basis, interest, to_age=to_age)
-        rows = self._horizon.rows(request, ages)
-        observed, excluded, fitted = self._history(request)
-        request = Request(indicator, basis, interest, request.diagonal, to_age)
-        quantiles = self._paths.quantiles(request, rows, FAN_PROBABILITIES)
-        layout = self._source.grid.layout
-        if request.extends(layout):
-            layout = self._source.layout_for(request)
-        fans = [
-            Fan(
-                f"Age {layout.label(rows[place]) if indicator in _OF_A_GROUP else age}",
-                pd.DataFrame(quantiles[:, place].T, index=self._horizon.columns(request)),
-                *(None if past is None else past.loc[age] for past in (observed, excluded, fitted)),
-            )
-            for place, age in enumerate(self._horizon.labels(request, rows))
-        ]
-        y = request.title + f", of those aged {self.ages[0]}" * request.looks_down
-        return plot_fans(
-            fans, title=self._source.heading(), y=y, log=indicator in ("m", "q"), ax=ax
-        )
+        chart = charts.fan_chart(self._paths, request, ages, levels)
+        return plot_chart(chart, ax, color=color, label=label, legend=legend)
+
+    def plot_cohort(
+        self,
+        born: int,
+        indicator: str = "m",
+        *,
+        ax: Axes | None = None,
+        interest: float | None = None,
+        to_age: int | None = None,
+        levels: float | Sequence[float] = LEVELS,
+        color: Any = None,
+        label: str | None = None,
+        legend: bool = True,
+    ) -> Axes:
+        """A fan chart by age for one year of birth, with what has been observed of it.
+
+        Parameters
+        ----------
+        born, indicator, interest, to_age
+            As in `gapc.Simulation.cohort`.
+        ax, levels, color, label, legend : optional
+            As in `gapc.Simulation.plot_fan`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Save the chart with ``ax.figure.savefig``.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> paths = gapc.fit("lc", gapc.datasets.denmark("male")).simulate(30, seed=1)
+        >>> ax = paths.plot_cohort(1960, "q")
+        """
+        request = Request(indicator, "cohort", interest, to_age=to_age)
+        levels = checked_levels(levels)
+        paths = self.cohort(born, indicator, interest=interest, to_age=to_age)
+        chart = charts.cohort_chart(self._horizon, paths, born, request, levels)
+        return plot_chart(chart, ax, color=color, label=label, legend=legend)
 
     def plot_indices(self) -> Figure:
         """A fan chart of each period and cohort index, after its estimated past.
@@ -394,44 +429,23 @@ class Simulation(Projection):
         for name, past in self._source.indices().items():
             check_size((self.n_paths, *self._paths.state(0)[name].shape[1:]), "Use fewer paths.")
             blocks = [self._paths.state(block)[name] for block in range(self._paths.n_blocks)]
-            quantiles = np.quantile(np.concatenate(blocks), FAN_PROBABILITIES, axis=0)
+            quantiles = np.quantile(np.concatenate(blocks), probabilities(), axis=0)
             labels = self._horizon.index_labels(name, quantiles.shape[1])
             for term, column in enumerate(past.columns):
                 future = pd.DataFrame(quantiles[:, :, term].T, index=labels)
                 title = _SYMBOLS.get(name, name) + f": {column}" * (past.shape[1] > 1)
-                fans[title] = Fan("Median", future, fitted=past.iloc[:, term])
+                fans[title] = Fan("", future, fitted=past.iloc[:, term])
         if not fans:
             raise ModelError(f"{self._source.title} has no time index to plot. Use plot_fan.")
         figure, axes = style.panels(len(fans), f"{self._source.heading()} (50%, 80% and 95% bands)")
         for ax, (title, fan) in zip(axes, fans.items(), strict=True):
             x = str(fan.quantiles.index.name).capitalize()
-            plot_fans([fan], title=title, x=x, key=False, ax=ax)
+            plot_chart(Chart([fan], model=title, x=x), ax, legend=False)
         return figure
 
-    def _history(self, request: Request) -> list[pd.DataFrame | None]:
-        """The observed values that were kept, those excluded, and the fitted ones."""
-        grid = self._source.grid
-        past: list[pd.DataFrame | None] = [None, None, None]
-        # The history is a backdrop: neither its repairs nor its absence should stop the fan.
-        with collected():
-            try:
-                observed = tables.observed(grid, request)
-            except GapcError:
-                return past
-            if request.indicator in ("m", "q"):
-                observed = observed.where(observed > 0)
-            kept = grid.weights > 0
-            if request.indicator == "improvement":
-                kept[:, :-1] &= kept[:, 1:].copy()
-            # Ages that only the law gives were not observed.
-            own = grid.layout.closed.sum() if request.extends(grid.layout) else len(observed)
-            past[:2] = (
-                observed.iloc[:own].where(shown[:own]).reindex(observed.index)
-                for shown in (kept, ~kept)
-            )
-            if not request.diagonal:
-                past[2] = self._source.fitted_table(request)
-        return past
+    def _repr_html_(self) -> str:
+        title = f"Simulation of {self.n_paths:,} paths"
+        return notebook.facts_table(title, charts.simulation_facts(self._paths))
 
     def __repr__(self) -> str:
         return f"<Simulation: {self._horizon.outline()}, {self.n_paths:,} paths>"

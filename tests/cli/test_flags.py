@@ -47,7 +47,7 @@ def messages():
         for node in ast.walk(tree):
             if isinstance(node, ast.FunctionDef) and node.name == "__repr__":
                 skipped |= set(map(id, ast.walk(node)))
-        if path.name == "testing.py" or path.parent.name in ("meanings", "cli"):
+        if path.name in ("testing.py", "notebook.py") or path.parent.name in ("meanings", "cli"):
             continue
         for node in ast.walk(tree):
             text = getattr(node, "value", None)
