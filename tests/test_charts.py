@@ -161,6 +161,12 @@ def test_a_cohorts_fan_follows_the_diagonal(three, pensioners):
     assert (ax.get_xlabel(), entries(ax)) == ("Age", ["Born 1945", "Observed", "80% band"])
 
 
+def test_each_age_is_written_where_its_own_fan_ends(fits):
+    paths = fits["lc"].simulate(58, n_paths=20, seed=1)
+    ax = paths.plot_fan("e", ages=[65, 75], basis="cohort", label="Cohort")
+    assert {text.get_text(): text.xy[0] for text in ax.texts} == {"75": 2025, "Age\n65": 2015}
+
+
 def test_a_central_forecast_has_its_history_and_no_bands(fits):
     forecast = fits["lc"].forecast(10)
     ax = forecast.plot("e", ages=[55, 65])

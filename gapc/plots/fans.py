@@ -254,15 +254,15 @@ def _tag(ax: Axes, fans: Sequence[Fan]) -> None:
     if not ends:
         return
     table = pd.DataFrame(ends, columns=["at", "x", "y"])
-    heights, below = table.groupby("at")["y"].median().sort_values(), -np.inf
+    places, below = table.groupby("at").agg({"x": "max", "y": "median"}).sort_values("y"), -np.inf
     ax.get_ylim()  # which brings the autoscaling up to date
-    for at, y in heights.items():
+    for at, x, y in places.itertuples():
         points = ax.transData.transform((0, y))[1] * 72 / ax.figure.dpi
         below = max(points, below + 9)  # a line of text above the one before
         word, _, value = str(at).partition(" ")
-        text = f"{word}\n{value}" if at == heights.index[-1] else value
+        text = f"{word}\n{value}" if at == places.index[-1] else value
         shift: dict[str, Any] = {"xytext": (3, below - points - 4), "textcoords": "offset points"}
-        ax.annotate(text, (table["x"].max(), y), fontsize=8, va="bottom", label="_tag", **shift)
+        ax.annotate(text, (x, y), fontsize=8, va="bottom", label="_tag", **shift)
 
 
 def _legend(ax: Axes, opacity: float) -> None:
@@ -273,6 +273,8 @@ def _legend(ax: Axes, opacity: float) -> None:
     labels = [textwrap.fill(label, room) for label in labels]
     key = _key(_entries(ax), opacity, graded=outside)
     options = style.LEGEND | (style.OUTSIDE if outside else {})
+    if outside and ax.texts:  # clear of the ages that are written beside the fans
+        options["bbox_to_anchor"] = (1.05, 1)
     legend = ax.legend([*handles, *key.values()], [*labels, *key], **options)
     if not outside and (style.inches(ax) < _NARROW or _covers_data(ax, legend)):
         ax.legend(handles, labels, **options)

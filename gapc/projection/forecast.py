@@ -191,6 +191,8 @@ class Forecast(Projection):
     def plot_improvements(self) -> Figure:
         """Plot the fitted and forecast yearly improvements as a heat map by age and year.
 
+        Years and cells that the model left out show the observed ones.
+
         Returns
         -------
         matplotlib.figure.Figure
