@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import cho_solve
 
 from gapc._parallel import one_thread
+from gapc._poisson import fit_poisson, log_link
 from gapc._types import Array
 from gapc.data.counts import working_counts
 from gapc.data.grid import Grid
@@ -21,6 +22,7 @@ _ADULT = 30
 _MOST_COEFFICIENTS = 30
 _FEWEST_AGES = 4
 _PENALTIES = np.logspace(-6, 5, 45)
+_LOG_RATES = -25.0, 5.0  # beyond any real rate; a wild early step must not overflow
 _SURFACE_PENALTIES = np.logspace(-2, 6, 9)
 
 
@@ -74,16 +76,26 @@ def curves(grid: Grid, increasing_from: int | None) -> tuple[Array, Array]:
             "Exclude it, or select more ages."
         )
     deaths, exposures = deaths.T[kept], exposures.T[kept]
-    eta = _crude(deaths, exposures)
-    for _ in range(6):
-        weights, working = _working(deaths, exposures, eta)
+
+    def regress(weights: Array, working: Array) -> tuple[Array, tuple[Array, Array, Array]]:
         gram = (basis.values.T * weights[:, None, :]) @ basis.values
         right = (weights * working) @ basis.values
         precision = gram + _penalties(gram, right, weights, working, basis) * basis.penalty
         coefficients = np.linalg.solve(precision, right[:, :, None])[:, :, 0]
-        eta, before = coefficients @ basis.values.T, eta
-        if np.abs(eta - before)[exposures > 0].max(initial=0) < 0.01:
-            break
+        return coefficients @ basis.values.T, (coefficients, precision, right)
+
+    _, (coefficients, precision, right) = fit_poisson(
+        log_link(deaths, exposures, _LOG_RATES),
+        regress,
+        _crude(deaths, exposures),
+        subject="a smooth curve to a year's rates",
+        tolerance=0.01,
+        most_steps=6,
+        longest_step=None,
+        # The penalty is chosen anew in each step, and may go to and fro between two neighbours.
+        negligible=1.0,
+        axis=1,
+    )
     if increasing_from is not None:
         first = max(int(np.searchsorted(basis.centres, increasing_from**_POWER)) - 1, 0)
         for year in np.flatnonzero((np.diff(coefficients[:, first:]) < 0).any(axis=1)):
@@ -114,20 +126,22 @@ def surface(grid: Grid) -> Array:
     ages = _age_basis(grid.layout, len(grid.layout) // 5 + 4)
     middles = grid.periods.midpoints
     years = spline_basis(middles, min(int(np.ptp(middles)) // 5 + 3, len(middles), 20))
-    eta, by_age, by_year = _crude(deaths, exposures), 1.0, 100.0
-    for count in range(30):
-        step = _SurfaceStep(ages, years, *_working(deaths, exposures, eta))
-        if count == 2:  # by now the weights have all but settled
-            by_age = _SURFACE_PENALTIES[
-                np.argmin([step.bic(p, by_year) for p in _SURFACE_PENALTIES])
-            ]
-            by_year = _SURFACE_PENALTIES[
-                np.argmin([step.bic(by_age, p) for p in _SURFACE_PENALTIES])
-            ]
-        eta, before = step.solve(by_age, by_year)[0], eta
-        if count > 2 and np.abs(eta - before)[exposures > 0].max() < 1e-4:
-            break
-    return eta
+    mean, eta = log_link(deaths, exposures, _LOG_RATES), _crude(deaths, exposures)
+    by_age, by_year = 1.0, 100.0
+    for _ in range(2):  # after which the weights have all but settled, and BIC can be trusted
+        eta = _SurfaceStep(ages, years, *mean(eta)).solve(by_age, by_year)[0]
+    step = _SurfaceStep(ages, years, *mean(eta))
+    by_age = min(_SURFACE_PENALTIES, key=lambda penalty: step.bic(penalty, by_year))
+    by_year = min(_SURFACE_PENALTIES, key=lambda penalty: step.bic(by_age, penalty))
+    return fit_poisson(
+        mean,
+        lambda weights, working: _SurfaceStep(ages, years, weights, working).solve(by_age, by_year),
+        step.solve(by_age, by_year)[0],
+        subject="a smooth surface to the rates",
+        tolerance=1e-4,
+        most_steps=27,
+        longest_step=None,
+    )[0]
 
 
 class _SurfaceStep:
@@ -164,12 +178,6 @@ class _SurfaceStep:
 
 def _crude(deaths: Array, exposures: Array) -> Array:
     return np.log((deaths + 0.5) / (exposures + 0.5))
-
-
-def _working(deaths: Array, exposures: Array, eta: Array) -> tuple[Array, Array]:
-    """The weights and response of one step of Poisson scoring."""
-    expected = exposures * np.exp(np.clip(eta, -25, 5))
-    return expected, eta + (deaths - expected) / np.where(expected > 0, expected, 1.0)
 
 
 def _penalties(gram: Array, right: Array, weights: Array, working: Array, basis: Basis) -> Array:

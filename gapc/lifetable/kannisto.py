@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gapc._poisson import fit_poisson
 from gapc._types import Array
 from gapc.errors import DataError, warn
 from gapc.lifetable.conversions import m_to_q, q_to_l
@@ -245,18 +246,25 @@ def _even_line(x: Array, y: Array) -> Curve:
     return Curve(mean - slope * x.mean(), slope)
 
 
-def _poisson(x: Array, deaths: Array, exposures: Array, curve: Curve) -> Curve:
-    """Fisher scoring, with steps held short so that a handful of deaths cannot throw it."""
-    for _ in range(100):
-        logit = np.clip(curve.level + curve.slope * x, -20.0, 20.0)
+def _poisson(x: Array, deaths: Array, exposures: Array, start: Curve) -> Curve:
+    def mean(logit: Array) -> tuple[Array, Array]:
+        logit = np.clip(logit, -20.0, 20.0)  # so that no cell's weight rounds to 0
         rate = _expit(logit)
         expected = exposures * rate
-        working = logit + (deaths - expected) / np.where(expected > 0, expected * (1 - rate), 1.0)
-        target = _line(x, working, expected * (1 - rate) ** 2)
-        level, slope = target.level - curve.level, target.slope - curve.slope
-        size = np.abs(level) + 10 * np.abs(slope)
-        shrink = np.maximum(size, 1.0)
-        curve = Curve(curve.level + level / shrink, curve.slope + slope / shrink)
-        if not (size > 1e-10).any():
-            break
-    return curve
+        gradient = np.where(expected > 0, expected * (1 - rate), 1.0)
+        return expected * (1 - rate) ** 2, logit + (deaths - expected) / gradient
+
+    def regress(weights: Array, working: Array) -> tuple[Array, None]:
+        line = _line(x, working, weights)
+        return line.level + line.slope * x, None
+
+    logit, _ = fit_poisson(
+        mean,
+        regress,
+        start.level + start.slope * x,
+        subject="Kannisto's law to a year's old ages",
+        tolerance=1e-10,
+        most_steps=100,
+        axis=-2,
+    )
+    return _even_line(x, logit)

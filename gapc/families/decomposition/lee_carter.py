@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gapc._checks import choice, whole
+from gapc._poisson import fit_poisson, log_link
 from gapc._types import Array
 from gapc.core.sample import WorkingSample
 from gapc.errors import warn
@@ -93,13 +94,20 @@ def _linearity(log_m: Array, deaths: Array, exposures: Array, years: Array) -> f
     """
     alpha, beta, kappa = decompose(log_m, np.ones(len(years)))
     base = exposures * np.exp(alpha)[:, None]
-    limit = 1 / np.abs(beta).max()
-    for _ in range(30):
-        expected = base * np.exp(np.outer(beta, kappa))
-        step = beta @ (deaths - expected) / (beta**2 @ expected)
-        if np.abs(step).max() < 1e-5 * limit:
-            break
-        kappa = kappa + np.clip(step, -limit, limit)
+
+    def regress(weights: Array, working: Array) -> tuple[Array, Array]:
+        index = beta @ (weights * working) / (beta**2 @ weights)
+        return np.outer(beta, index), index
+
+    eta, kappa = fit_poisson(
+        log_link(deaths, base),
+        regress,
+        np.outer(beta, kappa),
+        subject="kappa, by which bms chooses its period,",
+        tolerance=1e-3,  # Newton's method squares the error, so the last step leaves about 1e-6
+        most_steps=30,
+        axis=0,
+    )
     drift = (kappa[-1] - kappa[0]) / (years[-1] - years[0])
     straight = base * np.exp(np.outer(beta, kappa.mean() + drift * (years - years.mean())))
     some = deaths > 0
@@ -107,4 +115,4 @@ def _linearity(log_m: Array, deaths: Array, exposures: Array, years: Array) -> f
     def deviance(mean: Array) -> float:
         return float(deaths[some] @ np.log(deaths[some] / mean[some]) + (mean - deaths).sum())
 
-    return deviance(straight) / max(deviance(expected), 1e-12)
+    return deviance(straight) / max(deviance(base * np.exp(eta)), 1e-12)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gapc._poisson import fit_poisson, log_link
 from gapc._types import Array
 
 # Prior standard deviations: most schemes lie within a third of their nation's level, and that gap
@@ -18,15 +19,21 @@ class Experience:
         self.ages, self.deaths, self.expected = ages, deaths, expected
         self.centre = float(ages @ expected / expected.sum())
         terms, prior = self.terms(ages), np.diag(_SPREADS**-2.0)
-        self.estimate = np.array([np.log((deaths.sum() + 0.5) / (expected.sum() + 0.5)), 0.0])
-        for _ in range(200):
-            mean = expected * np.exp(terms @ self.estimate)
-            self.covariance = np.linalg.inv(terms.T * mean @ terms + prior)
-            step = self.covariance @ (terms.T @ (deaths - mean) - prior @ self.estimate)
-            size = np.abs(terms @ step).max()
-            self.estimate += step / max(size, 1.0)
-            if size < 1e-11:
-                break
+
+        def regress(weights: Array, working: Array) -> tuple[Array, tuple[Array, Array]]:
+            covariance = np.linalg.inv(terms.T * weights @ terms + prior)
+            estimate = covariance @ (terms.T @ (weights * working))
+            return terms @ estimate, (estimate, covariance)
+
+        level = np.log((deaths.sum() + 0.5) / (expected.sum() + 0.5))
+        _, (self.estimate, self.covariance) = fit_poisson(
+            log_link(deaths, expected),
+            regress,
+            np.full(len(ages), level),
+            subject="the scheme's ratio to its reference",
+            tolerance=1e-11,
+            most_steps=200,
+        )
 
     def terms(self, ages: Array) -> Array:
         """What the level and the slope multiply at these ages."""
