@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +14,8 @@ from gapc.data.axes import Axis
 from gapc.errors import DataError, warn
 from gapc.lifetable import AgeLayout, kannisto
 
-_MARK = "gapc_indicator"
+_DECLARATION = "gapc_quantity"
+_FINGERPRINT = "<f4"  # half the size, and still tells m from q down to rates of one in a million
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,21 +148,38 @@ def rates_from(deaths: Array, exposures: Array) -> Array:
 
 
 def marked(table: pd.DataFrame, indicator: str) -> pd.DataFrame:
-    """The table, with a note of whether it holds m or q, which are too alike to be told apart.
+    """The table, declared to hold m or q, which are too alike to be told apart.
 
-    pandas hands the note on to whatever is computed from the table, so it has the first value too.
+    pandas hands `attrs` on to a part of the table, and also to whatever is computed from it. So the
+    declaration lists the values that it covers. They are kept as text, which pandas can compare,
+    write as JSON, and copy at no cost in each operation.
     """
     if indicator in ("m", "q"):
-        table.attrs[_MARK] = [indicator, repr(float(table.iat[0, 0]))]
+        values = base64.b64encode(_fingerprints(table).tobytes()).decode()
+        table.attrs[_DECLARATION] = {"quantity": indicator, "values": values}
     return table
 
 
 def marked_as(table: pd.DataFrame | pd.Series) -> str | None:
-    """Whether one of gapc's own tables holds "m" or "q", if it still starts as it did."""
-    indicator, first = table.attrs.get(_MARK, (None, None))
-    value = table.to_numpy().flat[0] if table.size else None
-    same = isinstance(value, float) and not np.isnan(value) and repr(float(value)) == first
-    return indicator if same else None
+    """The quantity declared for one of gapc's own tables, or None if it has been converted.
+
+    The declaration holds for any part of the table, and for the whole with later cells edited.
+    """
+    declaration = table.attrs.get(_DECLARATION)
+    if declaration is None:
+        return None
+    declared = np.frombuffer(base64.b64decode(declaration["values"]), _FINGERPRINT)
+    found = _fingerprints(table)
+    if not len(found) or not len(declared):
+        return None
+    holds = found[0] == declared[0] or np.isin(found, declared).all()
+    return declaration["quantity"] if holds else None
+
+
+def _fingerprints(table: pd.DataFrame | pd.Series) -> Array:
+    """The values that tell: 0 is both an m and a q, and users close or cap a table with 1."""
+    values = np.asarray(pd.to_numeric(table.to_numpy(na_value=np.nan).ravel(), "coerce"), float)
+    return values[(values > 0) & (values < 1)].astype(_FINGERPRINT)
 
 
 def is_timeless(table: pd.DataFrame | pd.Series) -> bool:
