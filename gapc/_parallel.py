@@ -5,10 +5,10 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, partial
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -114,51 +114,6 @@ def on_threads(function: Callable[[T], R], tasks: Sequence[T], *, label: str, mo
         outcomes = list(progress(map(work, tasks), total=len(tasks), label=label))
     reissue(notice for _, raised in outcomes for notice in raised)
     return [result for result, _ in outcomes]
-
-
-class Meanwhile(Generic[R]):
-    """Work that goes on in a copy of this process, from which only its result comes back.
-
-    Where copying is unsafe or fails, the work is done when its result is asked for.
-    """
-
-    def __init__(self, work: Callable[[], R]) -> None:
-        self._work = work
-        self._process: Any = None
-        if sys.platform == "linux" and threading.active_count() == 1 and _cores() > 1:
-            import multiprocessing
-
-            context = multiprocessing.get_context("fork")
-            self._receiver, sender = context.Pipe(duplex=False)
-            process = context.Process(target=self._child, args=(sender,), daemon=True)
-            with suppress(OSError, AssertionError), sender:  # a daemon may have no children
-                process.start()
-                self._process = process
-
-    def _child(self, sender: Any) -> None:
-        self._receiver.close()  # or else, if the parent is killed, sending would wait for ever
-        with suppress(BaseException):  # the parent does it again, and meets any error itself
-            sender.send(_call(lambda _: self._work(), None, worker=True))
-
-    def result(self) -> R:
-        if self._process is not None:
-            try:
-                value, notices = self._receiver.recv()
-            except (EOFError, OSError):
-                pass
-            else:
-                reissue(notices)
-                return value
-            finally:
-                self.cancel()
-        return self._work()
-
-    def cancel(self) -> None:
-        if self._process is not None:
-            self._process.kill()
-            self._process.join()
-            self._receiver.close()
-            self._process = None
 
 
 def _cores() -> int:

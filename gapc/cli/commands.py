@@ -33,16 +33,16 @@ main.command_class = messages.Command
 
 @main.command()
 @shared.data_options
-@shared.model_option(shared.CLASSICS)
+@shared.model_option(shared.PRESETS)
 @shared.model_settings
 @shared.simulation_options(horizon=30, paths=1000)
 @click.option("--interest", default=0.02, show_default=True, help="Yearly rate for annuities.")
 @shared.output_option("The page to write.", "gapc-report.html")
 @shared.reader_options
 def report(**options: Any) -> None:
-    """Write a report as one offline HTML page, and print its BIC table.
+    """Write a report as one offline HTML page, and print its BIC table and its answer.
 
-    It features the calibrated projection of the best BIC, beside the classical one and auto.
+    It recommends the calibrated projection of the best BIC, among the models that suit the data.
     By default it takes ages 55-89 and the last 50 years.
     """
     from gapc import report as pages
@@ -50,16 +50,15 @@ def report(**options: Any) -> None:
 
     data = loading.load(options, output.PAGE_SUFFIXES, pension_window=True)
     own = (*shared.LIKELIHOOD, "long_term_rate")
-    study = pages.Study(
+    predictors = settings.predictors(options, skip=own)
+    chosen = {name: options[name] for name in (*own, "horizon", "seed", "interest")}
+    study = pages.run_study(
         data,
-        settings.predictors(options, skip=own),
-        n_paths=options["paths"],
-        **{name: options[name] for name in (*own, "horizon", "seed", "interest")},
+        predictors,
+        pages.Settings(n_paths=options["paths"], **chosen),
+        presets=set(shared.PRESETS) <= set(predictors),
     )
-    if study.table is not None:
-        click.echo(study.table.to_string(float_format="{:.1f}".format))
-    for label, flaw in study.passed_over.items():
-        click.echo(f"The report passes over {label}, because {flaw}.", err=True)
+    click.echo(pages.summary(study))
     advised = partial(messages.with_flags, command=click.get_current_context().command)
     page = pages.render(
         study, shared.command_line(**options), loading.fingerprints(options), advised

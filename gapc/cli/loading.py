@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from gapc.cli import output
-from gapc.cli.options import CLASSICS, JOINT_CLASSICS, READER_OPTIONS
+from gapc.cli.options import CLASSICS, JOINT_CLASSICS, PRESETS, READER_OPTIONS
 from gapc.data import MortalityData
 from gapc.data.mortality import data_of, population_of
 from gapc.errors import naming
@@ -34,7 +34,7 @@ def load(
     output.check(options["output"], [str(file) for file in _files(options).values()], suffixes)
     if options["deaths"] is None:
         options["sex"] = options["sex"] or "male"
-    by_default = options.get("models") == CLASSICS
+    by_default = options.get("models") in (CLASSICS, PRESETS)
     data = by_sex(options, lambda sex: _prepared(_read(options, sex), options, pension_window))
     if by_default and isinstance(data, dict):
         options["models"] += JOINT_CLASSICS

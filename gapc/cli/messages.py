@@ -1,13 +1,9 @@
 """The library's errors and warnings as short messages on standard error."""
 
-import atexit
 import errno
-import gc
 import io
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -16,7 +12,6 @@ import click
 from gapc.errors import GapcError, collected, texts
 
 _SYNONYMS = {"n_paths": "paths", "n_jobs": "jobs"}
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 500_000
 
 
 def warnings_so_far() -> list[str]:
@@ -31,7 +26,7 @@ class Command(click.Command):
         for stream in (sys.stdout, sys.stderr):  # a console may lack a character in a label
             if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
                 stream.reconfigure(errors="backslashreplace")
-        with _rare_collections(), collected() as notices:
+        with collected() as notices:
             ctx.meta[__name__] = notices
             try:
                 return super().invoke(ctx)
@@ -46,19 +41,6 @@ class Command(click.Command):
             finally:
                 for text in warnings_so_far():
                     click.echo(f"Warning: {with_flags(text, self)}", err=True)
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """A command loads libraries whose objects all stay. Searching them for garbage, as they load
-    and again at exit, takes a tenth of a report's time."""
-    usual = gc.get_threshold()
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 def with_flags(message: str, command: click.Command) -> str:

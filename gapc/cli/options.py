@@ -10,6 +10,7 @@ import click
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 CLASSICS = ("lc", "cbd", "apc", "rh", "m7", "plat")
+PRESETS = (*CLASSICS, "lc2", "rh-full", "m6", "m8", "plat2", "apci")
 JOINT_CLASSICS = ("common-factor", "common-age-effect", "joint-kappa")
 
 

@@ -1,4 +1,5 @@
-"""The report: one offline HTML page that a reviewer could file."""
+"""The report: one offline HTML page that a reviewer could file, with the answer first."""
 
-from gapc.report.page import render
-from gapc.report.study import Study
+from gapc.report.page import render, summary
+from gapc.report.settings import Settings
+from gapc.report.study import run_study

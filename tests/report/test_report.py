@@ -1,4 +1,5 @@
 import html
+import os
 import re
 import shlex
 import shutil
@@ -10,8 +11,7 @@ from click.testing import CliRunner
 
 import gapc
 from gapc.cli import main
-from gapc.errors import collected
-from gapc.report import Study
+from gapc.cli.options import PRESETS
 
 LABEL = "<script>alert(1)</script> $x_$ & co"
 
@@ -28,45 +28,109 @@ def default(tmp_path_factory):
     return report(tmp_path_factory.mktemp("report"), "report")
 
 
+def text_of(path):
+    return html.unescape(path.read_text(encoding="utf-8"))
+
+
+def section(page, name):
+    return re.search(rf'(?s)<section [^>]*id="{name}">(.*?)</section>', page)[1]
+
+
 def test_the_default_report(default, pensioners):
     path, result = default
-    page = path.read_text(encoding="utf-8")
-    for label, bic in gapc.compare(["lc", "cbd", "apc", "rh", "m7", "plat"], pensioners)[
-        "bic"
-    ].items():
+    page = text_of(path)
+    for label, bic in gapc.compare(PRESETS, pensioners)["bic"].items():
         assert re.search(rf"^{label} .* {bic:.1f} ", result.stdout, re.MULTILINE)
         assert f"{bic:,.1f}" in page
-    assert "the forecast to use is <strong>rh, calibrated</strong>" in page
-    assert "<strong>rh, classical</strong> is shown for comparison only" in page
     tables = dict(re.findall(r'(?s)<table id="(\w+)">(.*?)</table>', page))
-    assert re.findall(r"<th>(rh.*?|auto)</th>", tables["lifetimes"]) == ["rh, calibrated", "auto"]
+    assert "<th>m6, calibrated</th>" in tables["lifetimes"]
     assert all(
-        f">{row}<" in tables["backtest"] for row in ("rh, calibrated", "rh, classical", "auto")
+        f">{row}<" in tables["backtest"] for row in ("m6, calibrated", "m6, classical", "auto")
     )
-    assert "Warning: rh, classical (for comparison only): Projected rates explode" in result.stderr
     assert "Left out:" not in page
-    for meaning in gapc.fit("rh", pensioners).residual_tests()["meaning"]:
+    for meaning in gapc.fit("m6", pensioners, link="log").residual_tests()["meaning"]:
         assert meaning in tables["tests"]
     paths = gapc.fit("auto", pensioners).simulate(56, seed=1)
     value = paths.interval("annuity", age=65, basis="cohort", interest=0.02).loc[2013]
     assert f"({value['lower']:.2f}–{value['upper']:.2f})" in page
 
 
-def test_a_new_process_writes_the_same_page(default, tmp_path):
-    """There, part of the work is done on a second core."""
-    subprocess.run([sys.executable, "-m", "gapc", "report", "-o", tmp_path / "a.html"], check=True)
+def test_the_first_run_gives_the_answer_and_no_warning(default, pensioners):
+    path, result = default
+    page = text_of(path)
+    assert "Warning" not in result.stderr
+    assert 'class="notice"' not in page
+    paths = gapc.fit("m6", pensioners, link="log", projection="calibrated").simulate(30, seed=1)
+    lower, median, upper = paths.interval("e", age=65).loc[2042]
+    now = pensioners.table("e").loc[65, 2012]
+    interval = f"95% interval {lower:.1f} to {upper:.1f}"
+    assert f"at 65: {now:.1f} in 2012, and {median:.1f} in 2042 ({interval})." in result.stdout
+    best = gapc.compare(["lc", "cbd", "m6", "m7"], pensioners).index[0]  # as in the README
+    assert f"Recommended: {best}, with the calibrated" in result.stdout
+    for text in (f"Recommended: {best},", f">{now:.1f}<", f">{median:.1f}<", interval, "<img"):
+        assert text in section(page, "answer")
+
+
+def test_the_presets_are_all_the_formulas_for_one_population():
+    formulas = {
+        gapc.model(name).equation
+        for name in gapc.models().index
+        if type(gapc.model(name)) is type(gapc.model("lc"))
+    }
+    assert {gapc.model(name).equation for name in PRESETS} == {
+        formula for formula in formulas if "share=" not in formula
+    }
+
+
+def test_a_new_process_with_no_display_writes_the_same_page(default, tmp_path):
+    program = (
+        "import sys; from gapc.cli import main; main(sys.argv[1:], standalone_mode=False);"
+        "assert 'matplotlib.pyplot' not in sys.modules"
+    )
+    subprocess.run(
+        [sys.executable, "-c", program, "report", "-o", tmp_path / "a.html"],
+        check=True,
+        env=os.environ | {"MPLBACKEND": "TkAgg", "DISPLAY": ""},
+    )
     assert (tmp_path / "a.html").read_bytes() == default[0].read_bytes()
 
 
-def test_work_on_the_second_core_does_not_outlive_a_killed_process(monkeypatch):
-    """It would hold the output open, and whoever reads that would wait for ever."""
-    monkeypatch.setenv("GAPC_THREADS", "2")
-    program = (
-        "import os; from gapc._parallel import Meanwhile;"
-        "work = [Meanwhile(lambda: bytes(10**7)) for _ in range(2)]; os._exit(7)"
-    )
-    ended = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=60)
-    assert ended.returncode == 7
+def test_a_classical_projection_that_runs_away_gets_one_sentence(tmp_path):
+    path, result = report(tmp_path, "report", "--model", "rh", "--paths", 50)
+    page = text_of(path)
+    assert "<strong>rh, classical</strong> is not shown, because its forecast runs away" in page
+    assert not re.search('alt="[^"]*classical|<th>rh, classical', page)
+    assert "Warning" not in result.stderr
+
+
+def test_warnings_about_the_figures_shown_are_on_the_page_and_printed(tmp_path, pensioners):
+    files = tmp_path / "deaths.csv", tmp_path / "exposures.csv"
+    deaths = pensioners.deaths.copy()
+    deaths[2012] *= 1.3
+    deaths.to_csv(files[0])
+    pensioners.exposures.to_csv(files[1])
+    path, result = report(tmp_path, "report", *files, "--model", "lc-svd", "--paths", 50)
+    page = text_of(path)
+    assert "Recommended: lc-svd." in result.stdout
+    assert "mortality in 2012 is far from the earlier trend" in section(page, "warnings")
+    assert 'href="#warnings"' in section(page, "answer")
+    printed = re.findall(r"Warning: (?:lc-svd: |auto: )?(.*)", result.stderr)
+    assert printed
+    assert all(text in page for text in printed)
+
+
+def test_all_ages_give_life_expectancy_at_birth_from_the_models_that_suit(tmp_path):
+    arguments = "report --ages 0-89 --years 1998- --paths 50 --horizon 10"
+    path, result = report(tmp_path, *arguments.split())
+    page = text_of(path)
+    now = gapc.datasets.denmark("male").select(ages=(0, 89)).table("e").loc[0, 2012]
+    assert f"Life expectancy at birth: {now:.1f} in 2012" in result.stdout
+    assert re.findall("<h3>(.*?)</h3>", section(page, "answer")) == [
+        "Life expectancy at birth",
+        "Life expectancy at 65",
+    ]
+    assert "Not compared: cbd, m6, m7, m8." in page
+    assert not re.search("^cbd", result.stdout, re.MULTILINE)
 
 
 def test_a_browser_shows_it_without_the_network(default):
@@ -90,10 +154,10 @@ def test_a_browser_shows_it_without_the_network(default):
             "backtest",
             "lifetimes",
         ]
-        assert (
+        assert set(
             page.evaluate("[...document.images].map(i => i.naturalWidth > 0 && i.alt > '')")
-            == [True] * 13
-        )
+        ) == {True}
+        assert page.evaluate("document.images[0].getBoundingClientRect().bottom") <= 700
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         browser.close()
 
@@ -130,9 +194,9 @@ def test_few_deaths_in_age_groups(tmp_path, pensioners):
     for table, file in zip((pensioners.deaths, pensioners.exposures), files, strict=True):
         (table.groupby(table.index // 5 * 5).sum().loc[:, 2000:] / 400).to_csv(file)
     page = report(tmp_path, "report", *files, "--paths", 50)[0].read_text(encoding="utf-8")
-    assert "The cohort models are left out" in page
+    assert re.search("Not compared: apc, rh, .* A cohort term needs", page)
     assert "These are period values" in page
-    assert "<h2>Life expectancy and annuities" in page
+    assert ">Life expectancy and annuities" in page
     assert "<h1>Mortality report" in page
     assert 'id="lifetimes"' in page
     assert re.search(r"(?s)only 13 years.*only \d\d deaths a year", page)
@@ -164,12 +228,11 @@ def test_a_sound_classical_projection_stands_beside_the_calibrated_one(tmp_path,
         assert f"({value['lower']:.2f}–{value['upper']:.2f})" in page
 
 
-def test_auto_is_featured_if_every_model_has_a_flaw():
-    data = gapc.datasets.denmark("male").select(ages=(0, 89), years=(1995, 2012))
-    with collected():
-        study = Study(data, {"cbd": gapc.model("cbd")}, None, None, None, 10, 50, 1, 0.02)
-    assert list(study.paths) == ["auto"]
-    assert "childhood" in study.passed_over["cbd"]
+def test_auto_is_recommended_if_every_model_has_a_flaw(tmp_path):
+    arguments = "report --model cbd --ages 0-89 --years 1995- --horizon 10 --paths 50"
+    path, result = report(tmp_path, *arguments.split())
+    assert "Recommended: auto.\ncbd is passed over, because it has no age term" in result.stdout
+    assert not re.search('alt="Fan[^"]*cbd', text_of(path))
 
 
 def test_two_sexes_share_one_model_and_its_paths(tmp_path):

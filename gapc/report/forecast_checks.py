@@ -1,4 +1,4 @@
-"""What is wrong with the data, and the warnings that keep a forecast from being featured."""
+"""What is wrong with the data, and the warnings that keep a forecast from being recommended."""
 
 from collections.abc import Iterable
 
@@ -9,6 +9,7 @@ from gapc.errors import Notice, warn
 from gapc.projection.checks import RUNAWAY
 
 SHORTEST_TRAINING = 15
+NEEDS_AGE_TERM = ("childhood-without-age-term", "open-group-without-age-term")
 _FEW_DEATHS = 100
 _FLAWS = {
     "not-converged": "it did not converge",
