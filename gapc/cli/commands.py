@@ -57,6 +57,7 @@ def report(**options: Any) -> None:
         predictors,
         pages.Settings(n_paths=options["paths"], **chosen),
         presets=set(shared.PRESETS) <= set(predictors),
+        from_reading=messages.notices_so_far(),
     )
     click.echo(pages.summary(study))
     advised = partial(messages.with_flags, command=click.get_current_context().command)

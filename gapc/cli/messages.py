@@ -9,14 +9,19 @@ from typing import Any
 
 import click
 
-from gapc.errors import GapcError, collected, texts
+from gapc.errors import GapcError, Notice, collected, texts
 
 _SYNONYMS = {"n_paths": "paths", "n_jobs": "jobs"}
 
 
+def notices_so_far() -> list[Notice]:
+    """The running command's warnings, as they were raised."""
+    return list(click.get_current_context().meta[__name__])
+
+
 def warnings_so_far() -> list[str]:
     """The running command's warnings, each once."""
-    return texts(click.get_current_context().meta[__name__])
+    return texts(notices_so_far())
 
 
 class Command(click.Command):

@@ -2,11 +2,14 @@
 
 import base64
 import io
+import textwrap
+from typing import Any
 
 from gapc._types import Figure
-from gapc.errors import naming
+from gapc.errors import collected, naming
 from gapc.lifetable import Request
 from gapc.plots import style
+from gapc.projection.comparison import plot_fans
 from gapc.report.forecasts import views
 from gapc.report.study import Study
 
@@ -18,29 +21,46 @@ _MAP = (0.115, 0.15, 0.69, 0.75), (0.82, 0.15, 0.03, 0.75)
 
 
 def answer(study: Study, indicator: str, age: int) -> dict[str, str]:
-    """The recommended forecast's fan."""
-    return _fans(study, study.choice.label, indicator, [age])
+    """The recommended forecast's fan, with all the populations on one chart."""
+    label, title = study.choice.label, Request(indicator).title.lower()
+    paths = views(study.choice.recommended.paths, study.data)
+    with study.notes.about(label):
+        if len(paths) > 1:
+            figure = plot_fans(paths, indicator, ages=age)
+        else:
+            figure = next(iter(paths.values())).plot_fan(indicator, ages=age).figure
+    return {f"Fan chart of {title}: {label}": _fan_png(figure, f"{label}, at age {age}")}
 
 
 def fans(study: Study, indicator: str, ages: list[int]) -> dict[str, str]:
-    """Life expectancy under each forecast, or another indicator under the first with rates."""
+    """A chart for each population. That of life expectancy has all the forecasts shown, and any
+    other has the first that gives rates."""
     shown = study.choice.shown
-    labels = [k for k, trial in shown.items() if "m" in trial.fit.predictor.gives][:1]
-    if indicator == "e" or not labels:
-        labels = list(shown)
-    return {k: v for label in labels for k, v in _fans(study, label, indicator, ages).items()}
-
-
-def _fans(study: Study, label: str, indicator: str, ages: list[int]) -> dict[str, str]:
+    with_rates = [label for label, trial in shown.items() if "m" in trial.fit.predictor.gives]
+    labels = list(shown) if indicator == "e" else (with_rates or list(shown))[:1]
     pictures = {}
-    for name, paths in views(study.choice.shown[label].paths, study.data).items():
-        with study.notes.about(label), naming(name):
-            ax = paths.plot_fan(indicator, ages=ages)
-        title = _of(name, label)
-        ax.set_title(style.plain(title), fontsize=10)
-        ax.figure.set_size_inches(_PANEL)
-        pictures[f"Fan chart of {Request(indicator).title.lower()}: {title}"] = _png(ax.figure)
+    for name in study.members:
+        paths = {label: views(shown[label].paths, study.data)[name] for label in labels}
+        if len(paths) > 1:
+            for label, own in paths.items():
+                with study.notes.about(label), naming(name):
+                    own.interval(indicator, age=ages[0])  # for its warnings, under its own label
+            with collected():
+                figure = plot_fans(paths, indicator, ages=ages)
+        else:
+            with study.notes.about(labels[0]), naming(name):
+                figure = paths[labels[0]].plot_fan(indicator, ages=ages).figure
+        title = _of(name, labels[0] if len(labels) == 1 else "Each forecast")
+        where = f", at age {ages[0]}" if len(ages) == 1 else ""
+        words = f"Fan chart of {Request(indicator).title.lower()}: {_of(name, '; '.join(labels))}"
+        pictures[words] = _fan_png(figure, title + where)
     return pictures
+
+
+def _fan_png(figure: Any, title: str) -> str:
+    figure.set_size_inches(_PANEL)
+    figure.axes[0].set_title(style.plain(textwrap.fill(title, 60)), fontsize=10)
+    return _png(figure)
 
 
 def side_by_side(study: Study, indicator: str, age: int) -> dict[str, str]:

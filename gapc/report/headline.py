@@ -45,12 +45,14 @@ def recommendation(study: Study) -> list[str]:
     how = ", with the calibrated projection" if choice.label != choice.model else ""
     sentences = [f"Recommended: {choice.model}{how}."]
     if choice.model in study.ranking.fits and count > 1:
-        rest = " that remain" if choice.passed_over else ""
+        remain = " that remain" if choice.passed_over else ""
         sentences[0] += (
-            f" It has the best BIC of the {count - len(choice.passed_over)} models{rest}."
+            f" It has the best BIC of the {count - len(choice.passed_over)} models{remain}."
         )
-    for label, reason in choice.passed_over.items():
-        sentences.append(f"{label} is passed over, because {reason}.")
+    for reason in dict.fromkeys(choice.passed_over.values()):
+        first, *rest = (label for label, why in choice.passed_over.items() if why == reason)
+        also = f" The same goes for {', '.join(rest)}." if rest else ""
+        sentences.append(f"{first} is passed over, because {reason}.{also}")
     return sentences
 
 

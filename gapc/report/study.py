@@ -12,7 +12,7 @@ from gapc.core import Predictor
 from gapc.core.populations import by_name, matched
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
-from gapc.errors import naming
+from gapc.errors import Notice, naming
 from gapc.evaluation.comparison import has_likelihood
 from gapc.families.registry import model
 from gapc.report.forecast_checks import warn_if_thin
@@ -47,12 +47,20 @@ class Study:
 
 
 def run_study(
-    data: Any, predictors: Mapping[str, Predictor], settings: Settings, *, presets: bool = False
+    data: Any,
+    predictors: Mapping[str, Predictor],
+    settings: Settings,
+    *,
+    presets: bool,
+    from_reading: list[Notice],
 ) -> Study:
-    """Rank the models and choose a forecast. With `presets`, unsuitable models are left out."""
+    """Rank the models and choose a forecast. With `presets`, unsuitable models are left out.
+
+    The warnings `from_reading` the files belong on the page too.
+    """
     if isinstance(data, Mapping):
         matched(data)
-    notes = Notes()
+    notes = Notes({DATA: list(from_reading)})
     for name, one in by_name(data).items():
         with notes.about(DATA), naming(name):
             warn_if_thin(population_of(one).grid)

@@ -107,15 +107,15 @@ def test_warnings_about_the_figures_shown_are_on_the_page_and_printed(tmp_path, 
     files = tmp_path / "deaths.csv", tmp_path / "exposures.csv"
     deaths = pensioners.deaths.copy()
     deaths[2012] *= 1.3
-    deaths.to_csv(files[0])
-    pensioners.exposures.to_csv(files[1])
+    deaths.drop(columns=1980).to_csv(files[0])
+    pensioners.exposures.drop(columns=1980).to_csv(files[1])
     path, result = report(tmp_path, "report", *files, "--model", "lc-svd", "--paths", 50)
     page = text_of(path)
     assert "Recommended: lc-svd." in result.stdout
     assert "mortality in 2012 is far from the earlier trend" in section(page, "warnings")
     assert 'href="#warnings"' in section(page, "answer")
     printed = re.findall(r"Warning: (?:lc-svd: |auto: )?(.*)", result.stderr)
-    assert printed
+    assert any("1980" in text for text in printed)  # raised by the reader
     assert all(text in page for text in printed)
 
 
