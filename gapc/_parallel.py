@@ -36,10 +36,17 @@ def _blas() -> Any:
     import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
-    # glibc returns each large temporary to the system, and faults its pages in again for the
-    # next, until it has once freed a larger block. That doubled run times.
-    np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
+    _keep_freed_memory()  # once, before the first heavy work
     return ThreadpoolController().select(user_api="blas")
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each large temporary to the system, only to fault it in again.
+
+    It does so until it has once freed a larger block, of up to 32 MB. Other allocators are
+    unaffected. `python -m benchmarks allocator` measures what this saves.
+    """
+    np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
 
 
 @contextmanager
