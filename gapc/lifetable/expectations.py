@@ -25,7 +25,7 @@ def expectation(
     """Life expectancy at these rows of a table whose last group is open, or else what is asked."""
     top, n_years, highest = len(layout) - 1, m.shape[-1], int(rows.max())
     out = by_age((*m.shape[:-2], len(rows), n_years))
-    widths = layout.widths.tolist()
+    widths, v = layout.widths.tolist(), None if interest is None else 1 / (1 + interest)
     if diagonal:
         out[...] = np.nan
     places: dict[int, list[int]] = {}
@@ -33,6 +33,7 @@ def expectation(
         places.setdefault(row, []).append(place)
     # In a small table the calls cost more than the arithmetic, so all its chances come at once.
     chances = m_to_q(m, layout) if m.size < SMALL_TABLE else None
+    yearly = ((layout.widths == 1) & (layout.ages > 0) & layout.closed).tolist()
     values: list[Array] = []  # at the age above: the value, and for disparity life expectancy too
     for row in range(top, int(rows.min()) - 1, -1):
         years = slice(0, n_years)
@@ -42,18 +43,41 @@ def expectation(
                 break
             values = [value[..., int(row < highest) :] for value in values]
         rate = m[..., row, years]
-        q = group_q(rate, layout, row) if chances is None else chances[..., row, years]
-        p, a, n = 1 - q, group_a(rate, layout, row), widths[row]
-        if interest is not None:
-            v = 1 / (1 + interest)
-            values = [_annuity(p, a, n, v, *values) if values else _open_annuity(rate, v)]
-        elif disparity:
-            values = _disparity(p, q, a, n, *values) if values else [a + 0 * p] * 2
+        if chances is None and yearly[row] and not disparity:
+            values = [_single_age(rate, v, *values)]
         else:
-            values = [_life(p, q, a, n, *values) if values else a + 0 * p]
+            q = group_q(rate, layout, row) if chances is None else chances[..., row, years]
+            p, a, n = 1 - q, group_a(rate, layout, row), widths[row]
+            if v is not None:
+                values = [_annuity(p, a, n, v, *values) if values else _open_annuity(rate, v)]
+            elif disparity:
+                values = _disparity(p, q, a, n, *values) if values else [a + 0 * p] * 2
+            else:
+                values = [_life(p, q, a, n, *values) if values else a + 0 * p]
         for place in places.get(row, ()):
             out[..., place, years] = values[0]
     return out
+
+
+def _single_age(rate: Array, v: float | None, above: Array) -> Array:
+    """`_life`, or with `v` `_annuity`, where a is a half, in the fewest passes over many paths.
+
+    Here p = (2 - m) / (2 + m), so q need not be formed. The result takes the place of `above`.
+    """
+    if not rate.max() <= 2:  # all die at that rate. Looking costs far less than capping.
+        rate = np.minimum(rate, 2.0)
+    if v is None:
+        work = 2 - rate
+        above *= work
+        above += 2
+        above /= np.add(2, rate, out=work)
+    else:
+        work = 2 + rate
+        np.divide(4 * v, work, out=work)
+        work -= v
+        above *= work
+        above += 1
+    return above
 
 
 def _life(p: Array, q: Array, a: Array | float, n: int, above: Array) -> Array:
