@@ -81,13 +81,13 @@ _CODES = {
         unsolved-adjustment
     """,
     ForecastWarning: """
-        borrowed-index few-deaths few-paths smoothed-index
+        borrowed-index few-deaths few-paths inseparable-sampling later-values smoothed-index
         cohorts-interpolated final-shock flat-fan held-forecast jump-off-fitted offsetting-trends
         rising-rates runaway-lifetimes runaway-rates thin-data too-many-moments
         separate-dynamics unconverged-forecast uncorrelated-paths unit-root unusual-pace
     """,
     GapcWarning: """
-        broken-plugin no-overdispersion overdispersion warnings-in-fits
+        broken-plugin no-overdispersion overdispersion unused-option warnings-in-fits
     """,
 }
 CATEGORIES = {code: category for category, codes in _CODES.items() for code in codes.split()}

@@ -13,7 +13,7 @@ import pandas as pd
 from gapc import datasets, ensemble  # noqa: F401 (importing ensemble registers its models)
 from gapc._noise import Noise, stream
 from gapc.core import Fit, Predictor
-from gapc.core.fit import source_of
+from gapc.core.fit import projection_of
 from gapc.core.options import options_of, title
 from gapc.core.predictor import is_joint
 from gapc.data import MortalityData
@@ -21,6 +21,7 @@ from gapc.data.mortality import data_of, population_of
 from gapc.errors import GapcError, collected
 from gapc.families.registry import Spec, model
 from gapc.lifetable import Request
+from gapc.projection.indicators import evaluate
 
 __all__ = ["check_predictor"]
 
@@ -182,16 +183,23 @@ def _tables(case: _Case) -> None:
 
 def _noiseless_path(case: _Case) -> None:
     """A path with no noise is the forecast, however the paths are sliced."""
-    source, request = source_of(case.fit), Request(case.indicator)
+    projection, request = projection_of(case.fit), Request(case.indicator)
     forecast = case.forecast(case.fit).to_numpy()
     rows = np.arange(len(forecast))
-    quiet = source.evaluate(source.draw(source.gap + _HORIZON, Noise(3)), request, rows)
+    quiet = evaluate(
+        projection, projection.draw(projection.history.gap + _HORIZON, Noise(3)), request, rows
+    )
     _same(quiet, np.stack([forecast] * 3), "noiseless paths differ from the forecast", 1e-8)
-    state = source.draw(source.gap + _HORIZON, Noise(8, stream(1)))
+    state = projection.draw(projection.history.gap + _HORIZON, Noise(8, stream(1)))
     _require(all(len(part) == 8 for part in state.values()), "the state is not by path")
-    piece = source.evaluate({name: part[5:] for name, part in state.items()}, request, rows[-1:])
+    piece = evaluate(
+        projection, {name: part[5:] for name, part in state.items()}, request, rows[-1:]
+    )
     _same(
-        piece, source.evaluate(state, request, rows)[5:, -1:], "slices differ from the whole", 1e-6
+        piece,
+        evaluate(projection, state, request, rows)[5:, -1:],
+        "slices differ from the whole",
+        1e-6,
     )
 
 

@@ -44,7 +44,7 @@ def _with(
     own = {name: value for name, value in settings.items() if name in traits}
     if isinstance(own.get("reference"), dict) and not traits["reference"].get("by_population"):
         raise click.UsageError(f"{model.name} takes one reference, so give --sex one sex.")
-    if "reference" in own and "until" in traits["reference"]:
+    if "reference" in own and traits["reference"].get("fitted_too"):
         own["reference"] = on_chosen_years(own["reference"], options)
     return gapc.model(model, **own)
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import partial
+from collections.abc import Callable
+from functools import singledispatch
 from typing import Generic, cast
 
 import numpy as np
@@ -20,8 +21,11 @@ from gapc.data import MortalityData, tables
 from gapc.data.grid import marked
 from gapc.lifetable import Request
 from gapc.plots import notebook, surfaces
-from gapc.projection import Forecast, Simulation, Source, State
-from gapc.projection.source import gathered
+from gapc.projection import Forecast, History, Projection, Simulation, State
+from gapc.projection.indicators import ages_given, fitted_table
+from gapc.projection.sampling import sampled
+from gapc.projection.simulation import paths_of
+from gapc.projection.states import gathered
 from gapc.solver.likelihood import Poisson
 from gapc.solver.links import Log
 
@@ -248,7 +252,7 @@ class Fit(ABC, Generic[D]):
         [0.0142, 0.1198]
         """
         request = Request(indicator, basis, interest, to_age=to_age)
-        return marked(self._source().fitted_table(request), indicator)
+        return marked(fitted_table(projection_of(self), request), indicator)
 
     def life_table(self, year: int) -> pd.DataFrame:
         """Make one year's period life table from the fitted rates.
@@ -270,11 +274,11 @@ class Fit(ABC, Generic[D]):
         >>> fit.life_table(2012).loc[65, ["q", "e"]].round(3).tolist()
         [0.014, 17.321]
         """
-        source = self._source()
-        source.ages_given(Request("m"))
-        column = source.grid.periods.position(year)
-        rates = source.patched(slice(column, column + 1))
-        return tables.life_table(*tables.model_rates(rates, self._sample.layout), year)
+        history = projection_of(self).history
+        history.check_indicator(Request("m"))
+        column = history.grid.periods.position(year)
+        rates = history.patched(slice(column, column + 1))
+        return tables.life_table(*tables.model_rates(rates, history.seen.layout), year)
 
     def forecast(self, horizon: int) -> Forecast:
         """Project the model, with no noise.
@@ -296,9 +300,11 @@ class Fit(ABC, Generic[D]):
         >>> fit.forecast(10).table("e").loc[65, [2013, 2022]].round(1).tolist()
         [17.4, 18.2]
         """
-        return Forecast(self._source(), horizon)
+        return Forecast(projection_of(self), horizon)
 
-    def simulate(self, horizon: int, *, n_paths: int = 1000, seed: Seed = None) -> Simulation:
+    def simulate(
+        self, horizon: int, *, n_paths: int = 1000, seed: Seed = None, sampling: bool | None = None
+    ) -> Simulation:
         """Draw random paths of the model's future.
 
         Parameters
@@ -309,6 +315,10 @@ class Fit(ABC, Generic[D]):
             The number of paths.
         seed : int or numpy.random.Generator, optional
             The same whole number gives the same result again. By default each call differs.
+        sampling : bool, optional
+            With False, the paths are the population's true rates. With True, they are the rates
+            that will be observed, on the last year's exposures. For one seed, both have the same
+            true rates. By default only ``hu`` and its kin have this noise, as published.
 
         Returns
         -------
@@ -322,7 +332,7 @@ class Fit(ABC, Generic[D]):
         >>> fit.simulate(30, n_paths=500, seed=1).paths("e", age=65).shape
         (500, 30)
         """
-        return Simulation(self._source(), horizon, n_paths, seed)
+        return Simulation(sampled(projection_of(self), sampling), horizon, n_paths, seed)
 
     def residuals(self, kind: str = "deviance") -> pd.DataFrame:
         """Compute the residuals of the deaths.
@@ -347,10 +357,10 @@ class Fit(ABC, Generic[D]):
         True
         """
         choice("kind", kind, ("deviance", "pearson"))
-        source = self._source()
-        n_ages = source.ages_given(Request("m"))
-        source.grid.counts()
-        return source.grid.frame(source.padded(self._residuals(kind))[:n_ages])
+        projection = projection_of(self)
+        history, n_ages = projection.history, ages_given(projection, Request("m"))
+        history.grid.counts()
+        return history.grid.frame(history.padded(self._residuals(kind))[:n_ages])
 
     def summary(self) -> str:
         """Describe the model, the data, the estimates and any warnings.
@@ -396,7 +406,7 @@ class Fit(ABC, Generic[D]):
         >>> figure = fit.plot()
         """
         bands, note = self._bands()
-        heading = self._source().heading() + note
+        heading = projection_of(self).history.heading() + note
         return plots.plot_components(self.components(), title=heading, bands=bands)
 
     def plot_residuals(self, kind: str = "heatmap") -> Figure:
@@ -420,7 +430,10 @@ class Fit(ABC, Generic[D]):
         >>> figure = fit.plot_residuals("cohort")
         """
         return plots.plot_residuals(
-            self.residuals(), kind, title=self._source().heading(), label="Deviance residual"
+            self.residuals(),
+            kind,
+            title=projection_of(self).history.heading(),
+            label="Deviance residual",
         )
 
     def plot_improvements(self) -> Figure:
@@ -437,31 +450,13 @@ class Fit(ABC, Generic[D]):
         >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
         >>> figure = gapc.fit("m6", data).plot_improvements()
         """
-        return surfaces.plot_improvements(self.table("improvement"), title=self._source().heading())
-
-    def _source(self) -> Source:
-        """What forecasts are made from. A model with checks or shortcuts of its own adds them."""
-        return Source(
-            title=title(self.predictor),
-            population=self._sample.population,
-            seen=self._sample.grid,
-            fitted=self.fitted,
-            draw=self.draw,
-            project=partial(gathered, self._project_rows),
-            gives=self.predictor.gives,
-            indices=self.indices,
-            converged=self.converged,
-            # A plugin's code may not be safe on threads.
-            threads=type(self).__module__.startswith("gapc."),
+        return surfaces.plot_improvements(
+            self.table("improvement"), title=projection_of(self).history.heading()
         )
 
     def _bands(self) -> tuple[plots.Bands, str]:
         """Any bounds to draw around the components, and what the title says of them."""
         return {}, ""
-
-    def _project_rows(self, state: State, rows: slice) -> Array:
-        """`project` at some ages. A model overrides it where fewer ages cost less."""
-        return self.project(state)[:, rows]
 
     def _residuals(self, kind: str) -> Array:
         """Residuals on the sample's grid."""
@@ -478,6 +473,48 @@ class Fit(ABC, Generic[D]):
         return f"<Fit: {title(self.predictor)}, {self._sample.population.outline}{trouble}>"
 
 
-def source_of(fit: Fit) -> Source:
-    """What a fit's forecasts are made from."""
-    return fit._source()  # noqa: SLF001
+def history_of(fit: Fit) -> History:
+    """A fit's data and fitted rates, for its projection to carry on."""
+    sample = fit._sample  # noqa: SLF001
+    return History(
+        title=title(fit.predictor),
+        population=sample.population,
+        seen=sample.grid,
+        fitted=fit.fitted,
+        gives=fit.predictor.gives,
+        indices=fit.indices,
+        converged=fit.converged,
+    )
+
+
+class PluginProjection(Projection):
+    """The projection that a plugin's `Fit.draw` and `Fit.project` describe."""
+
+    thread_safe = False  # nobody has promised that its code is
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(history_of(fit))
+        self._fit = fit
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        return self._fit.draw(steps, noise)
+
+    def rates(self, state: State, rows: slice, out: Array | None = None) -> Array:
+        return gathered(lambda some, ages: self._fit.project(some)[:, ages], state, rows)
+
+
+@singledispatch
+def projection_of(fit: Fit) -> Projection:
+    """What a fit's forecasts are made from. It is no method, whose name a plugin might use."""
+    return PluginProjection(fit)
+
+
+def simulate_through(
+    fit: Fit, layer: Callable[[Projection], Projection], horizon: int, n_paths: int, seed: int
+) -> Simulation:
+    """A fit's paths under a layer. A plugin's own `simulate` is given only what it has known."""
+    if type(fit).simulate is Fit.simulate:
+        return Simulation(layer(projection_of(fit)), horizon, n_paths, seed)
+    theirs = paths_of(fit.simulate(horizon, n_paths=n_paths, seed=seed))
+    projection, length = layer(theirs.horizon.projection), theirs.horizon.length
+    return Simulation(projection, length, theirs.n_paths, theirs.root)

@@ -12,14 +12,14 @@ import pandas as pd
 from gapc import plots
 from gapc._checks import spans
 from gapc._types import Figure, Seed
-from gapc.core.fit import Fit, Summary, source_of
+from gapc.core.fit import Fit, Summary, projection_of
 from gapc.core.options import Description, shown, title
 from gapc.core.views import fit_facts
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
 from gapc.errors import collected
 from gapc.plots import notebook
-from gapc.projection import Source
+from gapc.projection import Projection
 from gapc.projection.correlation import changes_in_level, correlations
 from gapc.projection.joint import ByPopulation, JointForecast, JointSimulation
 
@@ -85,9 +85,11 @@ class JointFit(ByPopulation[Fit]):
         >>> gapc.fit("lc", both).forecast(10)["male"].years[[0, -1]].tolist()
         [2013, 2022]
         """
-        return JointForecast(self._sources(), horizon)
+        return JointForecast(self._projections(), horizon)
 
-    def simulate(self, horizon: int, *, n_paths: int = 1000, seed: Seed = None) -> JointSimulation:
+    def simulate(
+        self, horizon: int, *, n_paths: int = 1000, seed: Seed = None, sampling: bool | None = None
+    ) -> JointSimulation:
         """Draw paths of all the populations together, with shocks correlated as in the data.
 
         Parameters
@@ -98,6 +100,10 @@ class JointFit(ByPopulation[Fit]):
             The number of paths.
         seed : int or numpy.random.Generator, optional
             The same whole number gives the same result again. By default each call differs.
+        sampling : bool, optional
+            With False, the paths are the population's true rates. With True, they are the rates
+            that will be observed, on the last year's exposures. For one seed, both have the same
+            true rates. By default only ``hu`` and its kin have this noise, as published.
 
         Returns
         -------
@@ -111,7 +117,9 @@ class JointFit(ByPopulation[Fit]):
         >>> gapc.fit("lc", both).simulate(10, n_paths=500, seed=1)["male"].n_paths
         500
         """
-        return JointSimulation(self._sources(), horizon, n_paths, seed, tied=self._tied)
+        return JointSimulation(
+            self._projections(), horizon, n_paths, seed, tied=self._tied, sampling=sampling
+        )
 
     def summary(self) -> str:
         """Describe the model, the populations, how they move together, and any warnings.
@@ -199,7 +207,7 @@ class JointFit(ByPopulation[Fit]):
         return {heading: pd.DataFrame(ratios)} if others else {}
 
     def _correlation(self) -> str:
-        grids = [source.driver or source.seen for source in self._sources().values()]
+        grids = [projection.driver for projection in self._projections().values()]
         years, changes = changes_in_level(grids)
         if len(self) < 2 or not len(years):
             return ""
@@ -212,8 +220,8 @@ class JointFit(ByPopulation[Fit]):
         span = spans(years, grids[0].periods.step)
         return "\n".join([f"of the observed changes in overall mortality, lately ({span})", *lines])
 
-    def _sources(self) -> dict[Any, Source]:
-        return {name: source_of(view) for name, view in self.items()}
+    def _projections(self) -> dict[Any, Projection]:
+        return {name: projection_of(view) for name, view in self.items()}
 
     def _repr_html_(self) -> str:
         facts = {"Model": title(self._predictor)}

@@ -58,9 +58,9 @@ def option(default: Any = None, **traits: Any) -> Any:
 
     ``applies(model)`` says whether this model has the option. ``shown(model)`` is the value that
     summaries print. ``windowed(value, grid)`` is the value made fit for any part of these data.
-    ``until(value, year)`` is the value without anything that was unknown in that year.
     ``required`` marks an option without which nothing can be fitted, and ``by_population`` one
-    that may be a mapping with a value for each population.
+    that may be a mapping with a value for each population. ``fitted_too`` marks data that are
+    fitted as one of the populations, so that the command line chooses their years alike.
     """
     return dataclasses.field(default=default, metadata=traits)
 
@@ -98,12 +98,6 @@ def for_windows(model: D, grid: Grid) -> D:
     """The model with any option that leans on the whole of the data made fit for a part."""
     leaning = {name: t["windowed"] for name, t in options_of(model).items() if "windowed" in t}
     return changed(model, **{name: f(getattr(model, name), grid) for name, f in leaning.items()})
-
-
-def as_known_in(model: D, year: int) -> D:
-    """The model with any option that holds data cut at a year."""
-    dated = {name: t["until"] for name, t in options_of(model).items() if "until" in t}
-    return changed(model, **{name: f(getattr(model, name), year) for name, f in dated.items()})
 
 
 def shown(model: Description) -> str:

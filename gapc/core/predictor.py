@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, overload
 
 from gapc._parallel import one_thread
+from gapc.core.builtin import tie_together
 from gapc.core.fit import Fit
 from gapc.core.joint import JointFit
 from gapc.core.options import Description
@@ -68,6 +69,8 @@ class Predictor(Description, ABC):
         views = fit.values() if isinstance(fit, JointFit) and is_joint(self) else ()
         for one in (fit, *views):
             one._warnings = tuple(map(str, combine(notices)))  # noqa: SLF001
+        if isinstance(self, JointPredictor) and isinstance(fit, JointFit) and self.joint:
+            tie_together(fit, self.for_every_view())
         return fit
 
     def _sample_of(self, data: MortalityData) -> WorkingSample:
@@ -113,6 +116,10 @@ class JointPredictor(Predictor):
     @abstractmethod
     def estimate_jointly(self, data: Mapping[Any, MortalityData]) -> JointFit:
         """Fit populations whose ages and years are known to match."""
+
+    def for_every_view(self) -> Predictor:
+        """The model that makes a joint fit again from the data of all its views."""
+        return self
 
 
 def is_joint(predictor: Predictor) -> bool:

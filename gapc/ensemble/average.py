@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gapc._checks import choice, few, number, whole
-from gapc._coupling import in_common, part_of
-from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core import Fit, Predictor, WorkingSample
-from gapc.core.fit import source_of
-from gapc.core.options import for_windows, option
+from gapc.core.builtin import BuiltInFit, HeldPaths, Refit, refit_of
+from gapc.core.fit import history_of, projection_of
+from gapc.core.options import changed, for_windows, option
 from gapc.core.predictor import is_joint
+from gapc.core.sample import sample_of
+from gapc.data import MortalityData
 from gapc.data.grid import Grid
 from gapc.ensemble.weights import RULES, from_validation
-from gapc.errors import GapcError, OptionError, deduplicated
+from gapc.errors import GapcError, OptionError, collected, deduplicated
 from gapc.families.registry import labelled
 from gapc.lifetable import INDICATORS, Request
-from gapc.projection import State
-from gapc.projection.mixture import EVERY_MEMBER, Mixture
+from gapc.projection import Projection, State
+from gapc.projection.indicators import ages_given
+from gapc.projection.mixture import Mixture
 
 
 def _windowed(models: dict[Any, Predictor], grid: Grid) -> dict[Any, Predictor]:
@@ -71,12 +73,16 @@ class Average(Predictor):
     def gives(self) -> tuple[str, ...]:
         return tuple(i for i in INDICATORS if all(i in p.gives for p in self.models.values()))
 
+    def _sample_of(self, data: MortalityData) -> WorkingSample:
+        with collected():  # each member warns of what matters to it
+            return sample_of(data)
+
     def estimate(self, sample: WorkingSample) -> AverageFit:
         fits = {}
         with deduplicated():
             for label, predictor in self.models.items():
                 try:
-                    fits[label] = predictor.estimate(sample)
+                    fits[label] = predictor.fit(sample.data)
                 except GapcError as error:
                     raise type(error)(f"{label}: {error}") from None
         if not isinstance(self.weights, str):
@@ -90,7 +96,20 @@ class Average(Predictor):
         return AverageFit(self, sample, fits, weights / weights.sum())
 
 
-class AverageFit(Fit):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _AverageRefit(Refit):
+    """The `members` are those of the `mixture`, in its order."""
+
+    mixture: Mixture
+    members: list[Refit]
+
+    def held(self, state: State) -> Iterator[HeldPaths]:
+        for place, paths, own in self.mixture.states(state):
+            for held in self.members[place].held(own):
+                yield held._replace(paths=paths[held.paths])
+
+
+class AverageFit(BuiltInFit):
     """A fitted average, with its ``weights``."""
 
     def __init__(
@@ -98,6 +117,7 @@ class AverageFit(Fit):
     ) -> None:
         super().__init__(predictor, sample)
         self._weights = pd.Series(weights, pd.Index(list(fits), name="model", tupleize_cols=False))
+        self._fits = fits
         self._members = [(w, fit) for w, fit in zip(weights, fits.values(), strict=True) if w > 0]
 
     @property
@@ -112,45 +132,29 @@ class AverageFit(Fit):
     def fitted(self) -> Array:
         return self.table(self.predictor.gives[0])[self._sample.years].to_numpy()
 
-    def draw(self, steps: int, noise: Noise) -> State:
-        chosen = np.full(noise.n_paths, EVERY_MEMBER)
-        if noise.generator is not None:
-            # Evenly spaced, so that each member gets its share of the paths to within one.
-            places = in_common(
-                noise, lambda source, n: (source.permutation(n) + source.random()) / n
-            )
-            chosen = np.searchsorted(np.cumsum([w for w, _ in self._members])[:-1], places)
-        state = {"member": chosen}
-        for place, (_, fit) in enumerate(self._members):
-            rows = (chosen == place) | (chosen == EVERY_MEMBER)
-            if rows.any():
-                for name, values in fit.draw(steps, part_of(noise, np.flatnonzero(rows))).items():
-                    if len(values) > 1 and not values.strides[0]:  # shared by every path
-                        spread = np.broadcast_to(values[0], (len(rows), *values.shape[1:]))
-                    else:
-                        spread = np.zeros((len(rows), *values.shape[1:]), values.dtype)
-                        spread[rows] = values
-                    state[f"{place}/{name}"] = spread
-        return state
-
-    def project(self, state: State) -> Array:
-        request, source = Request(self.predictor.gives[0]), self._source()
-        values = source.evaluate(state, request, np.arange(source.ages_given(request)))
-        return np.pad(values, ((0, 0), (0, 0), (source.gap, 0)), constant_values=np.nan)
-
     def details(self) -> dict[str, str]:
         return {"Weights": "\n".join(f"{w:.1%} {label}" for label, w in self._weights.items())}
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
         request, used = Request(self.predictor.gives[0]), self._weights[self._weights > 0]
-        row = min(len(self.data.ages) // 2, self._source().ages_given(request) - 1)
+        row = min(len(self.data.ages) // 2, ages_given(self._projection, request) - 1)
         series = {
             f"{label} ({weight:.0%})": fit.table(request.indicator).iloc[row]
             for label, (weight, fit) in zip(used.index, self._members, strict=True)
         }
         return {f"Fitted {request.indicator} at {self.data.ages[row]}": pd.DataFrame(series)}
 
-    def _source(self) -> Mixture:
-        members = tuple((weight, source_of(fit)) for weight, fit in self._members)
-        threads = all(member.threads for _, member in members)
-        return Mixture(**vars(replace(super()._source(), threads=threads)), members=members)
+    def _mixture(self) -> Mixture:
+        return Mixture(history_of(self), [(w, projection_of(fit)) for w, fit in self._members])
+
+    def _make_projection(self) -> Projection:
+        """An average of one model is that model, down to its random numbers."""
+        return self._mixture() if len(self._fits) > 1 else projection_of(self._members[0][1])
+
+    def _refit(self) -> Refit:
+        members = [refit_of(fit) for _, fit in self._members]
+        if len(self._fits) == 1:
+            return members[0]
+        models = {label: refit_of(fit).predictor for label, fit in self._fits.items()}
+        predictor = changed(self.predictor, models=models)
+        return _AverageRefit(predictor, mixture=self._mixture(), members=members)

@@ -5,6 +5,7 @@ from typing import Any
 
 from gapc._parallel import check_n_jobs
 from gapc._types import Seed
+from gapc.core.holdings import tables_by_year
 from gapc.data import MortalityData
 from gapc.errors import warn
 from gapc.evaluation.plan import make_plan
@@ -23,6 +24,7 @@ def backtest(
     n_paths: int = 0,
     seed: Seed = None,
     n_jobs: int = 1,
+    sampling: bool | None = None,
 ) -> Backtest:
     """Forecast from past origins, giving each fit only the data up to its origin.
 
@@ -47,6 +49,10 @@ def backtest(
         The same whole number gives the same result again. By default each call differs.
     n_jobs : int, default 1
         The number of worker processes; -1 uses every core. The result does not depend on it.
+    sampling : bool, optional
+        Whether the paths have the chance in how many die, as in `gapc.Fit.simulate`. By default
+        ``auto``, the calibrated projection, ``cmi-style`` and ``relative`` get it, since they are
+        scored on observed rates, and other models keep their published intervals.
 
     Returns
     -------
@@ -61,8 +67,16 @@ def backtest(
     >>> result.scores("e")["n_origins"].to_dict()
     {'lc': 10, 'rwd': 10}
     """
-    plan = make_plan(data, horizon, train, origins, n_paths, seed)
-    runs = Runs(plan, labelled(specs), check_n_jobs(n_jobs))
+    plan = make_plan(data, horizon, train, origins, n_paths, seed, sampling)
+    predictors = labelled(specs)
+    seeing = [repr(label) for label, predictor in predictors.items() if tables_by_year(predictor)]
+    warn(
+        "later-values",
+        f"{', '.join(seeing)} hold(s) a table by year, such as an offset, whose later values every "
+        "origin is given. The scores are those of a forecaster who knew them in advance.",
+        len(seeing),
+    )
+    runs = Runs(plan, predictors, check_n_jobs(n_jobs))
     if runs.failures:
         _, origin, label, reason = runs.failures[0]
         warn(

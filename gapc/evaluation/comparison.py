@@ -23,9 +23,9 @@ from gapc.errors import (
     warn,
 )
 from gapc.families.formula import GapcPredictor
+from gapc.families.formula.predictor import FormulaBased
 from gapc.families.formula.specification import FAMILIES, resolve
 from gapc.families.formula.statistics import Statistics, overdispersed
-from gapc.families.joint.stages import Staged
 from gapc.families.registry import Spec, labelled
 
 _STATISTICS = ("loglik", "n_params", "n_obs", "aic", "bic", "converged")
@@ -134,11 +134,11 @@ def warn_of_overdispersion(best: Statistics) -> None:
 
 def has_likelihood(predictor: Predictor) -> bool:
     """Whether a model has a BIC."""
-    return isinstance(predictor, GapcPredictor | Staged)
+    return isinstance(predictor, GapcPredictor | FormulaBased)
 
 
 def _formula(predictor: Any) -> GapcPredictor:
-    return predictor.formula() if isinstance(predictor, Staged) else predictor
+    return predictor.as_formula() if isinstance(predictor, FormulaBased) else predictor
 
 
 def ranking(fits: Mapping[Any, Any]) -> pd.DataFrame:

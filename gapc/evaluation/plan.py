@@ -17,6 +17,7 @@ from gapc.data.mortality import data_of, population_of
 from gapc.data.population import Population
 from gapc.errors import DataError, OptionError, warn
 from gapc.lifetable import Request
+from gapc.projection.sampling import check_sampling
 
 MOST_SCORED_PATHS = 1_000_000
 _SHORTEST_EXPANDING = 10
@@ -32,6 +33,7 @@ class Plan:
     train: int | None
     n_paths: int
     root: int
+    sampling: bool | None
 
     @property
     def cases(self) -> list[tuple[Any, int]]:
@@ -82,7 +84,9 @@ class Plan:
         return {origin: table[:, start : start + steps] for origin, start in starts.items()}
 
 
-def make_plan(data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, seed: Any) -> Plan:
+def make_plan(
+    data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, seed: Any, sampling: Any
+) -> Plan:
     """Check the arguments of `backtest`."""
     if not isinstance(data, Mapping):
         data = {population_of(data).name or "data": data}
@@ -94,6 +98,13 @@ def make_plan(data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, s
     train = None if train is None else whole("train", train, minimum=2)
     if path_count(n_paths, minimum=0, maximum=MOST_SCORED_PATHS) == 1:
         raise OptionError("n_paths must be 0, for point forecasts alone, or at least 2.")
+    for grid in grids.values():
+        check_sampling(sampling, grid)
+    warn(
+        "unused-option",
+        "The choice of sampling has no effect, since there are no paths. Give n_paths too.",
+        sampling is not None and not n_paths,
+    )
     warn(
         "short-origins",
         "{count} population(s) end in a short period, which is not scored: forecasts are for full "
@@ -112,7 +123,7 @@ def make_plan(data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, s
             f"has no origin with {train or _SHORTEST_EXPANDING} years to fit and {horizon} to "
             "score. Shorten horizon= or train=, or give other origins=."
         )
-    return Plan(populations, found, horizon, train, int(n_paths), entropy(seed))
+    return Plan(populations, found, horizon, train, int(n_paths), entropy(seed), sampling)
 
 
 def _ends_short(grid: Grid) -> bool:

@@ -124,6 +124,7 @@ class Runs:
                 plan.horizon,
                 plan.n_paths,
                 plan.seed(*case, label),
+                plan.sampling,
             )
             for case, observed in self._observations(request, cases, repairs=[])
             for label in labels
@@ -163,7 +164,9 @@ class Runs:
         grid = plan.populations[next(iter(later_e))].grid
         predictors = {label: for_windows(p, grid) for label, p in predictors.items()}
         seeds = {(k, label): plan.seed(k, origin, label) for k in later_e for label in predictors}
-        return Trial(origin, data, predictors, seeds, plan.horizon, plan.n_paths, later_e)
+        return Trial(
+            origin, data, predictors, seeds, plan.horizon, plan.n_paths, plan.sampling, later_e
+        )
 
     def _later_e(self, population: Any) -> dict[int, Array]:
         if self.plan.n_paths:

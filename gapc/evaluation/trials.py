@@ -2,21 +2,24 @@
 
 import pickle
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gapc._types import Array
 from gapc.core import Fit, Predictor
-from gapc.core.options import as_known_in
-from gapc.data import MortalityData, tables
+from gapc.core.fit import projection_of, simulate_through
+from gapc.core.holdings import as_known_in
+from gapc.data import MortalityData
 from gapc.errors import GapcError, ModelError, collected, texts
 from gapc.evaluation.store import freeze
-from gapc.lifetable import Request, compute
-from gapc.projection.forecast import surfaces_of
+from gapc.lifetable import Request
+from gapc.projection.forecast import state_of
+from gapc.projection.indicators import Surface, surfaces
 from gapc.projection.paths import between
+from gapc.projection.sampling import as_scored
 from gapc.projection.simulation import paths_of
-from gapc.projection.source import Surface
 
 _PROBABILITIES = (0.1, 0.9, 0.025, 0.975)
 _BATCH_BYTES = 2**27
@@ -36,6 +39,7 @@ class Trial:
     seeds: dict[tuple[Any, Any], int]
     horizon: int
     n_paths: int
+    sampling: bool | None
     later_e: dict[Any, Array | None]
 
 
@@ -68,39 +72,42 @@ def run_trial(trial: Trial) -> dict[tuple[Any, int, Any], Outcome]:
 
 def _attempt(trial: Trial, whole: Any, name: Any, label: Any) -> Outcome:
     fit: Fit = whole[name] if isinstance(trial.data, dict) else whole
-    surfaces = surfaces_of(fit.forecast(trial.horizon))
-    if not all(np.isfinite(values).all() for _, values, *_ in surfaces):
+    forecast = surfaces(*state_of(fit.forecast(trial.horizon)))
+    if not all(np.isfinite(surface.values).all() for surface in forecast):
         raise ModelError("The forecast is not finite.")
-    kept: dict[Any, bytes] = {"surfaces": pickle.dumps(surfaces)}
+    kept: dict[Any, bytes] = {"surfaces": pickle.dumps(forecast)}
     if trial.n_paths:
+        as_scored(projection_of(fit), trial.sampling)  # for its warnings, which are kept here
         kept["fit"] = freeze(fit)
         if (later := trial.later_e[name]) is not None:  # the usual request, while workers are here
             e, seed = Request("e"), trial.seeds[name, label]
-            kept[e] = summarise_paths(fit, e, later, trial.horizon, trial.n_paths, seed)
+            kept[e] = summarise_paths(
+                fit, e, later, trial.horizon, trial.n_paths, seed, trial.sampling
+            )
     return Outcome(kept, converged=fit.converged)
 
 
-def point_forecast(surfaces: list[Surface], request: Request, step: int, n_ages: int) -> Array:
+def point_forecast(forecast: list[Surface], request: Request, step: int, n_ages: int) -> Array:
     """The indicator at as many of the data's ages as the model gives, by steps."""
-    parts = []
-    for weight, values, layout, guide in surfaces:
-        if layout is not None:
-            groups = layout
-            if request.looks_up:
-                with collected():
-                    values, groups = tables.model_rates(values, layout, guide)
-            values = compute(values, groups, request, step)
-        parts.append(weight * values)
+    parts = [surface.weight * surface.indicator(request, step) for surface in forecast]
     given = min(n_ages, *map(len, parts))
     return np.sum([part[:given] for part in parts], axis=0)
 
 
 def summarise_paths(
-    fit: Fit, request: Request, later: Array, horizon: int, count: int, seed: int
+    fit: Fit,
+    request: Request,
+    later: Array,
+    horizon: int,
+    count: int,
+    seed: int,
+    sampling: bool | None,
 ) -> bytes:
     """By age and step: the 80% and 95% bounds, the CRPS, and the share of paths below `later`."""
     with collected():
-        paths = paths_of(fit.simulate(horizon, n_paths=count, seed=seed))
+        paths = paths_of(
+            simulate_through(fit, partial(as_scored, sampling=sampling), horizon, count, seed)
+        )
         rows = paths.horizon.rows(request)
         batch = max(_BATCH_BYTES // (8 * count * later.shape[1]), 1)
         parts = []
@@ -113,5 +120,7 @@ def summarise_paths(
             spread = values @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
             crps = np.abs(values - observed).mean(axis=-1) - spread
             bounds = between(values, _PROBABILITIES)
-            parts.append([*bounds, crps, (values < observed).mean(axis=-1)])
+            # Paths with no deaths tie with a cell that had none, and count as half below it.
+            below = ((values < observed).mean(axis=-1) + (values <= observed).mean(axis=-1)) / 2
+            parts.append([*bounds, crps, below])
     return pickle.dumps(np.concatenate(parts, axis=1))

@@ -10,7 +10,8 @@ import pandas as pd
 
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.fit import Fit
+from gapc.core.builtin import BuiltInFit
+from gapc.core.fit import history_of
 from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
 from gapc.data.repairs import filled
@@ -18,7 +19,7 @@ from gapc.dynamics import ETS, AutoARIMA, Dynamics, FittedDynamics, LinearTrend,
 from gapc.errors import warn
 from gapc.families.shared import Extrapolation
 from gapc.lifetable import Request, compute
-from gapc.projection import State
+from gapc.projection import History, Projection, Sampling, State
 
 _SHORTEST_LIFE = 0.1
 
@@ -64,7 +65,7 @@ def _observed(sample: WorkingSample) -> Array:
     return compute(*filled(sample.grid, zeros=False).closed(), Request("e"))[: len(sample.ages)]
 
 
-class ExpectancyFit(Fit):
+class ExpectancyFit(BuiltInFit):
     def __init__(
         self,
         predictor: Predictor,
@@ -81,17 +82,8 @@ class ExpectancyFit(Fit):
     def fitted(self) -> Array:
         return self._fitted
 
-    def draw(self, steps: int, noise: Noise) -> State:
-        e = self._dynamics.project(steps, noise).transpose(0, 2, 1) + self._shift
-        warn(
-            "held-forecast",
-            f"{{count}} life expectancies would fall below {_SHORTEST_LIFE}, and are held there.",
-            (e < _SHORTEST_LIFE).sum(),
-        )
-        return {"e": np.maximum(e, _SHORTEST_LIFE)}
-
-    def project(self, state: State) -> Array:
-        return state["e"]
+    def _make_projection(self) -> Projection:
+        return ExpectancyProjection(history_of(self), self._dynamics, self._shift)
 
     def details(self) -> dict[str, str]:
         return {"Dynamics by age": self._dynamics.describe()}
@@ -101,6 +93,28 @@ class ExpectancyFit(Fit):
         table = self._sample.by_year(first, ["observed", "fitted"])
         title = f"Life expectancy at {self.data.ages[0]}"
         return {title: table["observed"] if self._fitted is self._observed else table}
+
+
+class ExpectancyProjection(Projection):
+    """Its "rates" are life expectancies, which follow the `dynamics` but for a `shift`."""
+
+    sampling = Sampling.INSEPARABLE
+
+    def __init__(self, history: History, dynamics: FittedDynamics, shift: float) -> None:
+        super().__init__(history)
+        self._dynamics, self._shift = dynamics, shift
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        e = self._dynamics.project(steps, noise).transpose(0, 2, 1) + self._shift
+        warn(
+            "held-forecast",
+            f"{{count}} life expectancies would fall below {_SHORTEST_LIFE}, and are held there.",
+            (e < _SHORTEST_LIFE).sum(),
+        )
+        return {"e": np.maximum(e, _SHORTEST_LIFE)}
+
+    def rates(self, state: State, rows: slice, out: Array | None = None) -> Array:
+        return state["e"][:, rows]
 
 
 PRESETS = {

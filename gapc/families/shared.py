@@ -7,12 +7,13 @@ import pandas as pd
 
 from gapc._checks import choice
 from gapc._types import Array
-from gapc.core.fit import Fit
+from gapc.core.builtin import BuiltInFit
 from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
 from gapc.dynamics import check_dynamics
 from gapc.errors import ModelError
-from gapc.projection import State
+from gapc.projection import Projection, State
+from gapc.projection.states import gathered
 
 _LARGEST_SAMPLING_VARIANCE = 0.7
 
@@ -42,17 +43,18 @@ def sampling_variance(deaths: Array) -> Array:
     return np.minimum(np.log1p(1 / (deaths + 1e-9)), _LARGEST_SAMPLING_VARIANCE)
 
 
-class RowwiseFit(Fit):
-    """A fit that can project some ages for less than all of them cost."""
+class PiecewiseProjection(Projection):
+    """A projection whose rates are made a few paths at a time, in the processor's cache."""
 
     @abstractmethod
-    def _project_rows(self, state: State, rows: slice) -> Array: ...
+    def rates_of(self, state: State, rows: slice) -> Array:
+        """`rates`, for a few paths."""
 
-    def project(self, state: State) -> Array:
-        return self._project_rows(state, slice(None))
+    def rates(self, state: State, rows: slice, out: Array | None = None) -> Array:
+        return gathered(self.rates_of, state, rows)
 
 
-class ComponentFit(RowwiseFit):
+class ComponentFit(BuiltInFit):
     """A fit of the form alpha(x) + beta(x) kappa(t) on some scale, with one or more terms."""
 
     _alpha: Array

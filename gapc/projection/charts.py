@@ -18,6 +18,7 @@ from gapc.lifetable import Request
 from gapc.plots.fans import Chart, Fan, checked_levels, probabilities
 from gapc.plots.notebook import Facts
 from gapc.projection.horizon import Horizon
+from gapc.projection.indicators import fitted_table
 from gapc.projection.paths import Paths
 
 _OF_A_GROUP = ("m", "q", "d", "improvement")  # the others hold at an exact age
@@ -42,15 +43,15 @@ def chart_by_year(
     horizon: Horizon, values: Values, request: Request, ages: Any, levels: Sequence[float] = ()
 ) -> Chart:
     """The future at each age, after its fitted and observed past."""
-    source, rows = horizon.source, horizon.rows(request, [ages] if ages is None else ages)
-    past = [*_observed(source.grid, request), None]
+    history, rows = horizon.history, horizon.rows(request, [ages] if ages is None else ages)
+    past = [*_observed(history.grid, request), None]
     if not request.diagonal:
         with collected(), suppress(GapcError):
-            past[2] = source.fitted_table(request)
+            past[2] = fitted_table(horizon.projection, request)
     request = replace(request, history=request.diagonal)
-    future, layout = values(request, rows), source.grid.layout
+    future, layout = values(request, rows), history.grid.layout
     if request.extends(layout):
-        layout = source.layout_for(request)
+        layout = history.layout_for(request)
     fans = [
         Fan(
             f"Age {layout.label(rows[place]) if request.indicator in _OF_A_GROUP else age}",
@@ -70,7 +71,7 @@ def cohort_chart(
     quantiles = pd.DataFrame(np.quantile(paths, probabilities(levels), axis=0).T, index=ages)
     past = [
         None if table is None else _diagonal(table, born, ages)
-        for table in _observed(horizon.source.grid, request)
+        for table in _observed(horizon.history.grid, request)
     ]
     return _chart(horizon, request, [Fan(f"Born {int(born)}", quantiles, *past)], levels, "Age")
 
@@ -83,7 +84,7 @@ def _chart(
     horizon: Horizon, request: Request, fans: list[Fan], levels: Sequence[float], x: str
 ) -> Chart:
     y = request.title + (f", of those aged {horizon.ages[0]}" if request.looks_down else "")
-    names = horizon.source.population.name, horizon.source.title
+    names = horizon.history.population.name, horizon.history.title
     return Chart(fans, levels, *names, x, y, log=request.indicator in _ON_LOG_SCALE)
 
 
@@ -109,8 +110,8 @@ def _observed(grid: Grid, request: Request) -> list[pd.DataFrame | None]:
 
 def facts(horizon: Horizon, values: Values | None) -> Facts:
     """What is projected, and life expectancy at the first age where the ages allow a life table."""
-    source, years, request = horizon.source, horizon.years, Request("e")
-    found = {"Model": source.title, "Data": source.population.outline}
+    history, years, request = horizon.history, horizon.years, Request("e")
+    found = {"Model": history.title, "Data": history.population.outline}
     found["Years ahead"] = f"{years[0]}-{years[-1]}"
     if values is not None:
         with collected() as notices, suppress(GapcError):

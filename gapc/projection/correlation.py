@@ -1,7 +1,6 @@
 """Tying together the paths of populations that were fitted apart."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
@@ -12,26 +11,23 @@ from gapc._noise import Noise
 from gapc._types import Array
 from gapc.data.grid import Grid
 from gapc.errors import warn
+from gapc.projection.base import Projection
 from gapc.projection.checks import overall_level
-from gapc.projection.source import Source, State
 
 _LEAST_REAL_SHARE = 0.25  # of a change's variance, however few the deaths
 
 
-def coupled(sources: Mapping[Any, Source], steps: Mapping[Any, int]) -> dict[Any, Source]:
-    """The sources, with noise that is correlated over these steps after each one's data."""
-    draws = [partial(one.draw, one.gap + steps[name]) for name, one in sources.items()]
-    coupling = Coupling(draws, _loadings([one.driver or one.seen for one in sources.values()]))
-    return {
-        name: replace(one, draw=partial(_draw, coupling, party, one.draw))
-        for party, (name, one) in enumerate(sources.items())
-    }
+def links(
+    projections: Mapping[Any, Projection], steps: Mapping[Any, int]
+) -> dict[Any, Callable[[Noise], Noise]]:
+    """For each population, what correlates its noise with the others' over its steps."""
+    draws = [partial(one.draw, one.history.gap + steps[name]) for name, one in projections.items()]
+    coupling = Coupling(draws, _loadings([one.driver for one in projections.values()]))
+    return {name: partial(_linked, coupling, party) for party, name in enumerate(projections)}
 
 
-def _draw(
-    coupling: Coupling, party: int, draw: Callable[[int, Noise], State], steps: int, noise: Noise
-) -> State:
-    return draw(steps, coupling.world(noise)(party))
+def _linked(coupling: Coupling, party: int, noise: Noise) -> Noise:
+    return coupling.world(noise)(party)
 
 
 def changes_in_level(grids: Sequence[Grid]) -> tuple[Array, Array]:
@@ -61,8 +57,8 @@ def correlations(changes: Array) -> Array:
 def _loadings(grids: Sequence[Grid]) -> Array:
     """A root of the correlations between the true changes in level.
 
-    Sampling noise weakens the correlation in the data. It is taken out here, because a model that
-    has it adds it to each population's paths again.
+    Sampling noise weakens the correlation in the data. It is taken out here, because paths that
+    are to have it get it afterwards, each population's by itself.
     """
     years, changes = changes_in_level(grids)
     if not len(years):

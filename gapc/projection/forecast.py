@@ -15,11 +15,13 @@ from gapc.errors import merged
 from gapc.lifetable import Request
 from gapc.plots import fans, notebook, surfaces
 from gapc.projection import charts
-from gapc.projection.horizon import Horizon, Projection
-from gapc.projection.source import Source, State, Surface
+from gapc.projection.base import Projection
+from gapc.projection.horizon import Horizon, Labelled
+from gapc.projection.indicators import evaluate
+from gapc.projection.states import State
 
 
-class Forecast(Projection):
+class Forecast(Labelled):
     """The path that a model takes with no noise. Get one from `Fit.forecast`.
 
     Examples
@@ -30,8 +32,8 @@ class Forecast(Projection):
     (100, 10)
     """
 
-    def __init__(self, source: Source, horizon: int) -> None:
-        self._source, self._horizon = source, Horizon(source, horizon)
+    def __init__(self, projection: Projection, horizon: int) -> None:
+        self._projection, self._horizon = projection, Horizon(projection, horizon)
         with one_thread(), merged():
             self._state = self._horizon.draw(Noise())
         self._horizon.review(self._state)
@@ -139,17 +141,14 @@ class Forecast(Projection):
         >>> forecast.life_table(2030).loc[65, ["q", "e"]].round(3).tolist()
         [0.01, 18.941]
         """
-        widths = self.years * 0 + self._source.grid.periods.step
-        column = Axis("year", self.years, widths).position(year)
-        self._source.ages_given(Request("m"))
-        source = self._source
-        rates = source.project(self._state, slice(None))[0]
-        with one_thread():
-            guide = source.guide(rates.shape[1])
-        rates, layout = tables.model_rates(
-            rates[:, [source.gap + column]], source.seen.layout, guide and guide.at(column)
-        )
-        return tables.life_table(rates, layout, year)
+        history = self._projection.history
+        widths = self.years * 0 + history.grid.periods.step
+        column = history.gap + Axis("year", self.years, widths).position(year)
+        history.check_indicator(Request("m"))
+        table = self._projection.closed(split=False)
+        with one_thread(), merged():
+            rates = table.rates(self._state, slice(None))[0]
+        return tables.life_table(rates[:, [column]], table.layout, year)
 
     def plot(
         self,
@@ -204,7 +203,7 @@ class Forecast(Projection):
         >>> data = gapc.datasets.denmark("male").select(ages=(55, 89))
         >>> figure = gapc.fit("lc", data).forecast(30).plot_improvements()
         """
-        table, title = self.table("improvement", history=True), self._source.heading()
+        table, title = self.table("improvement", history=True), self._horizon.history.heading()
         return surfaces.plot_improvements(table, title=title, future=int(self.years[0]))
 
     @property
@@ -220,17 +219,17 @@ class Forecast(Projection):
         return index.iloc[:, 0] if index is not None and index.shape[1] == 1 else index
 
     def _index(self, name: str) -> pd.DataFrame | None:
-        if name not in self._source.indices():
+        if name not in self._horizon.history.indices():
             return None
         values = self._state[name][0]
         labels = self._horizon.index_labels(name, len(values))
         return pd.DataFrame(
-            values, index=labels, columns=self._source.indices()[name].columns, copy=True
+            values, index=labels, columns=self._horizon.history.indices()[name].columns, copy=True
         )
 
     def _values(self, request: Request, rows: Array) -> Array:
         with one_thread(), merged():
-            return self._source.evaluate(self._state, request, rows)[0]
+            return evaluate(self._projection, self._state, request, rows)[0]
 
     def _path(self, request: Request, rows: Array) -> Array:
         return self._values(request, rows)[None]
@@ -247,12 +246,6 @@ def facts_of(forecast: Forecast) -> notebook.Facts:
     return charts.facts(forecast._horizon, forecast._path)  # noqa: SLF001
 
 
-def state_of(forecast: Forecast) -> tuple[Source, State]:
-    """What stands behind a forecast: its source, and the state of its one path."""
-    return forecast._source, forecast._state  # noqa: SLF001
-
-
-def surfaces_of(forecast: Forecast) -> list[Surface]:
-    """A forecast in little space."""
-    source, state = state_of(forecast)
-    return source.surfaces(state)
+def state_of(forecast: Forecast) -> tuple[Projection, State]:
+    """What stands behind a forecast: its projection, and the state of its one path."""
+    return forecast._projection, forecast._state  # noqa: SLF001

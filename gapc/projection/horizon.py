@@ -14,37 +14,44 @@ from gapc.data.axes import Axis
 from gapc.errors import DataError, ModelError, OptionError, collected
 from gapc.lifetable import Request, kannisto
 from gapc.projection import checks
-from gapc.projection.source import Source, State, chunks
+from gapc.projection.base import Projection
+from gapc.projection.indicators import ages_given, evaluate
+from gapc.projection.states import State, chunks, of_paths
 
 
 class Horizon:
-    """A source carried on for some years after its data end."""
+    """A projection carried on for some years after its data end."""
 
-    def __init__(self, source: Source, horizon: int) -> None:
-        source.forewarn()
-        self.source, self.ages, self._periods = source, source.grid.layout.ages, source.grid.periods
-        self._horizon = whole("horizon", horizon, minimum=1, maximum=LONGEST_HORIZON)
-        self._steps = math.ceil(self._horizon / self._periods.step)
+    def __init__(self, projection: Projection, horizon: int) -> None:
+        projection.forewarn()
+        self.projection, self.history = projection, projection.history
+        self.ages, self._periods = self.history.grid.layout.ages, self.history.grid.periods
+        self.length = whole("horizon", horizon, minimum=1, maximum=LONGEST_HORIZON)
+        self._steps = math.ceil(self.length / self._periods.step)
         self.years = self._periods.starts[-1] + self._periods.step * np.arange(1, self._steps + 1)
 
     def draw(self, noise: Noise) -> State:
-        return self.source.draw(self.source.gap + self._steps, noise)
+        return self.projection.draw(self.history.gap + self._steps, noise)
 
     def review(self, state: State, most: int | None = None) -> None:
-        """Check the first `most` paths at every age, and all of them where the table is closed."""
-        source, layout, rows = self.source, self.source.seen.layout, np.arange(len(self.ages))
-        if not source.has_rates:
+        """Check the first `most` paths at every age, and all of them where the table is closed.
+
+        The checks are on the model's own rates: neither a stress nor bad luck is a runaway.
+        """
+        if not self.history.has_rates:
             return
+        model, rows = self.projection.without_layers(), np.arange(len(self.ages))
         with one_thread(), collected():
-            rates = source.evaluate({k: v[:most] for k, v in state.items()}, Request("m"), rows)
-        checks.warn_of_runaway_rates(source.seen, self.years, rates)
+            rates = evaluate(model, of_paths(state, slice(most)), Request("m"), rows)
+        checks.warn_of_runaway_rates(self.history.seen, self.years, rates)
+        layout = model.layout
         if not layout.open_age and kannisto.can_fit(layout):
             rows = rows[layout.ages >= kannisto.FIRST_AGE]
             columns = checks.long_life_columns(self.years)
             with one_thread(), collected():
                 parts = chunks(state, len(rows) * self._steps)
                 rates = np.vstack(
-                    [source.evaluate(s, Request("m"), rows)[..., columns] for _, s in parts]
+                    [evaluate(model, s, Request("m"), rows)[..., columns] for _, s in parts]
                 )
             checks.warn_of_long_lives(layout.take(slice(rows[0], None)), self.years, rates)
 
@@ -54,25 +61,25 @@ class Horizon:
 
     def labels(self, request: Request, rows: Array) -> Array:
         """The first age of each of these rows."""
-        return self.source.layout_for(request).ages[rows]
+        return self.history.layout_for(request).ages[rows]
 
     def rows(self, request: Request, ages: Any = None) -> Array:
         """The rows for an age or several, or for every age that the model gives."""
-        given = self.source.ages_given(request)
+        given = ages_given(self.projection, request)
         if ages is None:
             rows = np.arange(given)
         else:
             ages = few("ages", ages)
-            axis = self.source.grid.age_axis
+            axis = self.history.grid.age_axis
             if request.to_age is not None:
-                layout = self.source.layout_for(request)
+                layout = self.history.layout_for(request)
                 axis = Axis("age", layout.ages[:given], layout.widths[:given])
             rows = np.array([axis.position(age) for age in ages])
             if not len(rows):
                 raise OptionError("ages is empty: name at least one.")
             if rows.max() >= given:
                 raise ModelError(
-                    f"{self.source.title} gives {request.indicator!r} only up to age "
+                    f"{self.history.title} gives {request.indicator!r} only up to age "
                     f"{self.ages[given - 1]}, not at {self.ages[rows.max()]}."
                 )
         if request.indicator == "improvement" and len(self.columns(request)) < 2:
@@ -82,7 +89,7 @@ class Horizon:
         return rows
 
     def _check_diagonal(self, request: Request, rows: Array) -> None:
-        needed = request.years_spanned(self.source.layout_for(request), rows)
+        needed = request.years_spanned(self.history.layout_for(request), rows)
         step = self._periods.step
         if request.history or request.looks_down:
             needed -= len(self._periods.starts) * step
@@ -90,16 +97,16 @@ class Horizon:
             age = (min if request.looks_down else max)(self.labels(request, rows))
             raise ModelError(
                 f"No cohort at age {age} can be followed through the life table within a horizon "
-                f"of {self._horizon} years. The first needs a horizon of {needed}, and each later "
+                f"of {self.length} years. The first needs a horizon of {needed}, and each later "
                 "year one more."
             )
 
     def cohort_cells(self, request: Request, born: int) -> tuple[Array, Array]:
         """The rows and columns of the cells that one cohort passes through."""
-        grid = self.source.grid
+        grid = self.history.grid
         if (grid.layout.widths != grid.periods.step).any():
             raise OptionError("A cohort can be followed only if ages and years are grouped alike.")
-        rows = np.arange(self.source.ages_given(request))
+        rows = np.arange(ages_given(self.projection, request))
         years = self.columns(request)
         reached = whole("cohort", born) + self.labels(request, rows)
         columns = years.get_indexer(reached)
@@ -115,20 +122,20 @@ class Horizon:
             )
         last, goal = years[-1], "the end of the life table"
         if request.looks_up:
-            span = request.years_spanned(self.source.layout_for(request), rows[:1])
+            span = request.years_spanned(self.history.layout_for(request), rows[:1])
             last = years[columns[0]] + span - self._periods.step
         elif request.to_age is not None:
             last, goal = reached[-1], f"age {request.to_age}"
         if last > years[-1]:
             raise ModelError(
                 f"Cohort {born} reaches {goal} in {last}, which needs a horizon of "
-                f"{last - self._periods.starts[-1]} years, not {self._horizon}."
+                f"{last - self._periods.starts[-1]} years, not {self.length}."
             )
         return rows, columns
 
     def index_labels(self, name: str, length: int) -> pd.Index:
         """Years up to the horizon, or cohorts after the last estimate, for an index's future."""
-        past = self.source.indices()[name]
+        past = self.history.indices()[name]
         if past.index.name == "year":  # clipping can leave the last periods without an estimate
             last = self.years[-1] - self._periods.step * length
         else:
@@ -137,11 +144,11 @@ class Horizon:
         return pd.Index(last + self._periods.step * np.arange(1, length + 1), name=past.index.name)
 
     def outline(self) -> str:
-        ages = self.source.grid.layout.describe()
-        return f"{self.source.title}, ages {ages}, years {self.years[0]}-{self.years[-1]}"
+        ages = self.history.grid.layout.describe()
+        return f"{self.history.title}, ages {ages}, years {self.years[0]}-{self.years[-1]}"
 
 
-class Projection:
+class Labelled:
     """The labels common to `Forecast` and `Simulation`."""
 
     _horizon: Horizon

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gapc._checks import LONGEST_HORIZON, path_count, suggest, whole
-from gapc._noise import entropy
+from gapc._noise import Noise, entropy
 from gapc._parallel import one_thread
 from gapc._types import Figure, Seed
 from gapc.data import tables
@@ -20,10 +20,11 @@ from gapc.lifetable import Request
 from gapc.plots import notebook, style
 from gapc.plots.fans import LEVELS, Chart, Fan, plot_chart, probabilities
 from gapc.projection import charts
-from gapc.projection.correlation import coupled
+from gapc.projection.base import Projection
+from gapc.projection.correlation import links
 from gapc.projection.forecast import Forecast, facts_of
+from gapc.projection.sampling import sampled
 from gapc.projection.simulation import Simulation, paths_of
-from gapc.projection.source import Source
 
 T = TypeVar("T")
 
@@ -68,11 +69,24 @@ class ByPopulation(Mapping[Any, T]):
         return ", ".join(map(repr, self))
 
 
-def _horizons(sources: Mapping[Any, Source], horizon: int) -> dict[Any, int]:
+def _horizons(projections: Mapping[Any, Projection], horizon: int) -> dict[Any, int]:
     """How far each population must go to end `horizon` years after the latest data."""
     horizon = whole("horizon", horizon, minimum=1, maximum=LONGEST_HORIZON)
-    ends = {name: int(source.grid.periods.starts[-1]) for name, source in sources.items()}
+    ends = {name: int(one.history.grid.periods.starts[-1]) for name, one in projections.items()}
     return {name: horizon + max(ends.values()) - end for name, end in ends.items()}
+
+
+def _links(
+    projections: Mapping[Any, Projection], horizons: Mapping[Any, int]
+) -> dict[Any, Callable[[Noise], Noise]]:
+    """What correlates the paths of populations that were fitted apart."""
+    steps = {}
+    for name, projection in projections.items():
+        steps[name] = math.ceil(horizons[name] / projection.history.grid.periods.step)
+        with collected(), naming(name):  # so that an error names its population
+            projection.forewarn()
+    with one_thread():
+        return links(projections, steps)
 
 
 class JointForecast(ByPopulation[Forecast]):
@@ -86,12 +100,12 @@ class JointForecast(ByPopulation[Forecast]):
     (100, 10)
     """
 
-    def __init__(self, sources: Mapping[Any, Source], horizon: int) -> None:
+    def __init__(self, projections: Mapping[Any, Projection], horizon: int) -> None:
         super().__init__({})
-        for name, years in _horizons(sources, horizon).items():
+        for name, years in _horizons(projections, horizon).items():
             with naming(name):
-                self._views[name] = Forecast(sources[name], years)
-        self._title = sources[name].title
+                self._views[name] = Forecast(projections[name], years)
+        self._title = projections[name].history.title
 
     def _repr_html_(self) -> str:
         members = {name: facts_of(view) for name, view in self.items()}
@@ -116,26 +130,24 @@ class JointSimulation(ByPopulation[Simulation]):
     """
 
     def __init__(
-        self, sources: Mapping[Any, Source], horizon: int, n_paths: int, seed: Seed, *, tied: bool
+        self,
+        projections: Mapping[Any, Projection],
+        horizon: int,
+        n_paths: int,
+        seed: Seed,
+        *,
+        tied: bool,
+        sampling: bool | None,
     ) -> None:
-        """Sources that are `tied` already draw one world from one stream."""
+        """Projections that are `tied` already draw one world from one stream."""
         super().__init__({})
-        horizons, self._n_paths, root = (
-            _horizons(sources, horizon),
-            path_count(n_paths),
-            entropy(seed),
-        )
-        if not tied:
-            steps = {k: math.ceil(v / sources[k].grid.periods.step) for k, v in horizons.items()}
-            for name, source in sources.items():
-                with collected(), naming(name):  # so that an error names its population
-                    source.forewarn()
-            with one_thread():
-                sources = coupled(sources, steps)
-        self._sources = sources
-        for name, years in horizons.items():
+        horizons, root = _horizons(projections, horizon), entropy(seed)
+        self._n_paths = path_count(n_paths)
+        linked = {} if tied else _links(projections, horizons)
+        for number, (name, years) in enumerate(horizons.items()):
             with naming(name):
-                self._views[name] = Simulation(sources[name], years, n_paths, root)
+                projection = sampled(projections[name], sampling, number)
+                self._views[name] = Simulation(projection, years, n_paths, root, linked.get(name))
 
     @property
     def n_paths(self) -> int:
@@ -170,7 +182,8 @@ class JointSimulation(ByPopulation[Simulation]):
         >>> figure = gapc.fit("lc", both).simulate(30, seed=1).plot_populations("m", age=75)
         """
         request, (first, *others) = Request(indicator, basis, interest), self
-        title = f"{self._sources[first].title}: {request.title.lower()} at age {whole('age', age)}"
+        model = paths_of(self[first]).horizon.history.title
+        title = f"{model}: {request.title.lower()} at age {whole('age', age)}"
         fans = {}
         for name, view in self.items():
             with naming(name):
@@ -201,7 +214,9 @@ class JointSimulation(ByPopulation[Simulation]):
                 request.indicator, age=age, history=request.diagonal, **options
             )
             with suppress(GapcError):
-                observed = tables.observed(self._sources[name].grid, request).loc[age]
+                observed = tables.observed(paths_of(self[name]).horizon.history.grid, request).loc[
+                    age
+                ]
         return paths.replace(0, np.nan), observed.replace(0, np.nan)
 
     def _repr_html_(self) -> str:
@@ -211,5 +226,5 @@ class JointSimulation(ByPopulation[Simulation]):
 
     def __repr__(self) -> str:
         horizon = paths_of(next(iter(self.values()))).horizon
-        what = f"{horizon.source.title}, to {horizon.years[-1]}, {self.n_paths:,} paths"
+        what = f"{horizon.history.title}, to {horizon.years[-1]}, {self.n_paths:,} paths"
         return f"<Joint simulation: {what}, of {self._names()}>"

@@ -7,7 +7,7 @@ the result does not depend on their number.
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,8 @@ from gapc._types import Array
 from gapc.errors import OptionError, merged
 from gapc.lifetable import Request
 from gapc.projection.horizon import Horizon
-from gapc.projection.source import State
+from gapc.projection.indicators import fill
+from gapc.projection.states import State
 
 BLOCK = 1000  # part of what a seed means: changing it changes every simulation
 _KEPT_BYTES = 2**28
@@ -29,10 +30,15 @@ _IN_CHUNKS = "Loop over simulation.chunks(indicator), or use quantile, interval 
 
 
 class Paths:
-    """The random states of a simulation, and the indicators that they lead to."""
+    """The random states of a simulation, and the indicators that they lead to.
 
-    def __init__(self, horizon: Horizon, n_paths: int, root: int) -> None:
-        self.horizon, self._root = horizon, root
+    `link` turns a block's noise into noise that is correlated with other populations'.
+    """
+
+    def __init__(
+        self, horizon: Horizon, n_paths: int, root: int, link: Callable[[Noise], Noise] | None
+    ) -> None:
+        self.horizon, self.root, self.link = horizon, root, link
         self.n_paths = n_paths
         self.n_blocks = math.ceil(n_paths / BLOCK)
         self._kept: list[State] = []
@@ -40,11 +46,12 @@ class Paths:
             self._kept.append(first := self.state(0))
             size = sum(part.nbytes for part in first.values() if part.strides[0]) + 8 * BLOCK
             # A thread holds a block's state, and a few times as much while it draws one.
-            self.threads = max(_KEPT_BYTES // (3 * size), 1) if horizon.source.threads else 1
+            threads = max(_KEPT_BYTES // (3 * size), 1)
+            self.threads = threads if horizon.projection.thread_safe else 1
             kept = range(1, min(_KEPT_BYTES // size, self.n_blocks))
             self._kept += on_threads(self.state, kept, label="Drawing", most=self.threads)
         self.review(_REVIEWED)
-        horizon.source.check_spread(self.state(0))
+        horizon.projection.check_spread(self.state(0))
 
     def __getstate__(self) -> dict[str, object]:
         # Pickling would write out in full what the paths share. They can be drawn again instead.
@@ -54,8 +61,8 @@ class Paths:
         """The state of one block."""
         if number < len(self._kept):
             return self._kept[number]
-        noise = Noise(min(BLOCK, self.n_paths - number * BLOCK), stream(self._root, number))
-        return self.horizon.draw(noise)
+        noise = Noise(min(BLOCK, self.n_paths - number * BLOCK), stream(self.root, number))
+        return self.horizon.draw(self.link(noise) if self.link else noise)
 
     def review(self, most: int | None = None) -> None:
         """Warn if the first paths run away."""
@@ -69,11 +76,11 @@ class Paths:
         check_size(shape)
         out = np.empty(shape)
 
-        def fill(number: int) -> None:
+        def fill_block(number: int) -> None:
             block = out[(number - blocks.start) * BLOCK :][:BLOCK]
-            self.horizon.source.fill(block, self.state(number), request, rows)
+            fill(block, self.horizon.projection, self.state(number), request, rows)
 
-        on_threads(fill, blocks, label="Paths", most=self.threads)
+        on_threads(fill_block, blocks, label="Paths", most=self.threads)
         return out
 
     def blocks(self, request: Request, rows: Array) -> Iterator[Array]:

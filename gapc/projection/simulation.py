@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gapc._checks import number, path_count, tails, whole
-from gapc._noise import entropy
+from gapc._noise import Noise, entropy
 from gapc._types import Array, Axes, Figure, Seed
 from gapc.data.grid import frame, marked
 from gapc.errors import ModelError, merged
@@ -17,14 +17,14 @@ from gapc.lifetable import Request
 from gapc.plots import notebook, style
 from gapc.plots.fans import LEVELS, Chart, Fan, checked_levels, plot_chart, probabilities
 from gapc.projection import charts
-from gapc.projection.horizon import Horizon, Projection
+from gapc.projection.base import Projection
+from gapc.projection.horizon import Horizon, Labelled
 from gapc.projection.paths import Paths, check_size
-from gapc.projection.source import Source
 
 _SYMBOLS = {"kappa": "κ(t)", "gamma": "γ(t − x)"}
 
 
-class Simulation(Projection):
+class Simulation(Labelled):
     """Random paths of a model. Get one from `gapc.Fit.simulate`.
 
     It keeps the paths of the indices, and makes rates from them when they are asked for.
@@ -37,10 +37,17 @@ class Simulation(Projection):
     ['lower', 'median', 'upper']
     """
 
-    def __init__(self, source: Source, horizon: int, n_paths: int, seed: Seed) -> None:
+    def __init__(
+        self,
+        projection: Projection,
+        horizon: int,
+        n_paths: int,
+        seed: Seed,
+        link: Callable[[Noise], Noise] | None = None,
+    ) -> None:
         n_paths = path_count(n_paths)
-        self._source, self._horizon = source, Horizon(source, horizon)
-        self._paths = Paths(self._horizon, n_paths, entropy(seed))
+        self._horizon = Horizon(projection, horizon)
+        self._paths = Paths(self._horizon, n_paths, entropy(seed), link)
 
     @property
     def n_paths(self) -> int:
@@ -426,7 +433,7 @@ class Simulation(Projection):
         >>> figure = paths.plot_indices()
         """
         fans = {}
-        for name, past in self._source.indices().items():
+        for name, past in self._horizon.history.indices().items():
             check_size((self.n_paths, *self._paths.state(0)[name].shape[1:]), "Use fewer paths.")
             blocks = [self._paths.state(block)[name] for block in range(self._paths.n_blocks)]
             quantiles = np.quantile(np.concatenate(blocks), probabilities(), axis=0)
@@ -436,8 +443,12 @@ class Simulation(Projection):
                 title = _SYMBOLS.get(name, name) + f": {column}" * (past.shape[1] > 1)
                 fans[title] = Fan("", future, fitted=past.iloc[:, term])
         if not fans:
-            raise ModelError(f"{self._source.title} has no time index to plot. Use plot_fan.")
-        figure, axes = style.panels(len(fans), f"{self._source.heading()} (50%, 80% and 95% bands)")
+            raise ModelError(
+                f"{self._horizon.history.title} has no time index to plot. Use plot_fan."
+            )
+        figure, axes = style.panels(
+            len(fans), f"{self._horizon.history.heading()} (50%, 80% and 95% bands)"
+        )
         for ax, (title, fan) in zip(axes, fans.items(), strict=True):
             x = str(fan.quantiles.index.name).capitalize()
             plot_chart(Chart([fan], model=title, x=x), ax, legend=False)

@@ -48,6 +48,15 @@ class Likelihood(ABC):
     def _constants(self) -> Array: ...
 
     @property
+    def theta(self) -> float:
+        """The variance is mu + mu**2 / theta at most, so it is infinite without overdispersion."""
+        return np.inf
+
+    def future_deaths(self, mean: Array, generator: np.random.Generator) -> Array:
+        """Random deaths in a year to come, about their mean on central exposure."""
+        return poisson_deaths(mean, generator)
+
+    @property
     def most_deaths(self) -> Array | float:
         return np.inf
 
@@ -125,6 +134,10 @@ class NegativeBinomial(Likelihood):
     size: float
     name = "negative binomial deaths on central exposure"
 
+    @property
+    def theta(self) -> float:
+        return self.size
+
     def variance(self, expected: Array) -> Array:
         return expected * (1 + expected / self.size)
 
@@ -146,6 +159,10 @@ class NegativeBinomial(Likelihood):
     def redraw(self, mean: Array, count: int, generator: np.random.Generator) -> Array:
         frailty = generator.gamma(self.size, 1 / self.size, (count, len(mean)))
         return generator.poisson(mean * frailty).astype(float)
+
+    def future_deaths(self, mean: Array, generator: np.random.Generator) -> Array:
+        frailty = generator.gamma(self.size, 1 / self.size, mean.shape)
+        return poisson_deaths(mean * frailty, generator)
 
     def _kernels(self, eta: Array) -> Array:
         spread = np.log1p(self.exposures * np.exp(eta) / self.size)
@@ -191,6 +208,11 @@ class Binomial(Likelihood):
 
         lives, deaths = np.round(self.exposures), np.round(self.deaths)
         return gammaln(lives + 1) - gammaln(deaths + 1) - gammaln(lives - deaths + 1)
+
+
+def poisson_deaths(mean: Array, generator: np.random.Generator) -> Array:
+    """Random deaths. A path that has run away is held to a mean that NumPy can draw from."""
+    return generator.poisson(np.minimum(mean, 1e15)).astype(float)
 
 
 def _log_ratio(count: Array, expected: Array) -> Array:

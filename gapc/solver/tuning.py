@@ -53,12 +53,12 @@ def _constrained(plain: Problem, theta: Array) -> tuple[Array, Array]:
 def _tune(plain: Problem, overdispersed: bool, climb: Climb) -> Climb:
     free = any(penalty.free for penalty in climb.problem.penalties)
     for _ in range(_MOST_ALTERNATIONS):
-        before = getattr(climb.problem.likelihood, "size", np.inf)
+        before = climb.problem.likelihood.theta
         if free:
             climb = best_lambdas(climb)
         if overdispersed:
             climb = _with_size(climb)
-        after = getattr(climb.problem.likelihood, "size", np.inf)
+        after = climb.problem.likelihood.theta
         if not free or np.isclose(before, after, rtol=_SAME_SIZE):
             break
     if climb.problem.penalties and plain.structure.bilinear:

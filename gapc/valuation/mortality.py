@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +18,11 @@ from gapc.data.grid import is_timeless, marked_as
 from gapc.errors import DataError, ModelError, OptionError, warn
 from gapc.io.meanings.phrases import parse_sexes
 from gapc.lifetable import Request, kannisto
-from gapc.projection import Forecast, Simulation, Source, State
+from gapc.projection import Forecast, Projection, Simulation, State
 from gapc.projection.forecast import state_of
+from gapc.projection.indicators import evaluate
 from gapc.projection.joint import JointSimulation
+from gapc.projection.multiplying import Multiplied
 from gapc.projection.simulation import paths_of
 from gapc.valuation.book import NO_SPOUSE, Book
 from gapc.valuation.flows import Need
@@ -44,6 +47,10 @@ class Basis(ABC):
     @abstractmethod
     def chances(self, need: Need, year: int, state: State | None = None) -> Array:
         """q, as paths by ages from the youngest by years from `year`."""
+
+    @abstractmethod
+    def multiplied(self, factor: float) -> Basis:
+        """The same with every q times a factor of at most 1. It still ends where it did."""
 
     def _check_ages(self, need: Need) -> None:
         if need.ages[0] < self.first_age:
@@ -76,11 +83,11 @@ class Table(Basis):
                 "table('q'), and not rates m or values per 1,000."
             )
         self._closed = bool((q[-1] == 1).all())
-        self._q = q if self._closed else np.vstack([q, np.ones(q.shape[1])])
-        self.first_age, self.last_age = int(ages.min()), int(ages.min()) + len(self._q) - 1
+        self.q = q if self._closed else np.vstack([q, np.ones(q.shape[1])])
+        self.first_age, self.last_age = int(ages.min()), int(ages.min()) + len(self.q) - 1
         self.first_year = None
         if self._years is not None:
-            self._q, self.first_year = self._q[:, self._years.argsort()], int(self._years.min())
+            self.q, self.first_year = self.q[:, self._years.argsort()], int(self._years.min())
 
     def check(self, need: Need, year: int) -> None:
         self._check_ages(need)
@@ -113,9 +120,14 @@ class Table(Basis):
         )
 
     def chances(self, need: Need, year: int, state: State | None = None) -> Array:
-        q = self._q[need.ages[0] - self.first_age : _top(need) + 1 - self.first_age]
+        q = self.q[need.ages[0] - self.first_age : _top(need) + 1 - self.first_age]
         columns = np.arange(need.years.max()) + (year - (self.first_year or year))
         return q[None, :, np.minimum(columns, q.shape[1] - 1)]
+
+    def multiplied(self, factor: float) -> Table:
+        other = copy(self)
+        other.q = np.vstack([factor * self.q[:-1], self.q[-1:]])
+        return other
 
 
 def _consecutive(axis: str, labels: pd.Index) -> Array:
@@ -128,22 +140,23 @@ def _consecutive(axis: str, labels: pd.Index) -> Array:
 
 
 class Projected(Basis):
-    """A source up to `last_year`, with the `state` of its forecast if it has only one path.
+    """A projection up to `last_year`, with the `state` of its forecast if it has only one path.
 
     A horizon counts from `latest`, which in a joint model is the last year of any population.
     """
 
     first_year: int
 
-    def __init__(self, source: Source, last_year: int, state: State | None = None) -> None:
-        layout, periods = source.grid.layout, source.grid.periods
-        source.ages_given(Request("q"))
+    def __init__(self, projection: Projection, last_year: int, state: State | None = None) -> None:
+        self._grid = projection.history.grid
+        layout, periods = self._grid.layout, self._grid.periods
+        projection.history.check_indicator(Request("q"))
         if periods.step != 1 or (layout.widths != 1).any():
             raise ModelError(
                 "A valuation needs single ages and single years, and these data are in groups. For "
                 "a yearly annuity, use the indicator 'annuity'."
             )
-        self.source, self.last_year, self._state = source, last_year, state
+        self._projection, self.last_year, self._state = projection, last_year, state
         self.first_age = int(layout.ages[0])
         self.last_age = max(kannisto.CLOSING_AGE, int(layout.ages[-1]))
         self.latest, self.sex = int(periods.starts[-1]), layout.sex
@@ -151,10 +164,8 @@ class Projected(Basis):
 
     def check(self, need: Need, year: int) -> None:
         self._check_ages(need)
-        if year < self.source.grid.periods.starts[0]:
-            raise OptionError(
-                f"The data start in {self.source.grid.periods.starts[0]}, after {year}."
-            )
+        if year < self._grid.periods.starts[0]:
+            raise OptionError(f"The data start in {self._grid.periods.starts[0]}, after {year}.")
         end = year + int(need.years.max()) - 1
         if end > self.last_year:
             raise ModelError(
@@ -164,15 +175,19 @@ class Projected(Basis):
             )
 
     def chances(self, need: Need, year: int, state: State | None = None) -> Array:
-        layout, years = self.source.grid.layout, self.source.grid.periods.starts
+        layout, years = self._grid.layout, self._grid.periods.starts
         within = _top(need) <= layout.ages[layout.closed][-1]
         past = year <= years[-1]
         request = Request("q", history=bool(past), to_age=None if within else self.last_age)
         rows = np.arange(need.ages[0], _top(need) + 1) - self.first_age
         state = self._state if state is None else state
         assert state is not None
-        q = self.source.evaluate(state, request, rows)
+        q = evaluate(self._projection, state, request, rows)
         return q[..., year - (years[0] if past else years[-1] + 1) :][..., : need.years.max()]
+
+    def multiplied(self, factor: float) -> Projected:
+        layered = self._projection.map(lambda one: Multiplied(one, factor))
+        return Projected(layered, self.last_year, self._state)
 
 
 def bases_of(mortality: Any) -> dict[Any, Basis]:
@@ -190,7 +205,7 @@ def bases_of(mortality: Any) -> dict[Any, Basis]:
                 f"simulation, not {type(one).__name__}. From a fit, pass fit.forecast(horizon)."
             )
         elif len(several) == 1 or isinstance(mortality, JointSimulation):
-            bases[name] = Projected(paths_of(one).horizon.source, int(one.years[-1]))
+            bases[name] = Projected(paths_of(one).horizon.projection, int(one.years[-1]))
         else:
             raise OptionError(
                 "Separate simulations do not share their paths, and would misstate the spread. Fit "

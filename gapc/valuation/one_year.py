@@ -15,30 +15,44 @@ import numpy as np
 from gapc._noise import Noise, stream
 from gapc._parallel import one_thread, run
 from gapc._types import Array
-from gapc.core.fit import source_of
+from gapc.core.builtin import Shortcut
+from gapc.core.fit import Fit, projection_of, simulate_through
+from gapc.core.joint import JointFit
+from gapc.core.next_year import NextYear, SimulatedYear, Years
 from gapc.core.populations import by_name
-from gapc.data import tables
-from gapc.errors import GapcError, ModelError, collected, warn
-from gapc.families.formula.updates import Updates
-from gapc.lifetable import AgeLayout, closing, kannisto, m_to_q
+from gapc.errors import GapcError, ModelError, collected, reissue, warn
+from gapc.lifetable import AgeLayout, m_to_q
+from gapc.projection import Simulation
+from gapc.projection.base import close_forecasts
+from gapc.projection.joint import JointSimulation
 from gapc.projection.paths import BLOCK
+from gapc.projection.sampling import sampled
 from gapc.projection.simulation import paths_of
 from gapc.valuation.flows import Flows, Need
 from gapc.valuation.mortality import Projected
-from gapc.valuation.next_year import News, appended, check_whole, last_exposures, news_of, refitted
 from gapc.valuation.values import Valuation
 
 _BATCH = 50
 
 
+def true_paths(
+    fit: Fit | JointFit, horizon: int, n_paths: int, root: int
+) -> Simulation | JointSimulation:
+    """Paths of the true rates, to which a book is exposed."""
+    if isinstance(fit, JointFit):
+        return fit.simulate(horizon, n_paths=n_paths, seed=root, sampling=False)
+    return simulate_through(fit, lambda one: sampled(one, False), horizon, n_paths, root)
+
+
 def revalued(best: Valuation, fit: Any, n_paths: int, root: int, n_jobs: int) -> Array:
     """The value after each refit that succeeded. Warns of the others."""
-    with one_thread(), collected():  # the best estimate has warned of the model and the data
-        check_whole(fit)
-        simulation = fit.simulate(1, n_paths=n_paths, seed=root)
-        work = Revaluer(fit, best.flows, best.year, _updates(fit, best.flows))
+    with one_thread(), collected() as notices:
+        model, simulation = NextYear(fit), true_paths(fit, 1, n_paths, root)
+        work = Revaluer(model, best.flows, best.year, model.shortcuts(list(best.flows.needs)))
+    # The best estimate has warned of everything else about the model and the data.
+    reissue(notice for notice in notices if notice.code == "inseparable-sampling")
     total = sum(-(-min(BLOCK, n_paths - start) // _BATCH) for start in range(0, n_paths, BLOCK))
-    tasks = _batches(fit, simulation, root)
+    tasks = _batches(model, simulation, root)
     results = list(run(work, tasks, total=total, n_jobs=n_jobs, label="Refits"))
     values = np.concatenate([values for values, _ in results])
     failed, reason = np.isnan(values), next((why for _, why in results if why), "")
@@ -53,78 +67,60 @@ def revalued(best: Valuation, fit: Any, n_paths: int, root: int, n_jobs: int) ->
     return values[~failed]
 
 
-def _batches(fit: Any, simulation: Any, root: int) -> Iterator[dict[Any, News]]:
+def _batches(model: NextYear, simulation: Any, root: int) -> Iterator[Years]:
     paths = {name: paths_of(view) for name, view in by_name(simulation).items()}
     for block in range(next(iter(paths.values())).n_blocks):
-        generator = stream(root, block, 1)
         with collected():
-            news = {
-                k: news_of(v, paths[k].state(block), generator) for k, v in by_name(fit).items()
-            }
-        for start in range(0, len(next(iter(news.values())).change), _BATCH):
-            yield {name: one.take(slice(start, start + _BATCH)) for name, one in news.items()}
-
-
-def _updates(fit: Any, flows: Flows) -> dict[Any, Updates] | None:
-    """The fast way to refit each population, if every one has it."""
-    views = by_name(fit)
-    if (
-        not Updates.serve(fit.predictor)
-        or len({view.data.years[-1] for view in views.values()}) > 1
-    ):
-        return None
-    found = {}
-    for name in flows.needs:
-        view = views[name]
-        expected = view.forecast(1).table("m").iloc[:, 0] * last_exposures(source_of(view).grid)
-        found[name] = Updates(view.predictor, appended(view.data, expected.to_numpy()))
-    return found if all(one.usable for one in found.values()) else None
+            states = {name: one.state(block) for name, one in paths.items()}
+            years = model.draw(states, stream(root, block, 1))
+        for start in range(0, len(years[0].change), _BATCH):
+            some = slice(start, start + _BATCH)
+            yield [SimulatedYear(year.observed[some], year.change[some]) for year in years]
 
 
 @dataclass(frozen=True, eq=False)
 class Revaluer:
     """All that a worker needs."""
 
-    fit: Any
+    model: NextYear
     flows: Flows
     year: int
-    updates: Mapping[Any, Updates] | None
+    shortcuts: Mapping[Any, Shortcut]
 
-    def __call__(self, news: Mapping[Any, News]) -> tuple[Array, str]:
+    def __call__(self, years: Years) -> tuple[Array, str]:
         """The value on each path, NaN where the refit failed, and the first reason for that."""
-        values, reasons = np.full(len(next(iter(news.values())).change), np.nan), []
+        values, reasons = np.full(len(years[0].change), np.nan), []
         with collected():
-            if self.updates is not None:
-                values = self._together(self.updates, news)
+            if self.shortcuts:
+                values = self._together(years)
             for path in np.flatnonzero(~np.isfinite(values)).tolist():
                 try:
-                    values[path] = self._alone(news, path)
+                    values[path] = self._alone(years, path)
                 except (GapcError, np.linalg.LinAlgError) as error:
                     values[path] = np.nan
                     reasons.append(str(error))
         return values, next(iter(reasons), "")
 
-    def _alone(self, news: Mapping[Any, News], path: int) -> float:
-        fit = refitted(self.fit, news, path)
-        if not fit.converged:
+    def _alone(self, years: Years, path: int) -> float:
+        fits, chances = self.model.refitted(years, path), {}
+        if not all(fit.converged for fit in fits.values()):
             raise ModelError("It did not converge.")
-        chances = {}
         for name, need in self.flows.needs.items():
-            source, end = source_of(by_name(fit)[name]), self.year + int(need.years.max()) - 1
-            steps = source.gap + max(end - int(source.grid.periods.starts[-1]), 1)
-            chances[name] = Projected(source, end, source.draw(steps, Noise())).chances(
-                need, self.year
-            )
+            projection, end = projection_of(fits[name]), self.year + int(need.years.max()) - 1
+            steps = projection.history.gap + max(end - int(fits[name].data.years[-1]), 1)
+            forecast = Projected(projection, end, projection.draw(steps, Noise()))
+            chances[name] = forecast.chances(need, self.year)
         value = self.flows.value(chances)[0]
         if not np.isfinite(value):
             raise ModelError("Its forecast has no rate at some ages.")
         return value
 
-    def _together(self, updates: Mapping[Any, Updates], news: Mapping[Any, News]) -> Array:
+    def _together(self, years: Years) -> Array:
         chances, settled = {}, np.array(True)
         for name, need in self.flows.needs.items():
-            rates, own = updates[name].rates(news[name].observed, max(int(need.years.max()) - 1, 1))
-            chances[name], settled = _chances(rates, updates[name].layout, need), settled & own
+            shortcut, steps = self.shortcuts[name], max(int(need.years.max()) - 1, 1)
+            rates, own = shortcut.rates(self.model.observed(years, name), steps)
+            chances[name], settled = _chances(rates, shortcut.layout, need), settled & own
         return np.where(settled, self.flows.value(chances), np.nan)
 
 
@@ -132,7 +128,6 @@ def _chances(rates: Array, layout: AgeLayout, need: Need) -> Array:
     """q from the new year on, where each path is a central forecast with a closure of its own."""
     first, top = need.ages[0] - layout.ages[0], int((need.ages + need.years).max())
     if top - 1 > layout.ages[layout.closed][-1]:
-        guide = closing.guide_from(kannisto.held(rates[..., 1:], layout), layout, 0)
-        rates, layout = tables.model_rates(rates, layout, guide, split=True)
+        rates, layout = close_forecasts(rates, layout, split=True, first=1)
     rows = slice(first, top - layout.ages[0])
     return m_to_q(rates[:, rows], layout.take(rows))

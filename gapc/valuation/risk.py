@@ -11,15 +11,16 @@ from gapc._checks import LONGEST_HORIZON, choice, number, path_count
 from gapc._noise import entropy
 from gapc._parallel import check_n_jobs
 from gapc._types import Seed
-from gapc.core.fit import Fit, source_of
+from gapc.core.fit import Fit, projection_of
 from gapc.core.joint import JointFit
 from gapc.core.populations import by_name
 from gapc.errors import ModelError, OptionError, deduplicated, warn
+from gapc.projection import Simulation
 from gapc.valuation.book import Book, book_of
 from gapc.valuation.flows import Flows
 from gapc.valuation.interest import Curve
 from gapc.valuation.mortality import Projected, bases_of
-from gapc.valuation.one_year import revalued
+from gapc.valuation.one_year import revalued, true_paths
 from gapc.valuation.values import Valuation, on_simulation
 
 METHODS = ("one-year", "run-off", "stress")
@@ -92,7 +93,7 @@ def capital(
             if method == "one-year":
                 values = revalued(best, fit, n_paths, root, n_jobs)
             else:
-                values = on_simulation(best, fit.simulate(horizon, n_paths=n_paths, seed=root))
+                values = on_simulation(best, true_paths(fit, horizon, n_paths, root))
             stressed = float(np.quantile(values, level))
     if not estimate > 0:
         raise ModelError("The contracts are worth nothing, so capital cannot be a share of that.")
@@ -107,14 +108,14 @@ def capital(
 
 
 def _is_central(mortality: Any) -> bool:
-    return not any(hasattr(one, "n_paths") for one in by_name(mortality).values())
+    return not any(isinstance(one, Simulation) for one in by_name(mortality).values())
 
 
 def _horizon(book: Book, curve: Curve, fit: Any) -> int:
     """The years for which the book's lives must be followed."""
     bases = {}
     for name, view in by_name(fit).items():
-        bases[name] = Projected(source_of(view), int(view.data.years[-1]) + LONGEST_HORIZON)
+        bases[name] = Projected(projection_of(view), int(view.data.years[-1]) + LONGEST_HORIZON)
     return max(int(need.years.max()) for need in Valuation(book, curve, bases).flows.needs.values())
 
 
@@ -126,12 +127,12 @@ def _stressed(best: Valuation) -> float:
     if not best.curve.never_negative:
         fields = book.age, book.term, pd.factorize(book.population)[0]
         kinds = kinds.assign(**{f"field {i}": v * book.assurance for i, v in enumerate(fields)})
-    total = 0.0
+    total, lighter = 0.0, {name: basis.multiplied(_STRESS) for name, basis in best.bases.items()}
     for rows in kinds.groupby(list(kinds.columns)).indices.values():
         flows = Flows(book.take(rows), best.curve, last_ages)
-        plain = {k: best.bases[k].chances(need, best.year) for k, need in flows.needs.items()}
-        cut = {name: _STRESS * q for name, q in plain.items()}
-        for name, need in flows.needs.items():  # the table still ends where it did
-            cut[name][:, last_ages[name] - need.ages[0] :] = 1
+        plain, cut = (
+            {name: bases[name].chances(need, best.year) for name, need in flows.needs.items()}
+            for bases in (best.bases, lighter)
+        )
         total += max(flows.value(plain)[0], flows.value(cut)[0])
     return float(total)

@@ -15,7 +15,7 @@ from gapc.core.populations import by_name
 from gapc.errors import ModelError, merged, naming
 from gapc.projection import Simulation, State
 from gapc.projection.simulation import paths_of
-from gapc.projection.source import chunks
+from gapc.projection.states import chunks
 from gapc.valuation.book import Book, book_of
 from gapc.valuation.flows import Flows
 from gapc.valuation.interest import Curve

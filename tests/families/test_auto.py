@@ -59,7 +59,7 @@ def test_a_cohort_keeps_its_mark():
 
 def test_the_summary_says_what_was_combined_and_cohort_values_work(pensioners):
     fit = gapc.fit("auto", pensioners.select(years=(1993, 2012)).exclude(years=[2009, 2010]))
-    assert all(word in fit.summary() for word in ("recent trend", "typical pace", "sampling noise"))
+    assert all(word in fit.summary() for word in ("recent trend", "typical pace"))
     paths = fit.simulate(56, n_paths=200, seed=1)
     cohort, period = (
         paths.interval("annuity", age=65, interest=0.02, basis=b).loc[2013]

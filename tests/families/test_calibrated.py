@@ -117,7 +117,9 @@ def test_sampling_noise_is_poissons_and_independent_between_cells():
     small = population()
     small = gapc.MortalityData(small.deaths / 500, small.exposures / 500)
     fit = gapc.fit("auto", small)
-    noise = np.diff(np.log(fit.simulate(1, n_paths=4000, seed=1).to_numpy("m")[:, 9:12, 0]), 2)
+    noise = np.diff(
+        np.log(fit.simulate(1, n_paths=4000, seed=1, sampling=True).to_numpy("m")[:, 9:12, 0]), 2
+    )
     deaths = 2000 * fit.forecast(1).table("m").loc[65, 2020]
     assert noise.var() == pytest.approx(6 / deaths, rel=0.1)
 

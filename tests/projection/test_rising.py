@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gapc
-from gapc.core.fit import source_of
+from gapc.core.fit import projection_of
 from gapc.errors import collected
 from gapc.projection.checks import warn_of_runaway_rates
 
@@ -19,7 +19,7 @@ def test_a_rise_that_shortens_a_cohorts_life(pensioners, rows, growth, warned):
     slopes[rows] = growth
     rates = fit.forecast(1).table("m").to_numpy() * np.exp(np.outer(slopes, ahead))
     with collected() as notices:
-        warn_of_runaway_rates(source_of(fit).seen, 2013 + ahead, rates[None])
+        warn_of_runaway_rates(projection_of(fit).history.seen, 2013 + ahead, rates[None])
     assert any(notice.code == "rising-rates" for notice in notices) == warned
 
 

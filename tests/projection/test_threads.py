@@ -10,6 +10,7 @@ import pytest
 import gapc
 from gapc._parallel import on_threads
 from gapc.projection.simulation import paths_of
+from tests.release.plugin import CommonTrend
 
 
 @pytest.mark.parametrize("name", ["m7", "auto", "average", "hu"])
@@ -44,8 +45,7 @@ def test_quantiles_are_numpys(pensioners):
 def test_a_plugin_is_kept_to_one_thread(pensioners):
     fit = gapc.fit("lc", pensioners)
     assert paths_of(fit.simulate(1)).threads > 1
-    fit.__class__ = type("Theirs", (type(fit),), {"__module__": "theirs"})
-    assert paths_of(fit.simulate(1)).threads == 1
+    assert paths_of(CommonTrend().fit(pensioners).simulate(1)).threads == 1
 
 
 def test_a_long_horizon_needs_little_more_than_its_state():

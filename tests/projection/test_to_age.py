@@ -7,7 +7,8 @@ import pytest
 import gapc
 from gapc.evaluation.trials import point_forecast
 from gapc.lifetable import INDICATORS, AgeLayout, Request, closing, kannisto
-from gapc.projection.forecast import surfaces_of
+from gapc.projection.forecast import state_of
+from gapc.projection.indicators import surfaces
 
 pytestmark = pytest.mark.filterwarnings("ignore::gapc.GapcWarning")
 CLOSED = gapc.datasets.denmark("male").select(ages=(60, 94)).exclude(years=[2012])
@@ -107,7 +108,7 @@ def test_life_tables_backtests_and_bootstraps_close_as_the_forecast_does():
     forecast = fit.forecast(40)
     m = forecast.table("m", to_age=120)
     np.testing.assert_allclose(forecast.life_table(2050)["m"], m[2050])
-    scored = point_forecast(surfaces_of(forecast), Request("e"), 1, 35)
+    scored = point_forecast(surfaces(*state_of(forecast)), Request("e"), 1, 35)
     np.testing.assert_allclose(scored, forecast.table("e"))
     layout = AgeLayout(CLOSED.ages, np.ones(35, int))
     paths = fit.bootstrap(3, seed=1).simulate(40, n_paths=4, seed=1).to_numpy("m", to_age=120)

@@ -6,10 +6,10 @@ from click.testing import CliRunner
 import gapc
 from gapc import Annuity, Assurance
 from gapc.cli import main
-from gapc.families.formula.updates import Updates
+from gapc.core.next_year import appended
+from gapc.families.formula.updates import FormulaRefit
 from gapc.solver import refits
 from gapc.valuation import one_year
-from gapc.valuation.next_year import appended
 
 PENSION = Annuity(70, timing="arrears", term=20)
 
@@ -83,7 +83,7 @@ def test_the_batch_of_refits_is_refitting_one_at_a_time(name, change, monkeypatc
         patch.setattr(refits, "_MOST_STEPS", 200)
         patch.setattr(one_year.Revaluer, "_alone", None)
         fast = capital()
-    monkeypatch.setattr(Updates, "serve", lambda model: False)
+    monkeypatch.setattr(FormulaRefit, "shortcut", lambda refit: None)
     assert fast["stressed"] == pytest.approx(capital()["stressed"], rel=1e-7)
 
 

@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core import Fit, Predictor, WorkingSample
-from gapc.families.calibrated import Outlook, check_long_term_rate, projected
+from gapc.core import Predictor, WorkingSample
+from gapc.core.builtin import BuiltInFit
+from gapc.core.fit import history_of
+from gapc.families.calibrated import CalibratedProjection, Outlook, check_long_term_rate
 from gapc.families.calibrated.recipe import Recipe
-from gapc.projection import Source, State
+from gapc.projection import Projection
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +44,7 @@ class Auto(Predictor):
         return AutoFit(self, sample.since(outlook.evidence.years[0]), outlook)
 
 
-class AutoFit(Fit):
+class AutoFit(BuiltInFit):
     """The blend and its spread for one population."""
 
     def __init__(self, predictor: Auto, sample: WorkingSample, outlook: Outlook) -> None:
@@ -56,17 +57,11 @@ class AutoFit(Fit):
         rates[:, self._sample.kept] = outlook.evidence.smoothed(np.exp(outlook.trends.level))
         return rates
 
-    def draw(self, steps: int, noise: Noise) -> State:
-        return self._outlook.draw(steps, noise)
-
-    def project(self, state: State) -> Array:
-        return self._outlook.project(state, slice(len(self._sample.ages)))
-
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
         return self._outlook.components()
 
     def details(self) -> dict[str, str]:
         return self._outlook.details()
 
-    def _source(self) -> Source:
-        return projected(super()._source(), self.draw, self._outlook.project)
+    def _make_projection(self) -> Projection:
+        return CalibratedProjection(history_of(self), self._outlook)

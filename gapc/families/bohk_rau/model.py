@@ -14,14 +14,16 @@ from gapc._checks import bounds, choice, number, whole
 from gapc._coupling import uniform
 from gapc._noise import Noise, stream
 from gapc._types import Array
+from gapc.core.builtin import BuiltInFit
+from gapc.core.fit import history_of
 from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData, smoothing
 from gapc.data.mortality import population_of
 from gapc.errors import OptionError, warn
 from gapc.families.bohk_rau import diagnostics, samplers
-from gapc.families.shared import RowwiseFit, require
-from gapc.projection import State
+from gapc.families.shared import PiecewiseProjection, require
+from gapc.projection import History, Projection, State
 
 _HIGHEST_R_HAT = 1.1
 _DRAWS_IN_MEAN = 64
@@ -195,7 +197,7 @@ def _autocorrelation(residuals: Array, observed: Array) -> float:
     return float(np.clip((before * after).sum() / scale, 0, 1)) if scale else 0.0
 
 
-class BohkRauFit(RowwiseFit):
+class BohkRauFit(BuiltInFit):
     """A fitted model, with the ``diagnostics`` of its Markov chains."""
 
     _predictor: BohkRau
@@ -225,28 +227,6 @@ class BohkRauFit(RowwiseFit):
     def fitted(self) -> Array:
         return np.exp(self._trends[0].log_m)
 
-    def draw(self, steps: int, noise: Noise) -> State:
-        warn(
-            "flat-fan",
-            "Smoothing left these data almost no variation in the pace of improvement, so the "
-            "intervals of bohk-rau are far too narrow. Use 'auto' for intervals.",
-            noise.generator is not None and self._trends[0].sigma.mean() < _SMALL_SIGMA,
-        )
-        step, periods = self._sample.step, self._sample.periods
-        # A short last period is centred early, and the years up to its nominal middle come first.
-        lead = int(step - periods.widths[-1]) // 2
-        years = lead + steps * step
-        own, *references = self._trends
-        levels = None
-        if noise.generator is not None and self._predictor.intervals == "quantiles":
-            levels = uniform(noise)
-        rho = _mean_improvement([own], years, noise, levels)
-        if references:
-            other = _mean_improvement(references, years, noise, levels)
-            share = np.minimum(np.arange(1, years + 1) / self._predictor.transition, 1.0)
-            rho = rho + share * (other - rho)
-        return {"change": np.log1p(-rho).cumsum(axis=2)[:, :, lead + step - 1 :: step].copy()}
-
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
         trend, ages = self._trends[0], pd.Index(self._sample.ages, name="age")
         ends = pd.DataFrame(100 * trend.rho[:, [0, -1]], ages, self._sample.years[[0, -2]])
@@ -264,5 +244,38 @@ class BohkRauFit(RowwiseFit):
             f"{table['effective_size'].min():.0f}",
         }
 
-    def _project_rows(self, state: State, rows: slice) -> Array:
+    def _make_projection(self) -> Projection:
+        return BohkRauProjection(history_of(self), self._predictor, self._trends)
+
+
+class BohkRauProjection(PiecewiseProjection):
+    """The first of the `trends` is the population's own, and the others are its references'."""
+
+    def __init__(self, history: History, predictor: BohkRau, trends: list[_Trend]) -> None:
+        super().__init__(history)
+        self._predictor, self._trends = predictor, trends
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        warn(
+            "flat-fan",
+            "Smoothing left these data almost no variation in the pace of improvement, so the "
+            "intervals of bohk-rau are far too narrow. Use 'auto' for intervals.",
+            noise.generator is not None and self._trends[0].sigma.mean() < _SMALL_SIGMA,
+        )
+        step, periods = self.history.grid.periods.step, self.history.seen.periods
+        # A short last period is centred early, and the years up to its nominal middle come first.
+        lead = int(step - periods.widths[-1]) // 2
+        years = lead + steps * step
+        own, *references = self._trends
+        levels = None
+        if noise.generator is not None and self._predictor.intervals == "quantiles":
+            levels = uniform(noise)
+        rho = _mean_improvement([own], years, noise, levels)
+        if references:
+            other = _mean_improvement(references, years, noise, levels)
+            share = np.minimum(np.arange(1, years + 1) / self._predictor.transition, 1.0)
+            rho = rho + share * (other - rho)
+        return {"change": np.log1p(-rho).cumsum(axis=2)[:, :, lead + step - 1 :: step].copy()}
+
+    def rates_of(self, state: State, rows: slice) -> Array:
         return np.exp(self._trends[0].log_m[rows, -1:] + state["change"][:, rows])

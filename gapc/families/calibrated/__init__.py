@@ -5,5 +5,5 @@
 ``docs/models/calibrated.md`` has the equations.
 """
 
-from gapc.families.calibrated.outlook import Outlook, projected
+from gapc.families.calibrated.outlook import CalibratedProjection, Outlook
 from gapc.families.calibrated.paces import check_long_term_rate

@@ -1,22 +1,20 @@
-"""A calibrated projection of one table of deaths, ready to be a `Source`."""
+"""A calibrated projection of one table of deaths."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gapc._checks import spans
 from gapc._coupling import in_common, in_parts
-from gapc._noise import Noise, stream
+from gapc._noise import Noise
 from gapc._types import Array
-from gapc.data.counts import latest
 from gapc.data.grid import Grid
 from gapc.dynamics.layers import layers
 from gapc.errors import warn
@@ -25,13 +23,11 @@ from gapc.families.calibrated.paces import long_term_paces
 from gapc.families.calibrated.recipe import Recipe
 from gapc.families.calibrated.spread import TAIL_DEGREES, Spread, lasting_course
 from gapc.families.calibrated.trends import MEMBERS, Trends
-from gapc.families.shared import sampling_variance
 from gapc.lifetable import kannisto
-from gapc.projection import Source, State, shared
+from gapc.projection import History, Projection, Sampling, State, shared
 
 _CONVERGENCE = 20.0  # years in which the pace reaches a long-term rate
 _TOP_YEARS = 5
-_BANK = 2**18
 _CACHED_CELLS = 2**15
 _HORIZONS_SHOWN = np.array([1.0, 10.0, 30.0])
 
@@ -73,7 +69,6 @@ class Outlook:
             level = np.log(rates[:, 0])
         self._level = level
         self._carry, self._carry_errors = self._closure(grid)
-        self._exposures = self._mean(lambda layer: latest(layer.evidence.exposures))
         self._misfit = np.zeros(len(grid.layout))
         if observed is not None:
             self._misfit = self._mean(lambda layer: layer.evidence.misfit(observed))
@@ -143,48 +138,35 @@ class Outlook:
         for paths, normals in in_parts(noise, count, steps):
             wander[paths] = (normals.reshape(-1, steps) @ root).reshape(normals.shape)
         mix = self._recipe.disagreement * noise.normal(len(apart))
-        place = np.full(noise.n_paths, -1)
         if noise.generator is not None:
             # Some futures are calm and some are not, which gives the tails of Student's t.
             calm = in_common(noise, lambda source, n: source.chisquare(TAIL_DEGREES, n))
             rough = np.sqrt((TAIL_DEGREES - 2) / calm)
             wander *= rough.astype(np.float32)[:, None, None]
             mix *= rough[:, None]
-            place = noise.generator.integers(_BANK, size=noise.n_paths)
-        variance, n_ages = np.zeros(centre.shape), len(self._exposures)
-        variance[:n_ages] = sampling_variance(self._exposures[:, None] * np.exp(centre[:n_ages]))
         for paths, normals in in_parts(noise, passing.shape[1], steps):
             courses[paths, count:] = normals
         return {
             "centre": shared(noise, centre),
             "apart": shared(noise, self._carry_errors @ apart),
-            "variance": shared(noise, variance),
             "courses": courses,
             "mix": mix,
             "start": noise.normal(start.shape[1]),
-            "place": place,
         }
 
     def project(self, state: State, rows: slice) -> Array:
-        (lasting, passing, start), place = self.loadings, state["place"]
+        lasting, passing, start = self.loadings
         courses, centre = state["courses"], state["centre"][0, rows]
         by_pattern = courses.transpose(1, 0, 2).astype(float, order="C")
         log_m = np.tensordot(np.hstack([lasting[rows], passing[rows]]), by_pattern, 1)
         apart, starts = state["apart"][0, :, rows], start[rows] @ state["start"].T
-        variance = state["variance"][0]
-        # Each path reads its sampling noise from its own place in one long run of normal draws.
-        # Drawing and keeping one for every cell would cost more than all the rest.
-        runs = sliding_window_view(_bank(), variance.size).reshape(-1, *variance.shape)[:, rows]
-        variance = variance[rows] * (place.min() >= 0)
         # A few ages at a time, which stay in the processor's cache.
         length = math.ceil(_CACHED_CELLS / log_m[0].size)
         for ages in (slice(first, first + length) for first in range(0, len(log_m), length)):
             part = log_m[ages]
             part += state["mix"] @ apart[:, ages].swapaxes(0, 1)
             part += starts[ages, :, None]
-            if variance[ages].any():
-                part += (runs[place, ages] * np.sqrt(variance[ages])).swapaxes(0, 1)
-            part += (centre[ages] - variance[ages] / 2)[:, None]
+            part += centre[ages, None]
             np.exp(part, out=part)
         return log_m.swapaxes(0, 1)  # each age's rates lie together
 
@@ -235,32 +217,41 @@ class Outlook:
             "both are tuned by backtest, and raised for the swings in these data",
             f"disagreement: {recipe.disagreement:.0%} of the trends' distance from the blend",
             f"passing shocks: {shares @ spread.shock_sd:.2%} (from these data)",
-            f"sampling noise: that of {self._exposures @ np.exp(trends.level):,.0f} deaths a "
-            "period (from these data)",
         ]
         return {"Combined": "\n".join(combined), "Spread": "\n".join(errors)}
 
 
-def projected(
-    plain: Source, draw: Callable[[int, Noise], State], project: Callable[[State, slice], Array]
-) -> Source:
-    """The source with an outlook's projection in place of its own, at the outlook's ages."""
-    source = replace(plain, draw=draw, project=project, project_into=None, indices=dict)
-    layout = plain.seen.layout
-    if layout.open_age or not kannisto.can_fit(layout):
-        return source
-    seen = plain.seen.continued(layout.extended(kannisto.CLOSING_AGE))
-    return replace(source, seen=seen, fitted=partial(_closed_past, plain))
+class CalibratedProjection(Projection):
+    """An outlook's true rates, at the outlook's own ages."""
+
+    has_parameter_error = True
+    sampling = Sampling.LEFT_OUT
+
+    def __init__(self, history: History, outlook: Outlook) -> None:
+        layout, own = history.seen.layout, replace(history, indices=dict)
+        if not layout.open_age and kannisto.can_fit(layout):
+            seen = history.seen.continued(layout.extended(kannisto.CLOSING_AGE))
+            own = replace(own, seen=seen, fitted=partial(_closed_past, history))
+        super().__init__(own)
+        self._outlook = outlook
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        return self._outlook.draw(steps, noise)
+
+    def rates(self, state: State, rows: slice, out: Array | None = None) -> Array:
+        return self._outlook.project(state, rows)
+
+    def forewarn(self) -> None:
+        self._outlook.warn_of_shocks()
+        super().forewarn()
+
+    def details(self) -> dict[str, str]:
+        return {f"Projection: {k.lower()}": text for k, text in self._outlook.details().items()}
 
 
-def _closed_past(plain: Source) -> Array:
+def _closed_past(plain: History) -> Array:
     """The fitted rates, with Kannisto's at the added ages."""
     fitted = plain.fitted()
     years = np.isin(plain.grid.periods.starts, plain.seen.periods.starts)
     closed = kannisto.close(plain.past[:, years], plain.seen.layout)[0]
     return np.vstack([fitted, closed[len(fitted) :]])
-
-
-@cache
-def _bank() -> Array:
-    return stream(0).standard_normal(2 * _BANK)

@@ -6,15 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gapc._noise import Noise
+from gapc.core.fit import history_of
 from gapc.core.options import option
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
 from gapc.dynamics import ARIMA, Dynamics
 from gapc.errors import OptionError
-from gapc.families.decomposition.model import Decomposition, DecompositionFit, Parts, decompose
-from gapc.projection import State
+from gapc.families.decomposition.model import (
+    Decomposition,
+    DecompositionFit,
+    DecompositionProjection,
+    Parts,
+    decompose,
+)
+from gapc.projection import Projection
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,9 +63,11 @@ class LiLeeFit(DecompositionFit):
         self._start = self._alpha if predictor.jump_off == "fitted" else observed
         self._deviation = sample.fit_index(predictor.deviation, kappa)
 
-    def draw(self, steps: int, noise: Noise) -> State:
-        paths = [dynamics.project(steps, noise) for dynamics in (self._dynamics, self._deviation)]
-        return {"kappa": np.concatenate(paths, axis=2)}
+    def _make_projection(self) -> Projection:
+        dynamics = [self._dynamics, self._deviation]
+        return DecompositionProjection(
+            history_of(self), self._transform, self._start, self._beta, dynamics
+        )
 
     def details(self) -> dict[str, str]:
         return {"Group's index": self._dynamics.describe(), "Own index": self._deviation.describe()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -9,12 +10,13 @@ import numpy as np
 
 from gapc._noise import Noise
 from gapc._types import Array
+from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
-from gapc.dynamics import Dynamics, RandomWalk
+from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk
 from gapc.errors import collected
 from gapc.families.decomposition.transforms import ClrOfD, LogitOfL, LogitOfQ, Transform
-from gapc.families.shared import ComponentFit, Extrapolation, require
-from gapc.projection import State
+from gapc.families.shared import ComponentFit, Extrapolation, PiecewiseProjection, require
+from gapc.projection import History, Projection, State
 
 _NEAR_ZERO_SUM = 0.05
 
@@ -114,16 +116,37 @@ class DecompositionFit(ComponentFit):
         with collected():
             return self._transform.back(self._alpha[:, None] + self._beta @ self._kappa.T)
 
-    def draw(self, steps: int, noise: Noise) -> State:
-        return {"kappa": self._dynamics.project(steps, noise)}
-
     def details(self) -> dict[str, str]:
         return {
             "Explained": f"{self._explained:.1%} of the variation about the mean",
             "Period index": self._dynamics.describe(),
         }
 
-    def _project_rows(self, state: State, rows: slice) -> Array:
+    def _make_projection(self) -> Projection:
+        return DecompositionProjection(
+            history_of(self), self._transform, self._start, self._beta, [self._dynamics]
+        )
+
+
+class DecompositionProjection(PiecewiseProjection):
+    """`start` plus `beta` times indices that follow the `dynamics`, on the transform's scale."""
+
+    def __init__(
+        self,
+        history: History,
+        transform: Transform,
+        start: Array,
+        beta: Array,
+        dynamics: Sequence[FittedDynamics],
+    ) -> None:
+        super().__init__(history)
+        self._transform, self._start, self._beta, self._dynamics = transform, start, beta, dynamics
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        paths = [dynamics.project(steps, noise) for dynamics in self._dynamics]
+        return {"kappa": np.concatenate(paths, axis=2)}
+
+    def rates_of(self, state: State, rows: slice) -> Array:
         before, after = (rows, slice(None)) if self._transform.by_age else (slice(None), rows)
         values = self._start[before, None] + self._beta[before] @ state["kappa"].transpose(0, 2, 1)
         return self._transform.back(values)[:, after]

@@ -10,12 +10,15 @@ import pandas as pd
 from gapc._checks import bounds, whole
 from gapc._noise import Noise
 from gapc._types import Array
+from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
+from gapc.dynamics import FittedDynamics
 from gapc.errors import ModelError, warn
 from gapc.families.decomposition.adjustments import expectancy, solve
 from gapc.families.decomposition.lee_carter import LeeCarter
 from gapc.families.decomposition.model import DecompositionFit, Parts
-from gapc.projection import State
+from gapc.families.shared import PiecewiseProjection
+from gapc.projection import History, Projection, State
 
 _FIRST_ADULT_AGE = 15
 _PATHS_AT_ONCE = 40
@@ -50,7 +53,7 @@ class Rotated(LeeCarter):
 
 
 class RotatedFit(DecompositionFit):
-    """The state also holds each year's share of the turn, and the index that keeps e0."""
+    """Lee-Carter's estimates, and the ultimate shape to which beta turns."""
 
     def __init__(self, predictor: Rotated, sample: WorkingSample, parts: Parts) -> None:
         super().__init__(predictor, sample, parts)
@@ -64,11 +67,41 @@ class RotatedFit(DecompositionFit):
             )
         ultimate = np.where(young, flat, beta * flat / joint)
         self._ultimate = ultimate[:, None] / ultimate.sum()
-        self._last = sample.at_jump_off(self._kappa.T)
-        self._level = self._start[:, None] + self._beta * self._last
+
+    def components(self) -> dict[str, pd.Series | pd.DataFrame]:
+        shapes = self.beta.set_axis(["now"], axis=1).assign(ultimate=self._ultimate[:, 0])
+        return super().components() | {"β(x)": shapes}
+
+    def _make_projection(self) -> Projection:
+        last = self._sample.at_jump_off(self._kappa.T)
+        level = self._start[:, None] + self._beta * last
+        shapes = np.hstack([self._beta, self._ultimate])
+        return RotatedProjection(
+            history_of(self), level, shapes, self._dynamics, last, self._bounds
+        )
+
+
+class RotatedProjection(PiecewiseProjection):
+    """From a `level` of log m and the `last` index, along `shapes`: today's and the ultimate one.
+
+    The state also holds each year's share of the turn, and the index that keeps e0.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        level: Array,
+        shapes: Array,
+        dynamics: FittedDynamics,
+        last: Array,
+        bounds: tuple[float, float],
+    ) -> None:
+        super().__init__(history)
+        self._level, self._shapes, self._bounds = level, shapes, bounds
+        self._dynamics, self._last = dynamics, last
 
     def draw(self, steps: int, noise: Noise) -> State:
-        kappa = super().draw(steps, noise)["kappa"]
+        kappa = self._dynamics.project(steps, noise)
         moves = kappa[:, :, 0] - self._last
         parts = [
             self._turn(moves[i : i + _PATHS_AT_ONCE]) for i in range(0, len(moves), _PATHS_AT_ONCE)
@@ -76,26 +109,21 @@ class RotatedFit(DecompositionFit):
         share, move = np.concatenate(parts, axis=1)
         return {"kappa": kappa, "share": share, "move": move}
 
-    def components(self) -> dict[str, pd.Series | pd.DataFrame]:
-        shapes = self.beta.set_axis(["now"], axis=1).assign(ultimate=self._ultimate[:, 0])
-        return super().components() | {"β(x)": shapes}
-
     def _turn(self, moves: Array) -> Array:
-        layout, (low, high) = self._sample.layout, self._bounds
+        layout, (low, high) = self.layout, self._bounds
         target = expectancy(self._rates(np.zeros(moves.shape), moves), layout)
         share = np.sin(np.pi / 2 * np.clip((target - low) / (high - low), 0, 1))
         turned, unsolved = solve(
             lambda trial: (expectancy(self._rates(share, trial), layout) - target) / 100,
             moves,
-            1 / np.abs(self._beta).max(),
+            1 / np.abs(self._shapes[:, 0]).max(),
         )
         warn("held-forecast", "In {count} year(s) the rotated rates cannot keep e0.", unsolved)
         return np.array([share, turned])
 
     def _rates(self, share: Array, move: Array, rows: slice = slice(None)) -> Array:
-        shapes = np.hstack([self._beta, self._ultimate])[rows]
         indices = np.stack([(1 - share) * move, share * move], axis=1)
-        return self._transform.back(self._level[rows] + shapes @ indices)
+        return np.exp(np.clip(self._level[rows] + self._shapes[rows] @ indices, -60, 60))
 
-    def _project_rows(self, state: State, rows: slice) -> Array:
+    def rates_of(self, state: State, rows: slice) -> Array:
         return self._rates(state["share"], state["move"], rows)

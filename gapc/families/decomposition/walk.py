@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,14 @@ import pandas as pd
 from gapc._checks import number
 from gapc._noise import Noise
 from gapc._types import Array
+from gapc.core.builtin import BuiltInFit
+from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
 from gapc.data.counts import working_counts
-from gapc.dynamics import Dynamics, RandomWalk
+from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk
 from gapc.errors import ModelError, OptionError
-from gapc.families.shared import Extrapolation, RowwiseFit
-from gapc.projection import Source, State
+from gapc.families.shared import Extrapolation, PiecewiseProjection
+from gapc.projection import History, Projection, Sampling, State
 from gapc.projection.checks import warn_of_flat_fan
 
 _FEW_DEATHS = 100
@@ -66,7 +68,7 @@ def _smoothed(drift: Array, ages: Array, span: float) -> Array:
     return np.asarray(lowess(drift, ages, frac=span, it=3, return_sorted=False))
 
 
-class RatesWalkFit(RowwiseFit):
+class RatesWalkFit(BuiltInFit):
     def __init__(self, predictor: RatesWalk, sample: WorkingSample) -> None:
         super().__init__(predictor, sample)
         self._dynamics = sample.fit_index(predictor.period, np.log(sample.rates).T)
@@ -74,17 +76,37 @@ class RatesWalkFit(RowwiseFit):
         self._drift = self._own_drift = second - first
         if predictor.drift_span is not None:
             self._drift = _smoothed(self._drift, sample.ages, predictor.drift_span)
-        deaths = working_counts(sample.grid)[0][:, sample.kept]
-        steps = np.diff(np.log(sample.rates[:, sample.kept]), axis=1).var(axis=1)
+
+    def fitted(self) -> Array:
+        return self._sample.rates
+
+    def details(self) -> dict[str, str]:
+        return {"Dynamics by age": self._dynamics.describe()}
+
+    def components(self) -> dict[str, pd.Series | pd.DataFrame]:
+        drift = pd.Series(self._drift, pd.Index(self._sample.ages, name="age"), copy=True)
+        return super().components() | {"Drift": drift}
+
+    def _make_projection(self) -> Projection:
+        return RatesWalkProjection(history_of(self), self._dynamics, self._drift - self._own_drift)
+
+
+class RatesWalkProjection(PiecewiseProjection):
+    """Each age's log rate follows the `dynamics`, with `smoothing` added to its drift."""
+
+    sampling = Sampling.INSEPARABLE
+
+    def __init__(self, history: History, dynamics: FittedDynamics, smoothing: Array) -> None:
+        super().__init__(history)
+        self._dynamics, self._smoothing, seen = dynamics, smoothing, history.seen
+        deaths = working_counts(seen)[0][:, seen.kept]
+        steps = np.diff(np.log(seen.rates[:, seen.kept]), axis=1).var(axis=1)
         self._shares = deaths.sum(axis=1) / deaths.sum()
         self._sparse = np.flatnonzero(deaths.mean(axis=1) < _FEW_DEATHS)
         # Twice what sampling should give, since the steps' own variance is a noisy estimate.
         sampling = 4 * (1 / np.maximum(deaths, 0.5)).mean(axis=1) / np.maximum(steps, 1e-100)
         self._lasting = np.sqrt(np.maximum(1 - sampling[self._sparse, None], 0.0))
         self._passing = steps[self._sparse, None] * (1 - self._lasting**2)
-
-    def fitted(self) -> Array:
-        return self._sample.rates
 
     def draw(self, steps: int, noise: Noise) -> State:
         log_m = self._dynamics.project(steps, noise).transpose(0, 2, 1)
@@ -96,23 +118,13 @@ class RatesWalkFit(RowwiseFit):
             log_m[:, self._sparse, 1:] -= (1 - self._lasting) * earlier
             # Noise in a log raises the mean rate, which would drag every life table off centre.
             log_m[:, self._sparse] -= (noise.generator is not None) * self._passing / 2
-        log_m += np.outer(self._drift - self._own_drift, np.arange(1, steps + 1))
+        log_m += np.outer(self._smoothing, np.arange(1, steps + 1))
         return {"log_m": log_m}
 
-    def details(self) -> dict[str, str]:
-        return {"Dynamics by age": self._dynamics.describe()}
-
-    def components(self) -> dict[str, pd.Series | pd.DataFrame]:
-        drift = pd.Series(self._drift, pd.Index(self._sample.ages, name="age"), copy=True)
-        return super().components() | {"Drift": drift}
-
-    def _source(self) -> Source:
-        return replace(super()._source(), check_spread=self._check_spread)
-
-    def _check_spread(self, state: State) -> None:
+    def check_spread(self, state: State) -> None:
         cause = "With so few deaths at each age, rwd cannot tell lasting change from passing noise."
         if self._shares[self._sparse].sum() > 0.5:
             warn_of_flat_fan(self._shares @ state["log_m"], cause, "'lc'")
 
-    def _project_rows(self, state: State, rows: slice) -> Array:
+    def rates_of(self, state: State, rows: slice) -> Array:
         return np.exp(np.clip(state["log_m"][:, rows], -60, 60))

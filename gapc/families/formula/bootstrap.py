@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,14 @@ import pandas as pd
 
 from gapc import plots
 from gapc._checks import choice, tails
-from gapc._coupling import part_of
-from gapc._noise import Noise
 from gapc._types import Array, Figure, Seed
+from gapc.core.fit import Fit, history_of, projection_of
+from gapc.families.formula.classical import BootstrapProjection
 from gapc.families.formula.design import Design
-from gapc.families.formula.future import Future, rates
+from gapc.families.formula.future import Future
 from gapc.families.formula.parameters import NAMES, Parameters
-from gapc.projection import Simulation, Source, State, shared
+from gapc.projection import Projection, Simulation
+from gapc.projection.sampling import sampled
 from gapc.solver.refits import Resampling
 
 
@@ -37,15 +38,16 @@ class Bootstrap:
 
     def __init__(
         self,
+        fit: Fit,
         design: Design,
-        future: Future,
-        source: Source,
+        fitted: Parameters,
         thetas: Array,
         plan: Resampling,
         future_of: Callable[[int, Parameters], Future] | None = None,
     ) -> None:
         """A joint model gives each replicate's future through `future_of`."""
-        self._design, self._future, self._source = design, future, source
+        self._fit, self._design, self._fitted = fit, design, fitted
+        self._history = history_of(fit)
         self._method, self._joint_future = plan.method, future_of
         self._n_samples, self._n_failed = len(thetas), plan.wanted - len(thetas)
         self._parameters = design.parameters(thetas)
@@ -84,7 +86,7 @@ class Bootstrap:
         """
         values = self._values(parameter).copy()
         if parameter == "kappa":
-            years, sample = self._source.grid.periods.starts, self._design.sample
+            years, sample = self._history.grid.periods.starts, self._design.sample
             values = np.full((len(values), len(years), values.shape[2]), np.nan)
             values[:, np.isin(years, sample.years)] = self._values(parameter)
         return values
@@ -166,13 +168,13 @@ class Bootstrap:
             labels.panels(self._parameters.map(lambda v, p=p: _quantile(v, p)))  # type: ignore[misc]
             for p in tails(level)[::2]
         )
-        title = f"{self._source.heading()} ({100 * level:g}% bootstrap intervals)"
+        title = f"{self._history.heading()} ({100 * level:g}% bootstrap intervals)"
         bands = {name: (lower[name], upper[name]) for name in lower}
-        return plots.plot_components(
-            labels.panels(self._future.parameters), title=title, bands=bands
-        )
+        return plots.plot_components(labels.panels(self._fitted), title=title, bands=bands)
 
-    def simulate(self, horizon: int, *, n_paths: int = 1000, seed: Seed = None) -> Simulation:
+    def simulate(
+        self, horizon: int, *, n_paths: int = 1000, seed: Seed = None, sampling: bool | None = None
+    ) -> Simulation:
         """Draw paths that each take one refit's parameters, and dynamics fitted to them.
 
         Parameters
@@ -183,6 +185,10 @@ class Bootstrap:
             The number of paths.
         seed : int or numpy.random.Generator, optional
             The same whole number gives the same result again. By default each call differs.
+        sampling : bool, optional
+            With False, the paths are the population's true rates. With True, they are the rates
+            that will be observed, on the last year's exposures. For one seed, both have the same
+            true rates. By default only ``hu`` and its kin have this noise, as published.
 
         Returns
         -------
@@ -197,37 +203,14 @@ class Bootstrap:
         >>> boot.simulate(20, seed=1).n_paths
         1000
         """
-        return Simulation(self._mixture(), horizon, n_paths, seed)
+        return Simulation(sampled(self._projection, sampling), horizon, n_paths, seed)
 
-    def _mixture(self) -> Source:
-        if self._design.model.projection != "classical":  # whose paths carry that error already
-            return self._source
-        title = f"{self._source.title} with parameter uncertainty"
-        return replace(
-            self._source,
-            title=title,
-            draw=self._draw,
-            project=self._project,
-            project_into=None,
-            central=self._source,
-        )
-
-    def _draw(self, steps: int, noise: Noise) -> State:
-        assert noise.generator is not None  # a bootstrap has no central forecast
-        chosen = noise.generator.permutation(self.n_samples)
-        chosen = np.resize(chosen, noise.n_paths)
-        state = {"replicate": chosen, "offset": shared(noise, self._future.offset(steps))}
-        for replicate in np.unique(chosen):
-            paths = np.flatnonzero(chosen == replicate)
-            drawn = self._future_of(replicate).draw(steps, part_of(noise, paths))
-            for name, values in drawn.items():
-                if name not in state:
-                    state[name] = np.empty((len(chosen), *values.shape[1:]))
-                state[name][paths] = values
-        return state
-
-    def _project(self, state: State, rows: slice) -> Array:
-        return rates([self._future_of(i) for i in state["replicate"]], state, rows)
+    @cached_property
+    def _projection(self) -> Projection:
+        fitted = projection_of(self._fit)
+        if fitted.has_parameter_error:
+            return fitted
+        return BootstrapProjection(fitted, self._parameters, self._future_of)
 
     def _future_of(self, number: int) -> Future:
         if number not in self._futures:
@@ -249,12 +232,12 @@ class Bootstrap:
     def __repr__(self) -> str:
         failed = f", {self.n_failed:,} failed" if self.n_failed else ""
         refits = f"{self.n_samples:,} {self._method} refits{failed}"
-        return f"<Bootstrap: {self._source.heading()}, {refits}>"
+        return f"<Bootstrap: {self._history.heading()}, {refits}>"
 
 
-def source_of_refits(bootstrap: Bootstrap) -> Source:
+def projection_of_refits(bootstrap: Bootstrap) -> Projection:
     """What a bootstrap's paths are made from."""
-    return bootstrap._mixture()  # noqa: SLF001
+    return bootstrap._projection  # noqa: SLF001
 
 
 def _quantile(values: Array, probability: float) -> Array:

@@ -6,8 +6,8 @@ Several details are recalled, and none has been checked against the CMI's own so
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,21 +16,23 @@ import pandas as pd
 from gapc._checks import number, whole
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.options import never, option
+from gapc.core.options import option
+from gapc.core.predictor import each_alone
 from gapc.core.sample import WorkingSample
-from gapc.data import axes
+from gapc.data import MortalityData, axes
 from gapc.errors import ModelError, OptionError, warn
-from gapc.families.calibrated import Outlook
+from gapc.families.calibrated import CalibratedProjection, Outlook, check_long_term_rate
 from gapc.families.calibrated.paces import TAPER, long_term_paces
 from gapc.families.calibrated.recipe import Recipe
-from gapc.families.formula.calibrated import CalibratedFit
 from gapc.families.formula.design import Design, solve
-from gapc.families.formula.future import without_holes
+from gapc.families.formula.fit import GapcFit
+from gapc.families.formula.future import Future, without_holes
+from gapc.families.formula.joint import LikelihoodFit
 from gapc.families.formula.parameters import elapsed
-from gapc.families.formula.predictor import GapcPredictor
+from gapc.families.formula.predictor import FormulaBased, GapcPredictor
 from gapc.families.formula.smoothing import Smooth
 from gapc.lifetable import kannisto
-from gapc.projection import Source, State, shared
+from gapc.projection import History, Projection, State, shared
 
 APCI = "log(m) ~ age + trend(free) + period(1) + cohort(1)"
 AGES = 20, 100
@@ -50,31 +52,27 @@ _LATEST_START = 35
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class CmiStyle(GapcPredictor):
+class CmiStyle(FormulaBased):
     """`smooth` changes any of the four usual penalties, and `midpoint` is the share of the way to
     the long-term rate that remains after half of a convergence period."""
 
-    formula: str = option(APCI, applies=never)
-    link: str | None = option("log", applies=never)
-    constraints: Any = option(applies=never)
-    offset: Any = option(applies=never)
-    functions: Any = option(applies=never)
-    jump_off: str = option("fitted", applies=never)
-    period: Any = option(GapcPredictor.period, applies=never)
-    cohort: Any = option(GapcPredictor.cohort, applies=never)
-    projection: str = option("converging", applies=never)
     clip: int | None = 0
     long_term_rate: Any = option(required=True)
+    family: str | None = None
     smooth: Mapping[str, Smooth] | None = option(shown=lambda model: None)
     lookback: int | None = 41
     midpoint: float = 0.5
     period_convergence: Any = None
     cohort_convergence: Any = None
-    _preset_source: str = "After the Continuous Mortality Investigation; Richards et al. (2019)"
+
+    equation = formula = APCI
+    source = "After the Continuous Mortality Investigation; Richards et al. (2019)"
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        object.__setattr__(self, "smooth", _SMOOTH | dict(self.smooth or {}))
+        given = GapcPredictor(formula=APCI, clip=self.clip, family=self.family, smooth=self.smooth)
+        object.__setattr__(self, "clip", given.clip)
+        object.__setattr__(self, "smooth", _SMOOTH | dict(given.smooth or {}))
+        object.__setattr__(self, "long_term_rate", check_long_term_rate(self.long_term_rate))
         if self.lookback is not None:
             whole("lookback", self.lookback, minimum=3)
         if not 0 <= number("midpoint", self.midpoint) <= 1:
@@ -82,10 +80,17 @@ class CmiStyle(GapcPredictor):
         for name in _PERIODS:
             object.__setattr__(self, name, _checked_periods(name, getattr(self, name)))
 
-    def _check_projection(self) -> None:
-        """There is one projection, which no other option contradicts."""
+    @property
+    def joint(self) -> bool:
+        return False
 
-    def estimate(self, sample: WorkingSample) -> CmiFit:
+    def as_formula(self) -> GapcPredictor:
+        return GapcPredictor(formula=APCI, clip=self.clip, family=self.family, smooth=self.smooth)
+
+    def estimate_jointly(self, data: Mapping[Any, MortalityData]) -> LikelihoodFit:
+        return LikelihoodFit(self, each_alone(self, data))
+
+    def estimate(self, sample: WorkingSample) -> GapcFit:
         if self.long_term_rate is None:
             raise OptionError(
                 "cmi-style needs your view of the long run, and has no default for it. Pass "
@@ -104,8 +109,9 @@ class CmiStyle(GapcPredictor):
         )
         if self.lookback is not None:
             sample = sample.since(sample.years[-1] - self.lookback + 1)
-        design = Design(self, sample)
-        return CmiFit(design, solve(self, design.problem, design.smoothed))
+        design = Design(self.as_formula(), sample)
+        estimate = solve(design.model, design.problem, design.smoothed)
+        return GapcFit(design, estimate, predictor=self, projection=partial(CmiProjection, self))
 
 
 def _checked_periods(name: str, value: Any) -> Any:
@@ -117,15 +123,13 @@ def _checked_periods(name: str, value: Any) -> Any:
     return pd.Series(list(map(checked, value)), axes.parse("age", value.index).starts).sort_index()
 
 
-class CmiFit(CalibratedFit):
+class CmiProjection(CalibratedProjection):
     """The method has no randomness, so its paths take the calibrated projection's errors."""
 
-    predictor: CmiStyle
-
-    @cached_property
-    def _outlook(self) -> Outlook:
-        self._future.require_every_age()
-        return Outlook(self._sample.grid, 1, Recipe())
+    def __init__(self, model: CmiStyle, history: History, design: Design, future: Future) -> None:
+        future.require_every_age()
+        super().__init__(history, Outlook(design.sample.grid, 1, Recipe()))
+        self._model, self._sample, self._parameters = model, design.sample, future.parameters
 
     @cached_property
     def _start(self) -> tuple[Array, Array, Array, Array]:
@@ -134,7 +138,8 @@ class CmiFit(CalibratedFit):
         gamma = without_holes(own.gamma)[:, 0]
         before, last = gamma[::-1][1 : len(layout) + 1], gamma[::-1][: len(layout)]
         kappa = without_holes(own.kappa)[:, 0]
-        level = own.static(elapsed(self._sample)[-1:])[:, 0] + kappa[-1] + last
+        indices = kappa[None, -1:, None], gamma[None, :, None]
+        level = own.terms(elapsed(self._sample)[-1:], *indices).total()[0, :, 0]
         parts = kappa[-2] - kappa[-1] - own.trend[:, 0], (before - last) * (layout.ages >= AGES[0])
         ages = layout.ages
         if not layout.open_age and kannisto.can_fit(layout):
@@ -147,14 +152,14 @@ class CmiFit(CalibratedFit):
 
     def _remaining(self, name: str, ages: Array, ahead: Array) -> Array:
         """The share of the way to the long-term rate that is left, at these ages and years."""
-        given = getattr(self.predictor, name)
+        given = getattr(self._model, name)
         periods = pd.Series(_PERIODS[name] if given is None else given)
         u = np.minimum(ahead / np.maximum(np.interp(ages, periods.index, periods), 1e-9), 1.0)
-        return 1 - 3 * u**2 + 2 * u**3 + (8 * self.predictor.midpoint - 4) * u * (1 - u) ** 2
+        return 1 - 3 * u**2 + 2 * u**3 + (8 * self._model.midpoint - 4) * u * (1 - u) ** 2
 
     def _centre(self, steps: int) -> Array:
         ages, level, by_age, by_cohort = self._start
-        target = long_term_paces(self.predictor.long_term_rate, ages)
+        target = long_term_paces(self._model.long_term_rate, ages)
         ahead = np.arange(1, steps + 1)
         left = self._remaining("period_convergence", ages[:, None], ahead)
         paces = target[:, None] + (by_age - target)[:, None] * left
@@ -166,13 +171,11 @@ class CmiFit(CalibratedFit):
     def draw(self, steps: int, noise: Noise) -> State:
         return super().draw(steps, noise) | {"centre": shared(noise, self._centre(steps))}
 
-    def _source(self) -> Source:
-        return replace(super()._source(), title=self.predictor.name or "cmi-style")
-
-    def _caution(self) -> None:
+    def forewarn(self) -> None:
         """Every year counts by its weight, so none is taken for a passing shock."""
+        Projection.forewarn(self)
 
-    def _projection_details(self) -> dict[str, str]:
+    def details(self) -> dict[str, str]:
         ages, _, by_age, by_cohort = self._start
         row = int(np.abs(ages - 65).argmin())
         return {

@@ -1,28 +1,33 @@
 """A fitted GAPC model."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from gapc._checks import choice, flag
-from gapc._noise import Noise
 from gapc._types import Array, Seed
+from gapc.core import Predictor
+from gapc.core.builtin import BuiltInFit, Refit
+from gapc.core.fit import history_of
 from gapc.errors import GapcError, ModelError, warn
 from gapc.families.formula import graduation, offsets
 from gapc.families.formula.bootstrap import Bootstrap
+from gapc.families.formula.calibrated import calibrated_projection
+from gapc.families.formula.classical import ClassicalProjection
 from gapc.families.formula.design import Design
-from gapc.families.formula.future import Future, rates
+from gapc.families.formula.future import Future
 from gapc.families.formula.inference import Inference
 from gapc.families.formula.parameters import NAMES, Parameters
-from gapc.families.formula.specification import is_negative_binomial, resolve
+from gapc.families.formula.specification import is_negative_binomial
 from gapc.families.formula.statistics import Statistics, overdispersed
-from gapc.families.shared import RowwiseFit
+from gapc.families.formula.updates import FormulaRefit
 from gapc.plots import Bands
-from gapc.projection import Source, State, shared
+from gapc.projection import History, Projection
 from gapc.solver import identify
 from gapc.solver.covariance import Covariance
 from gapc.solver.estimation import Estimate
@@ -31,7 +36,14 @@ from gapc.solver.refits import Resampling, refit
 _NORMAL_95 = 1.959964
 
 
-class GapcFit(Statistics, RowwiseFit):
+ProjectionMaker: TypeAlias = Callable[[History, Design, Future], Projection]
+PROJECTIONS: dict[str, ProjectionMaker] = {
+    "classical": ClassicalProjection,
+    "calibrated": calibrated_projection,
+}
+
+
+class GapcFit(Statistics, BuiltInFit):
     """The estimates and statistics of a GAPC model, beside all that `Fit` offers.
 
     Examples
@@ -43,10 +55,20 @@ class GapcFit(Statistics, RowwiseFit):
     """
 
     def __init__(
-        self, design: Design, estimate: Estimate, inference: Inference | None = None
+        self,
+        design: Design,
+        estimate: Estimate,
+        *,
+        predictor: Predictor | None = None,
+        projection: ProjectionMaker | None = None,
+        inference: Inference | None = None,
     ) -> None:
-        """Part of a joint model comes with the `inference` of the whole."""
-        super().__init__(design.model, design.sample)
+        """A `predictor` that is more than its formula may bring a `projection` of its own.
+
+        Part of a joint model comes with the `inference` of the whole.
+        """
+        super().__init__(predictor or design.model, design.sample)
+        self._projection_maker = projection or PROJECTIONS[design.model.projection]
         self._design, self._estimate, self._labels = design, estimate, design.labels
         self._inference = inference or Inference(
             design, estimate, Covariance(estimate), np.arange(len(estimate.theta))
@@ -95,7 +117,7 @@ class GapcFit(Statistics, RowwiseFit):
         """The negative binomial's θ, infinite if there is no overdispersion. Otherwise None."""
         if not is_negative_binomial(self._design.model):
             return None
-        return getattr(self._likelihood, "size", math.inf)
+        return self._likelihood.theta
 
     @property
     def alpha(self) -> pd.Series | None:
@@ -160,8 +182,8 @@ class GapcFit(Statistics, RowwiseFit):
         if parameter != "predictor":
             errors = getattr(self._inference.errors, parameter)
             return self._labels.labelled(parameter, factor * errors)
-        source = self._source()
-        return source.grid.frame(source.padded(factor * self._inference.predictor_errors))
+        history = history_of(self)
+        return history.grid.frame(history.padded(factor * self._inference.predictor_errors))
 
     def residual_tests(self) -> pd.DataFrame:
         """Test the fit as an actuary tests a graduation.
@@ -229,7 +251,7 @@ class GapcFit(Statistics, RowwiseFit):
 
     def _refitted(self, plan: Resampling) -> Bootstrap:
         thetas = refit(self._inference.problem, self._estimate, plan)
-        return Bootstrap(self._design, self._future, self._source(), thetas, plan)
+        return Bootstrap(self, self._design, self._parameters, thetas, plan)
 
     def fitted(self) -> Array:
         link, eta = self._likelihood.link, self._labels.predictor(self._parameters)
@@ -237,10 +259,6 @@ class GapcFit(Statistics, RowwiseFit):
             self._design.model.offset, self._sample.population.grid, self._sample.years, False
         )
         return link.central(link.rate(eta))
-
-    def draw(self, steps: int, noise: Noise) -> State:
-        offset = shared(noise, self._future.offset(steps))
-        return self._future.draw(steps, noise) | {"offset": offset}
 
     def indices(self) -> dict[str, pd.DataFrame]:
         both = {"kappa": self._parameters.kappa, "gamma": self._parameters.gamma}
@@ -259,7 +277,7 @@ class GapcFit(Statistics, RowwiseFit):
             "Constraints": "\n".join(self._constraints()),
         }
         try:
-            return details | self._projection_details()
+            return details | self._projection.details()
         except GapcError as error:  # too short a series should not hide the rest
             return details | {"Projection": str(error)}
 
@@ -282,21 +300,12 @@ class GapcFit(Statistics, RowwiseFit):
             return ["the user's function"]
         return identify.in_words(self._estimate.problem, self._estimate.theta, self._estimate.gauge)
 
-    def _projection_details(self) -> dict[str, str]:
-        return self._classical_details()
+    def _make_projection(self) -> Projection:
+        history = replace(history_of(self), random_deaths=self._likelihood.future_deaths)
+        return self._projection_maker(history, self._design, self._future)
 
-    def _classical_details(self) -> dict[str, str]:
-        kinds = filter(resolve(self._design.model).formula.has, ("period", "cohort"))
-        return {f"{kind.title()} index": getattr(self._future, kind).describe() for kind in kinds}
-
-    def _source(self) -> Source:
-        into = partial(rates, [self._future])
-        return replace(
-            super()._source(), project=into, project_into=into, caution=self._future.check
-        )
-
-    def _project_rows(self, state: State, rows: slice) -> Array:
-        return rates([self._future], state, rows)
+    def _refit(self) -> Refit:
+        return FormulaRefit(self.predictor, design=self._design, projection=self._projection)
 
     def _residuals(self, kind: str) -> Array:
         table = np.full(self._sample.rates.shape, np.nan)

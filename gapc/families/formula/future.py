@@ -1,11 +1,8 @@
 """Carrying one set of parameters into the future."""
 
-import math
-from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gapc._checks import spans
 from gapc._noise import Noise
@@ -16,11 +13,8 @@ from gapc.errors import ModelError, warn
 from gapc.families.formula import offsets
 from gapc.families.formula.parameters import Parameters, elapsed
 from gapc.families.formula.specification import Specification, resolve
-from gapc.lifetable import by_age
 from gapc.projection import State, shared
 from gapc.solver.links import LINKS
-
-_CACHED_CELLS = 2**16
 
 
 class Future:
@@ -93,17 +87,6 @@ class Future:
         return offsets.on_grid(self.model.offset, sample.population.grid, years, needed)
 
     @cached_property
-    def shapes(self) -> Array:
-        """By age, what multiplies 1, the time, and each period index."""
-        own = self.parameters
-        return np.column_stack([own.alpha.sum(axis=1), own.trend.sum(axis=1), own.beta])
-
-    @cached_property
-    def first_time(self) -> float:
-        """t less its mean in the first period to come."""
-        return float(elapsed(self.sample, 1)[-1])
-
-    @cached_property
     def living(self) -> Array:
         """The settled part of gamma that the last year and the future need."""
         return self._filled[len(self.sample.years) - 1 : self._settled]
@@ -124,14 +107,21 @@ class Future:
 
     def _observed_over_fitted(self, column: int) -> Array:
         sample, own, year = self.sample, self.parameters, slice(column, column + 1)
-        eta = own.static(elapsed(sample)[year])[:, 0] + own.beta @ own.kappa[column]
-        grid = sample.population.grid
-        eta += offsets.on_grid(self.model.offset, grid, sample.years[year], False)[:, 0]
-        if own.gamma.size:
+        offset = offsets.on_grid(
+            self.model.offset, sample.population.grid, sample.years[year], False
+        )
+        gamma = own.gamma
+        if gamma.size:
             gamma = np.vstack([self._filled[: self._settled], self.draw(1, Noise())["gamma"][0]])
-            eta += (own.cohort_beta * gamma[column : column + len(eta)][::-1]).sum(axis=1)
+        indices = own.kappa[None, year], gamma[None, : column + len(sample.ages)]
+        eta = own.terms(elapsed(sample)[year], *indices, offset[None]).total()[0, :, 0]
         ratio = self.link.own(sample.rates[:, column]) / self.link.rate(eta)
         return np.where(ratio > 0, ratio, 1.0)
+
+    def describe(self) -> dict[str, str]:
+        """The dynamics in words, under headings."""
+        kinds = filter(resolve(self.model).formula.has, ("period", "cohort"))
+        return {f"{kind.title()} index": getattr(self, kind).describe() for kind in kinds}
 
     def require_every_age(self) -> None:
         sample, parameters = self.sample, self.parameters
@@ -177,60 +167,3 @@ def without_holes(indices: Array) -> Array:
         seen = ~np.isnan(column)
         column[:] = np.interp(places, places[seen], column[seen])
     return indices
-
-
-def rates(futures: Sequence[Future], state: State, rows: slice, out: Array | None = None) -> Array:
-    """Central rates, paths by rows by steps, from one future for all paths or one for each.
-
-    Each pass over the cells costs about as much as the exponential, so there are few, and they
-    are made in place on as many ages or paths as stay in the processor's cache.
-    """
-    first, kappa, gamma = futures[0], state["kappa"], state["gamma"]
-    n_paths, n_ages, steps = state["offset"].shape
-
-    def stacked(part: Callable[[Future], Array]) -> Array:
-        values = part(first)[None] if len(futures) == 1 else np.stack(list(map(part, futures)))
-        return np.broadcast_to(values, (n_paths, *values.shape[1:]))
-
-    courses = np.empty((n_paths, kappa.shape[2] + 2, steps))
-    courses[:, 0], courses[:, 1] = 1, first.first_time + first.sample.step * np.arange(steps)
-    courses[:, 2:] = kappa.transpose(0, 2, 1)
-    shapes = stacked(lambda future: future.shapes[rows])
-    added: list[tuple[Array, Array | None]] = []  # tables, each with its factors by age
-    if first.model.offset is not None:
-        added.append((state["offset"][:, rows], None))
-    if gamma.shape[2]:
-        series = np.hstack([stacked(lambda future: future.living), gamma])
-        factors = stacked(lambda future: future.parameters.cohort_beta[rows])
-        for term, factor in enumerate(factors.transpose(2, 0, 1)):
-            # Each age meets consecutive cohorts, so the table is a window sliding over the series.
-            table = sliding_window_view(series[:, :, term], steps, axis=1)[:, ::-1][:, :n_ages]
-            plain = (factor[: len(futures)] == 1).all()
-            added.append((table[:, rows], None if plain else factor[:, :, None]))
-    observed = first.model.jump_off == "observed"
-    jump = stacked(lambda future: future.jump[rows, None]) if observed else None
-
-    by_path = out is not None or len(futures) > 1
-    if out is None:
-        out = (np.empty if by_path else by_age)((n_paths, shapes.shape[1], steps))
-    if not by_path:  # one product of matrices gives every path
-        flat = courses.transpose(1, 0, 2).reshape(courses.shape[1], -1)
-        table_by_age = out.transpose(1, 0, 2).reshape(out.shape[1], -1)
-    count = len(out) if by_path else out.shape[1]
-    length = math.ceil(_CACHED_CELLS * count / out.size)
-    for start in range(0, count, length):
-        some = slice(start, start + length)
-        part = (some,) if by_path else (slice(None), some)
-        if by_path:
-            np.matmul(shapes[some], courses[some], out=out[some])
-        else:
-            np.matmul(shapes[0, some], flat, out=table_by_age[some])
-        eta = out[part]
-        for table, factor in added:
-            eta += table[part] if factor is None else table[part] * factor[part]
-        own = first.link.rate(eta, out=eta)
-        if jump is not None:
-            own *= jump[part]
-        if (central := first.link.central(own)) is not eta:
-            eta[...] = central
-    return out

@@ -38,7 +38,7 @@ def residual_tests(
         rows = [_untested(name) for name in names]
     else:
         rows = [
-            _chi_squared(series, freedom, fitted=hasattr(likelihood, "size")),
+            _chi_squared(series, freedom, fitted=likelihood.theta < np.inf),
             _signs(series, _chance_above(likelihood, expected)[enough].mean()),
             _runs(series),
             *_serial(table, cohorts),

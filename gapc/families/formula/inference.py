@@ -12,7 +12,6 @@ from gapc._types import Array
 from gapc.errors import ModelError
 from gapc.families.formula.design import Design
 from gapc.families.formula.parameters import NAMES, Parameters
-from gapc.families.formula.specification import is_negative_binomial
 from gapc.solver.covariance import Covariance, of_predictor
 from gapc.solver.estimation import Estimate
 from gapc.solver.smoothness import effective_dimension
@@ -105,7 +104,7 @@ def as_member(estimate: Estimate, design: Design, theta: Array) -> Estimate:
     """One population's part of a joint estimate, under the same random component."""
     own, joint = design.problem.likelihood, estimate.problem.likelihood
     problem = design.problem
-    if type(joint) is not type(own) and is_negative_binomial(design.model):
+    if joint.theta < np.inf:
         cells = {name: getattr(own, name) for name in ("deaths", "exposures", "weights")}
         problem = problem.changed(likelihood=replace(joint, **cells))
     return replace(estimate, problem=problem, theta=theta)

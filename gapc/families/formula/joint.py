@@ -15,8 +15,7 @@ from gapc._types import Array, Seed
 from gapc.core import Predictor
 from gapc.core.joint import JointFit
 from gapc.errors import GapcError, collected, naming
-from gapc.families.formula.bootstrap import Bootstrap, source_of_refits
-from gapc.families.formula.calibrated import CalibratedFit
+from gapc.families.formula.bootstrap import Bootstrap, projection_of_refits
 from gapc.families.formula.design import Design
 from gapc.families.formula.fit import GapcFit
 from gapc.families.formula.future import Future
@@ -88,6 +87,9 @@ class MemberFuture(Future):
         super().check()
         self._system.caution(self._name)
 
+    def describe(self) -> dict[str, str]:
+        return self._courses.describe()
+
     def draw(self, steps: int, noise: Noise) -> State:
         cohorts = len(self.parameters.gamma) - self._settled + steps
         return self._courses.draw(self._name, steps, cohorts, noise)
@@ -113,10 +115,9 @@ class MemberFit(GapcFit):
     def __init__(self, predictor: Predictor, system: System, name: Any) -> None:
         design, theta = system.designs[name], system.theta[system.places[name]]
         own = as_member(system.estimate, design, theta)
-        super().__init__(
-            design, own, Inference(design, own, system.covariance, system.places[name])
-        )
-        self._predictor, self._system, self._name = predictor, system, name
+        inference = Inference(design, own, system.covariance, system.places[name])
+        super().__init__(design, own, predictor=predictor, inference=inference)
+        self._system, self._name = system, name
         self._courses = system.courses  # now, so that any warning is the fit's
 
     @cached_property
@@ -127,9 +128,7 @@ class MemberFit(GapcFit):
         """This population's part of a joint bootstrap."""
         thetas = replicates.thetas[:, self._system.places[self._name]]
         future_of = partial(replicates.future, self._name)
-        return Bootstrap(
-            self._design, self._future, self._source(), thetas, replicates.plan, future_of
-        )
+        return Bootstrap(self, self._design, self._parameters, thetas, replicates.plan, future_of)
 
     def _refitted(self, plan: Resampling) -> Bootstrap:
         return self.among(Replicates(self._system, plan))
@@ -137,17 +136,10 @@ class MemberFit(GapcFit):
     def _constraints(self) -> list[str]:
         return self._system.constraints()
 
-    def _classical_details(self) -> dict[str, str]:
-        return self._system.courses.describe()
-
     def details(self) -> dict[str, str]:
         others = ", ".join(repr(name) for name in self._system.designs if name != self._name)
         note = "The statistics count this population's cells, and the terms that reach them."
-        return {"Joint with": f"{others}\n{note}" * bool(others)} | super().details()
-
-
-class CalibratedMember(MemberFit, CalibratedFit):
-    """A view whose fitted rates are projected by themselves."""
+        return {"Joint with": f"{others}\n{note}" if others else ""} | super().details()
 
 
 class LikelihoodFit(Statistics, JointFit):
@@ -163,14 +155,16 @@ class LikelihoodFit(Statistics, JointFit):
 
     def __init__(self, predictor: Predictor, fitted: System | Mapping[Any, GapcFit]) -> None:
         """From a joint model, or from separate fits."""
-        calibrated = getattr(predictor, "projection", None) == "calibrated"
         if isinstance(fitted, System):
-            view = CalibratedMember if calibrated else MemberFit
-            views: Mapping[Any, GapcFit] = {k: view(predictor, fitted, k) for k in fitted.designs}
+            views: Mapping[Any, GapcFit] = {
+                k: MemberFit(predictor, fitted, k) for k in fitted.designs
+            }
+            # Any other projection takes each population's fitted rates by themselves.
+            tied = all(design.model.projection == "classical" for design in fitted.designs.values())
             system = fitted
         else:
-            views, system = fitted, None
-        super().__init__(predictor, views, tied=system is not None and not calibrated)
+            views, tied, system = fitted, False, None
+        super().__init__(predictor, views, tied=tied)
         self._fits, self._system = dict(views), system
 
     @property
@@ -318,7 +312,9 @@ class JointBootstrap(ByPopulation[Bootstrap]):
         """The number of refits left out; for separate fits, the most of any population."""
         return max(view.n_failed for view in self.values())
 
-    def simulate(self, horizon: int, *, n_paths: int = 1000, seed: Seed = None) -> JointSimulation:
+    def simulate(
+        self, horizon: int, *, n_paths: int = 1000, seed: Seed = None, sampling: bool | None = None
+    ) -> JointSimulation:
         """Draw paths of all the populations together, each from one refit's parameters.
 
         Parameters
@@ -329,6 +325,10 @@ class JointBootstrap(ByPopulation[Bootstrap]):
             The number of paths.
         seed : int or numpy.random.Generator, optional
             The same whole number gives the same result again. By default each call differs.
+        sampling : bool, optional
+            With False, the paths are the population's true rates. With True, they are the rates
+            that will be observed, on the last year's exposures. For one seed, both have the same
+            true rates. By default only ``hu`` and its kin have this noise, as published.
 
         Returns
         -------
@@ -343,8 +343,10 @@ class JointBootstrap(ByPopulation[Bootstrap]):
         >>> boot.simulate(10, n_paths=200, seed=1)["male"].n_paths
         200
         """
-        sources = {name: source_of_refits(view) for name, view in self.items()}
-        return JointSimulation(sources, horizon, n_paths, seed, tied=self._tied)
+        projections = {name: projection_of_refits(view) for name, view in self.items()}
+        return JointSimulation(
+            projections, horizon, n_paths, seed, tied=self._tied, sampling=sampling
+        )
 
     def __repr__(self) -> str:
         return f"<Joint bootstrap: {self.n_samples:,} refits, of {self._names()}>"

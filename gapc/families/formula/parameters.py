@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gapc._types import Array
 from gapc.core.sample import WorkingSample
 from gapc.errors import OptionError
 from gapc.families.formula.parser import Column
+from gapc.families.formula.terms import Terms
 from gapc.solver.structure import Factor, Product, Structure
 
 _RATE_TOLERANCE = 1e-6
@@ -36,9 +38,33 @@ class Parameters:
     def map(self, function: Callable[[Array], Array]) -> Parameters:
         return Parameters(*(function(getattr(self, field.name)) for field in fields(self)))
 
-    def static(self, elapsed: Array) -> Array:
-        """The age and trend terms, ages by times."""
-        return self.alpha.sum(axis=-1)[..., None] + self.trend.sum(axis=-1)[..., None] * elapsed
+    def terms(
+        self,
+        times: Array,
+        kappa: Array,
+        gamma: Array,
+        offset: Array | None = None,
+        rows: slice = slice(None),
+    ) -> Terms:
+        """The predictor at some ages, with these age shapes and other indices.
+
+        `kappa` is paths by `times` by terms. `gamma` is paths by cohorts by terms, and ends with
+        the cohort that is at the first age at the last time. `offset` is paths by ages by times.
+        """
+        own = self if self.alpha.ndim == 3 else self.map(lambda values: values[None])
+        static = [part[:, rows].sum(axis=2, keepdims=True) for part in (own.alpha, own.trend)]
+        courses = np.empty((len(kappa), len(static) + kappa.shape[2], len(times)))
+        courses[:, 0], courses[:, 1], courses[:, 2:] = 1, times, kappa.transpose(0, 2, 1)
+        tables: list[tuple[Array, Array | None]] = []
+        if offset is not None:
+            tables.append((offset[:, rows], None))
+        for term in range(own.cohort_beta.shape[2]):
+            # Each age meets consecutive cohorts, so the table is a window sliding over the series.
+            table = sliding_window_view(gamma[:, :, term], len(times), axis=1)[:, ::-1]
+            factors = own.cohort_beta[:, rows, term, None]
+            plain = (factors == 1).all()
+            tables.append((table[:, : own.beta.shape[1]][:, rows], None if plain else factors))
+        return Terms(np.concatenate([*static, own.beta[:, rows]], axis=2), courses, tables)
 
 
 def elapsed(sample: WorkingSample, steps: int = 0) -> Array:
@@ -132,9 +158,8 @@ class Labels:
 
     def predictor(self, parameters: Parameters) -> Array:
         """The sum of the terms, ages by years."""
-        total = parameters.static(elapsed(self._sample)) + parameters.beta @ parameters.kappa.T
-        cohorts = parameters.cohort_beta[:, None] * parameters.gamma[self.cohort_of_cell]
-        return total + cohorts.sum(axis=-1)
+        indices = parameters.kappa[None], parameters.gamma[None]
+        return parameters.terms(elapsed(self._sample), *indices).total()[0]
 
     def vector(self, given: Mapping[str, Any]) -> Array:
         """The solver's vector from parameters as users see them."""

@@ -1,5 +1,6 @@
 """From a specification and a sample to a fit: by estimation, or from given parameters."""
 
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -9,15 +10,13 @@ from gapc.core.predictor import JointPredictor, each_alone
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData
 from gapc.errors import collected, reissue
-from gapc.families.formula.calibrated import CalibratedFit
 from gapc.families.formula.design import Design, solve
 from gapc.families.formula.fit import GapcFit
 from gapc.families.formula.joint import LikelihoodFit
 from gapc.families.formula.sharing import Sharing
 from gapc.families.formula.specification import Specification, resolve
+from gapc.families.shared import Extrapolation
 from gapc.solver.estimation import Estimate
-
-_FITS = {"classical": GapcFit, "calibrated": CalibratedFit}
 
 
 class GapcPredictor(Specification, JointPredictor):
@@ -31,7 +30,7 @@ class GapcPredictor(Specification, JointPredictor):
         design = Design(self, sample)
         with self._relevant_warnings():
             result = solve(self, design.problem, design.smoothed)
-        return _FITS[self.projection](design, result)
+        return GapcFit(design, result)
 
     def estimate_jointly(self, data: Mapping[Any, MortalityData]) -> LikelihoodFit:
         if not self.joint:
@@ -49,11 +48,17 @@ class GapcPredictor(Specification, JointPredictor):
         )
 
 
+class FormulaBased(Extrapolation, JointPredictor):
+    """A model with options of its own, whose likelihood is that of a formula."""
+
+    @abstractmethod
+    def as_formula(self) -> GapcPredictor:
+        """All its terms as one formula."""
+
+
 def from_parameters(
     model: Specification, sample: WorkingSample, given: Mapping[str, Any]
 ) -> GapcFit:
     """The fit that has these parameters, named and shaped as on a fit. Nothing is solved."""
     design = Design(model, sample)
-    return _FITS[model.projection](
-        design, Estimate.given(design.problem, design.labels.vector(given))
-    )
+    return GapcFit(design, Estimate.given(design.problem, design.labels.vector(given)))

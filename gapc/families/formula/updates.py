@@ -6,27 +6,51 @@ linear in its index, so one matrix gives every refit's.
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from gapc._noise import Noise
 from gapc._types import Array
+from gapc.core.builtin import Refit
+from gapc.core.next_year import appended, last_exposures
 from gapc.core.sample import sample_of
 from gapc.data import MortalityData
 from gapc.dynamics import LinearTrend, RandomWalk
 from gapc.families.formula.design import Design
 from gapc.families.formula.parameters import elapsed
-from gapc.families.formula.predictor import GapcPredictor
-from gapc.families.formula.specification import is_negative_binomial, resolve
+from gapc.families.formula.specification import Specification, is_negative_binomial, resolve
+from gapc.projection import Projection
 from gapc.solver.estimation import estimate
 from gapc.solver.refits import Refitter
 
 
-class Updates:
-    """From a model that it can `serve`, and data whose last year has the expected deaths."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FormulaRefit(Refit):
+    """A plain Poisson formula in age and period, with linear dynamics, is refitted in batches."""
 
-    def __init__(self, model: GapcPredictor, data: MortalityData) -> None:
+    design: Design
+    projection: Projection
+
+    def shortcut(self) -> Updates | None:
+        model, history = self.design.model, self.projection.history
+        formula, link, _, clip, _ = resolve(model)
+        if not (
+            (link, clip, model.projection, model.jump_off) == ("log", 0, "classical", "fitted")
+            and isinstance(model.period, RandomWalk | LinearTrend)
+            and not (formula.has("cohort") or formula.shares or is_negative_binomial(model))
+            and all(extra is None for extra in (model.constraints, model.offset, model.smooth))
+        ):
+            return None
+        expected = self.projection.central(history.gap + 1)[:, -1] * last_exposures(history.grid)
+        updates = Updates(model, appended(self.design.sample.data, expected))
+        return updates if updates.usable else None
+
+
+class Updates:
+    """From data whose last year has the expected deaths."""
+
+    def __init__(self, model: Specification, data: MortalityData) -> None:
         self._design = design = Design(model, sample_of(data))
         self.layout, problem = design.sample.layout, design.problem
         fit = estimate(problem)
@@ -35,20 +59,6 @@ class Updates:
         self._cells = np.flatnonzero(np.nonzero(design.used)[1] == design.used.shape[1] - 1)
         self._dynamics = design.sample.fit_index(model.period, np.eye(len(design.sample.years)))
         self._courses: dict[int, Array] = {}
-
-    @staticmethod
-    def serve(model: Any) -> bool:
-        """Whether a model is a plain Poisson formula in age and period, with linear dynamics."""
-        if type(model) is not GapcPredictor:
-            return False
-        formula, link, _, clip, _ = resolve(model)
-        extras = model.constraints, model.offset, model.smooth
-        return (
-            (link, clip, model.projection, model.jump_off) == ("log", 0, "classical", "fitted")
-            and isinstance(model.period, RandomWalk | LinearTrend)
-            and not (formula.has("cohort") or formula.shares or is_negative_binomial(model))
-            and all(extra is None for extra in extras)
-        )
 
     def rates(self, deaths: Array, steps: int) -> tuple[Array, Array]:
         """For each row of deaths by age: the rates in the last year and `steps` more, as rows by
@@ -63,6 +73,5 @@ class Updates:
             ahead = self._dynamics.project(steps, Noise())[0]
             self._courses[steps] = np.vstack([np.eye(ahead.shape[1])[-1], ahead])
         kappa = self._courses[steps] @ np.nan_to_num(own.kappa)
-        static = own.static(elapsed(design.sample, steps)[-steps - 1 :])
-        eta = static + own.beta @ kappa.swapaxes(1, 2)
-        return likelihood.link.rate(eta), settled
+        times = elapsed(design.sample, steps)[-steps - 1 :]
+        return own.terms(times, kappa, own.gamma).rates(likelihood.link), settled

@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gapc._checks import number, spans, whole
-from gapc._coupling import in_parts, unshared
-from gapc._noise import Noise
 from gapc._types import Array
+from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
 from gapc.data import smoothing
 from gapc.data.counts import latest, working_counts
 from gapc.dynamics import AutoARIMA, Dynamics, FittedDynamics
 from gapc.dynamics.base import root
 from gapc.families.functional import components
-from gapc.families.shared import ComponentFit, Extrapolation, require, sampling_variance
-from gapc.projection import State
+from gapc.families.functional.projection import Curves, FunctionalProjection
+from gapc.families.shared import ComponentFit, Extrapolation, require
+from gapc.projection import Projection
 
 Centre = tuple[Array, Array, dict[str, str]]
 
@@ -109,7 +109,7 @@ class Weighted(HyndmanUllah):
 
 
 class FunctionalFit(ComponentFit):
-    """Paths carry the error of the mean, the scores, the curves' residuals and sampling."""
+    """The central curve, the shapes and their scores, and the sizes of what they leave out."""
 
     def __init__(
         self,
@@ -140,28 +140,12 @@ class FunctionalFit(ComponentFit):
     def fitted(self) -> Array:
         return np.exp(self._alpha[:, None] + self._beta @ self._kappa.T)
 
-    def draw(self, steps: int, noise: Noise) -> State:
-        kappa = self._dynamics.project(steps, noise)
-        error = self._errors(self._dynamics.project(steps, Noise())[0], unshared(noise))
-        return {"kappa": kappa, "error": error}
-
-    def _errors(self, central_scores: Array, noise: Noise) -> Array:
-        """All but the scores' own, as paths by ages by steps."""
-        centre = self._start[:, None] + self._beta @ central_scores.T
-        error = np.empty((noise.n_paths, *centre.shape), dtype=np.float32)
-        deaths = self._exposures[:, None] * np.exp(np.minimum(centre, 60))
-        variance = sampling_variance(deaths) * (noise.generator is not None)
-        for paths, normals in in_parts(noise, *centre.shape):  # lognormal, and keeps the mean rate
-            error[paths] = np.sqrt(variance) * normals - variance / 2
-        for paths, normals in in_parts(noise, len(self._residual_root), centre.shape[1]):
-            error[paths] += self._residual_root.T @ normals
-        error += self._mean_sd[:, None] * noise.normal(len(self._mean_sd), 1)
-        return error
-
     def details(self) -> dict[str, str]:
         explained = f"{self._explained:.1%} of the variation of the smooth curves"
         return {**dict(self._notes), "Explained": explained, "Scores": self._dynamics.describe()}
 
-    def _project_rows(self, state: State, rows: slice) -> Array:
-        log_m = self._start[rows, None] + self._beta[rows] @ state["kappa"].transpose(0, 2, 1)
-        return np.exp(np.clip(log_m + state["error"][:, rows], -60, 60))
+    def _curves(self) -> Curves:
+        return Curves(self._start, self._beta, self._residual_root, self._mean_sd, self._exposures)
+
+    def _make_projection(self) -> Projection:
+        return FunctionalProjection(history_of(self), self._curves(), self._dynamics)

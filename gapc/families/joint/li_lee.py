@@ -52,7 +52,7 @@ class PoissonLiLee(Staged):
         elif self.reference is not None:
             population_of(self.reference, "reference")
 
-    def formula(self) -> GapcPredictor:
+    def as_formula(self) -> GapcPredictor:
         return self.stage('log(m) ~ age + period(free, share="both") + period(free)')
 
     def estimate(self, sample: WorkingSample) -> Fit:
@@ -83,7 +83,7 @@ class PoissonLiLee(Staged):
                     with naming(name):
                         groups[key] = _group(given[name], timeline(members))
         stage = self.stage(_LEE_CARTER)
-        system = LiLeeStages((stage, stage, self.formula()), groups, samples, follows)
+        system = LiLeeStages((stage, stage, self.as_formula()), groups, samples, follows)
         system.pooled = self.reference is None
         return LiLeeFit(self, system)
 

@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 from gapc._checks import spans
 from gapc._noise import Noise, stream
 from gapc._types import Array
-from gapc.core.options import option
+from gapc.core.options import changed, option
 from gapc.core.populations import matched, placed, samples_of, timeline
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData
@@ -34,16 +34,6 @@ _M5 = "period(1) + period(x - xbar)"
 _M7 = ("period(1)", "period(x - xbar)", "period((x - xbar)**2 - s2)", "cohort(1)")
 
 
-def _until(reference: MortalityData | None, year: int) -> MortalityData | None:
-    if reference is None:
-        return None
-    population = population_of(reference)
-    count = int((population.grid.periods.starts <= year).sum())
-    if not count:
-        raise DataError(f"The reference has no data up to {year}.")
-    return data_of(population.take(slice(None), slice(count)))
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BookAndReference(Staged):
     """`period` and `cohort` are the dynamics of the reference's indices.
@@ -51,7 +41,7 @@ class BookAndReference(Staged):
     The reference may instead be the population named "reference" in a mapping.
     """
 
-    reference: MortalityData | None = option(required=True, until=_until)
+    reference: MortalityData | None = option(required=True, fitted_too=True)
     period: Dynamics = RandomWalk()
     cohort: Dynamics = ARIMA(1, 1, 0)
 
@@ -63,9 +53,12 @@ class BookAndReference(Staged):
         if self.reference is not None:
             population_of(self.reference, "reference")
 
-    def formula(self) -> GapcPredictor:
+    def as_formula(self) -> GapcPredictor:
         shared = " + ".join(f'{term[:-1]}, share="both")' for term in _M7)
         return self.stage(f"logit(q) ~ {shared} + {_M5}")
+
+    def for_every_view(self) -> BookAndReference:
+        return changed(self, reference=None)  # since it is one of the views
 
     def estimate(self, sample: WorkingSample) -> Any:
         return self._fitted({BOOK: sample})
@@ -86,7 +79,7 @@ class BookAndReference(Staged):
             matched({name: book.data for name, book in books.items()} | {REFERENCE: nation})
             reference = samples_of({REFERENCE: nation})[REFERENCE]
         m7 = self.stage(f"logit(q) ~ {' + '.join(_M7)}", period=self.period, cohort=self.cohort)
-        formulas = m7, self.stage(f"logit(q) ~ {_M5}"), self.formula()
+        formulas = m7, self.stage(f"logit(q) ~ {_M5}"), self.as_formula()
         system = BookStages(
             formulas, {REFERENCE: reference}, books, dict.fromkeys(books, REFERENCE)
         )

@@ -10,6 +10,7 @@ import numpy as np
 
 from gapc._noise import Noise, stream
 from gapc._types import Array
+from gapc.core.fit import history_of
 from gapc.core.joint import JointFit
 from gapc.core.populations import samples_of
 from gapc.core.predictor import JointPredictor
@@ -19,8 +20,9 @@ from gapc.dynamics.search import StationaryARMA
 from gapc.errors import DataError, OptionError, naming
 from gapc.families.functional import components
 from gapc.families.functional.model import FunctionalFit, HyndmanUllah, Scores
+from gapc.families.functional.projection import Curves, FunctionalProjection
 from gapc.families.shared import require
-from gapc.projection import State
+from gapc.projection import History, Projection, State
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,7 +113,7 @@ class _Parts:
 
 
 class RatioFit(FunctionalFit):
-    """One population's view. The errors of its own curves are drawn for it alone."""
+    """One population's view."""
 
     def __init__(
         self,
@@ -126,6 +128,21 @@ class RatioFit(FunctionalFit):
         super().__init__(predictor, sample, log_m, variance, scores, parts.product)
         self._parts, self._number = parts, number
 
+    def details(self) -> dict[str, str]:
+        models = self._parts.ratios
+        return super().details() | {"Scores of the ratios": models.describe()}
+
+    def _make_projection(self) -> Projection:
+        return RatioProjection(history_of(self), self._curves(), self._parts, self._number)
+
+
+class RatioProjection(FunctionalProjection):
+    """One population's part of the joint scores. The errors of its curves are its own."""
+
+    def __init__(self, history: History, curves: Curves, parts: _Parts, number: int) -> None:
+        super().__init__(history, curves, parts.product)
+        self._parts, self._number = parts, number
+
     def draw(self, steps: int, noise: Noise) -> State:
         centre = self._parts.project(self._number, steps, Noise())[0][0]
         kappa, rescaling = self._parts.project(self._number, steps, noise)
@@ -134,7 +151,3 @@ class RatioFit(FunctionalFit):
             noise = Noise(noise.n_paths, stream(root, self._number))
         error = self._errors(centre, noise) + rescaling
         return {"kappa": kappa, "error": error.astype(np.float32)}
-
-    def details(self) -> dict[str, str]:
-        models = self._parts.ratios
-        return super().details() | {"Scores of the ratios": models.describe()}

@@ -13,14 +13,13 @@ import numpy as np
 from gapc._noise import stream
 from gapc._types import Array
 from gapc.core.options import option
-from gapc.core.predictor import JointPredictor
 from gapc.core.sample import WorkingSample
 from gapc.dynamics.autoregression import Autoregression
 from gapc.errors import GapcError, collected, naming, warn
 from gapc.families.formula import GapcPredictor
 from gapc.families.formula.design import Design
 from gapc.families.formula.joint import System
-from gapc.families.shared import Extrapolation
+from gapc.families.formula.predictor import FormulaBased
 from gapc.solver.estimation import Estimate, estimate
 from gapc.solver.problem import Problem
 from gapc.solver.refits import Resampling, replicates
@@ -28,7 +27,7 @@ from gapc.solver.structure import Factor
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Staged(Extrapolation, JointPredictor):
+class Staged(FormulaBased):
     """The options that both two-stage models have."""
 
     reference: Any = None
@@ -37,10 +36,10 @@ class Staged(Extrapolation, JointPredictor):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.formula()  # which checks the options
+        self.as_formula()  # which checks the options
 
     @abstractmethod
-    def formula(self) -> GapcPredictor:
+    def as_formula(self) -> GapcPredictor:
         """Both stages as one formula, with the reference's terms first."""
 
     def stage(self, formula: str, **options: Any) -> GapcPredictor:

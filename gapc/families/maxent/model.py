@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,15 @@ import pandas as pd
 from gapc._checks import whole
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.fit import Fit
+from gapc.core.builtin import BuiltInFit
+from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
-from gapc.dynamics import Dynamics, RandomWalk
+from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk
 from gapc.errors import ModelError, warn
 from gapc.families.maxent.density import Rebuilder, moments_of
-from gapc.families.shared import Extrapolation, require
-from gapc.lifetable import d_to_q, m_to_q, q_to_d, with_open_ratio
-from gapc.projection import Source, State
+from gapc.families.shared import Extrapolation, PiecewiseProjection, require
+from gapc.lifetable import AgeLayout, d_to_q, m_to_q, q_to_d, with_open_ratio
+from gapc.projection import History, Projection, State
 
 _TOP_AGE = 110
 _NAMES = ("mean", "variance", "skewness", "kurtosis", "moment 5", "moment 6", "moment 7")
@@ -64,7 +66,7 @@ def _is_cut(sample: WorkingSample) -> bool:
     return bool(sample.ages[0] >= _FIRST_AGE_OF_CUT)
 
 
-class MaxEntFit(Fit):
+class MaxEntFit(BuiltInFit):
     """A fitted maximum-entropy model, with its ``moments`` and its ``coverage``."""
 
     def __init__(self, predictor: MaxEnt, sample: WorkingSample, count: int) -> None:
@@ -86,7 +88,7 @@ class MaxEntFit(Fit):
             )
         self._last_coefficients = coefficients[-1]
         self._rebuilt = np.full(self._observed.shape, np.nan)
-        self._rebuilt[sample.kept] = self._pooled(self._rebuilder.densities(coefficients))
+        self._rebuilt[sample.kept] = _pooled(self._rebuilder.densities(coefficients), layout)
         self._jump = np.ones(len(layout))
         if predictor.jump_off == "observed":
             self._jump = sample.at_jump_off(self._observed.T) / sample.at_jump_off(self._rebuilt.T)
@@ -112,31 +114,7 @@ class MaxEntFit(Fit):
         return self._sample.by_year(shared, ["coverage"])["coverage"]
 
     def fitted(self) -> Array:
-        return self._rates(self._rebuilt)
-
-    def draw(self, steps: int, noise: Noise) -> State:
-        centre = self._dynamics.project(steps, Noise())[0]
-        coefficients, centre, moved = self._rebuild(
-            centre, self._index[-1], self._last_coefficients
-        )
-        index = np.repeat(centre[None], noise.n_paths, axis=0)
-        coefficients = np.repeat(coefficients[None], noise.n_paths, axis=0)
-        if noise.generator is not None:
-            paths = self._dynamics.project(steps, noise)
-            coefficients, index, moved = self._rebuild(paths, index, coefficients)
-        warn(
-            "held-forecast",
-            "{count} set(s) of projected moments belong to no distribution, and are pulled back "
-            "until they do. Fewer moments or a shorter horizon would avoid this.",
-            moved,
-        )
-        return {"kappa": index, "coefficients": coefficients}
-
-    def project(self, state: State) -> Array:
-        d = self._pooled(self._rebuilder.densities(state["coefficients"]))
-        # In the far tail the rebuilt d is all but 0 and the ratio enormous. Unchecked, it would
-        # turn the faintest rise there into most of the deaths.
-        return self._rates(np.minimum(d * self._jump, _LARGEST_JUMP * (d + self._observed[-1])))
+        return _rates(self._rebuilt, self._sample)
 
     def indices(self) -> dict[str, pd.DataFrame]:
         names = [
@@ -157,16 +135,83 @@ class MaxEntFit(Fit):
             "Dynamics": self._dynamics.describe(),
         }
 
-    def _source(self) -> Source:
-        return replace(super()._source(), caution=self._warn_of_cut)
+    def _make_projection(self) -> Projection:
+        start = JumpOff(
+            self._index[-1],
+            self._logged,
+            np.sign(self._moments[-1]),
+            self._last_coefficients,
+            self._observed[-1],
+            self._jump,
+        )
+        history = history_of(self)
+        return MaxEntProjection(history, self._sample, self._rebuilder, self._dynamics, start)
 
-    def _warn_of_cut(self) -> None:
+
+class JumpOff(NamedTuple):
+    """The last year's indices, which of them are logs of moments with these `signs`, and their
+    solution. Then its observed deaths by age, and the factors that carry rebuilt ones to those."""
+
+    indices: Array
+    logged: Array
+    signs: Array
+    coefficients: Array
+    observed: Array
+    factors: Array
+
+
+class MaxEntProjection(PiecewiseProjection):
+    """The moments follow the `dynamics`, and each set of them is rebuilt into a distribution."""
+
+    def __init__(
+        self,
+        history: History,
+        sample: WorkingSample,
+        rebuilder: Rebuilder,
+        dynamics: FittedDynamics,
+        start: JumpOff,
+    ) -> None:
+        super().__init__(history)
+        self._sample, self._rebuilder, self._dynamics, self._start = (
+            sample,
+            rebuilder,
+            dynamics,
+            start,
+        )
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        centre = self._dynamics.project(steps, Noise())[0]
+        coefficients, centre, moved = self._rebuild(
+            centre, self._start.indices, self._start.coefficients
+        )
+        index = np.repeat(centre[None], noise.n_paths, axis=0)
+        coefficients = np.repeat(coefficients[None], noise.n_paths, axis=0)
+        if noise.generator is not None:
+            paths = self._dynamics.project(steps, noise)
+            coefficients, index, moved = self._rebuild(paths, index, coefficients)
+        warn(
+            "held-forecast",
+            "{count} set(s) of projected moments belong to no distribution, and are pulled back "
+            "until they do. Fewer moments or a shorter horizon would avoid this.",
+            moved,
+        )
+        return {"kappa": index, "coefficients": coefficients}
+
+    def rates_of(self, state: State, rows: slice) -> Array:
+        d = _pooled(self._rebuilder.densities(state["coefficients"]), self.layout)
+        # In the far tail the rebuilt d is all but 0 and the ratio enormous. Unchecked, it would
+        # turn the faintest rise there into most of the deaths.
+        d = np.minimum(d * self._start.factors, _LARGEST_JUMP * (d + self._start.observed))
+        return _rates(d, self._sample)[:, rows]
+
+    def forewarn(self) -> None:
         warn(
             "too-many-moments",
             f"On data that start at age {self._sample.ages[0]}, more than {_MOMENTS_IF_CUT} "
             "moments can distort the age pattern within a few years. Use fewer, or all ages.",
-            _is_cut(self._sample) and len(self._names) > _MOMENTS_IF_CUT,
+            _is_cut(self._sample) and len(self._start.indices) > _MOMENTS_IF_CUT,
         )
+        super().forewarn()
 
     def _rebuild(self, index: Array, anchor: Array, start: Array) -> tuple[Array, Array, int]:
         """Coefficients, the indices used, and how many had to be pulled towards the anchor.
@@ -181,8 +226,8 @@ class MaxEntFit(Fit):
         waiting, moved = np.arange(len(wanted)), 0
         for pull in _PULLS:
             trial = anchor[waiting] + pull * (wanted[waiting] - anchor[waiting])
-            signs = np.sign(self._moments[-1])
-            moments = np.where(self._logged, signs * np.exp(np.minimum(trial, 30)), trial)
+            sizes = np.exp(np.minimum(trial, 30))
+            moments = np.where(self._start.logged, self._start.signs * sizes, trial)
             good = np.flatnonzero(self._rebuilder.possible(moments))
             solved, found = self._rebuilder.solve(moments[good], start[waiting[good]])
             good = good[found]
@@ -193,13 +238,13 @@ class MaxEntFit(Fit):
                 break
         return coefficients.reshape(shape), used.reshape(shape), moved
 
-    def _pooled(self, density: Array) -> Array:
-        """Deaths at the sample's ages, with everything above in the open group."""
-        top = len(self._sample.layout) - 1
-        return np.concatenate(
-            [density[..., :top], density[..., top:].sum(axis=-1, keepdims=True)], -1
-        )
 
-    def _rates(self, d: Array) -> Array:
-        q = np.maximum(d_to_q(np.swapaxes(d, -1, -2)), 1e-15)
-        return with_open_ratio(q, self._sample.layout, self._sample.rates[:, -1])
+def _pooled(density: Array, layout: AgeLayout) -> Array:
+    """Deaths at these ages, with everything above in the open group."""
+    top = len(layout) - 1
+    return np.concatenate([density[..., :top], density[..., top:].sum(axis=-1, keepdims=True)], -1)
+
+
+def _rates(d: Array, sample: WorkingSample) -> Array:
+    q = np.maximum(d_to_q(np.swapaxes(d, -1, -2)), 1e-15)
+    return with_open_ratio(q, sample.layout, sample.rates[:, -1])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,11 +11,12 @@ import pandas as pd
 
 from gapc import plots
 from gapc._checks import choice, spans
-from gapc._noise import Noise, stream
+from gapc._noise import Noise
 from gapc._types import Array, Figure
-from gapc.core.fit import Fit
+from gapc.core.builtin import BuiltInFit, HeldPaths, Refit
+from gapc.core.fit import Fit, history_of
 from gapc.core.joint import JointFit, is_tied
-from gapc.core.options import as_known_in, changed, option
+from gapc.core.options import changed, option
 from gapc.core.populations import checked
 from gapc.core.predictor import JointPredictor
 from gapc.core.sample import WorkingSample, sample_of
@@ -24,25 +25,19 @@ from gapc.data.mortality import population_of
 from gapc.errors import DataError, OptionError, collected, naming, reissue, warn
 from gapc.families.auto.predictor import Auto
 from gapc.families.relative.experience import Experience, ratio_interval
+from gapc.families.relative.projection import REFERENCE, RelativeProjection
 from gapc.families.relative.reference import Reference
 from gapc.lifetable import kannisto
-from gapc.projection import Source, State, shared
+from gapc.projection import Projection, State
+from gapc.projection.states import unnested
 
 _KINDS = Fit, MortalityData, pd.Series, pd.DataFrame
-_THEIRS = "reference/"
 _BOUNDS = ["lower", "estimate", "upper"]
 _PLAUSIBLE = 0.2, 5.0
 
 
-def _until(reference: Any, year: int) -> Any:
-    """The reference as it could have been made in a year. A table is taken as given."""
-    if isinstance(reference, Fit | JointFit):
-        return as_known_in(reference.predictor, year).fit(_until(reference.data, year))
-    if isinstance(reference, Mapping):
-        return {name: _until(one, year) for name, one in reference.items()}
-    if isinstance(reference, MortalityData) and reference.years[-1] > year:
-        return reference.select(years=(None, year))
-    return reference
+def _fitted(reference: Any) -> Any:
+    return Auto(name="auto").fit(reference) if isinstance(reference, MortalityData) else reference
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,7 +48,7 @@ class Relative(JointPredictor):
     whether a table holds m or q.
     """
 
-    reference: Any = option(required=True, until=_until, by_population=True)
+    reference: Any = option(required=True, by_population=True)
     quantity: str | None = None
     _number: int = 0  # among several schemes, each of which has errors of its own
 
@@ -95,8 +90,7 @@ class Relative(JointPredictor):
                 f"The reference has the populations {list(reference)}. Choose one, as in "
                 f"fit[{next(iter(reference))!r}], or pass a mapping of schemes with these names."
             )
-        if isinstance(reference, MortalityData):
-            reference = Auto(name="auto").fit(reference)
+        reference = _fitted(reference)
         if isinstance(reference, Fit):
             sexes = {reference.data.sex, sample.data.sex}
             text = f"The scheme is {sample.data.sex}, and the reference {reference.data.sex}."
@@ -104,7 +98,7 @@ class Relative(JointPredictor):
         return RelativeFit(self, sample, reference, self._number)
 
     def estimate_jointly(self, data: Mapping[Any, MortalityData]) -> JointFit:
-        references = self.reference if self.joint else dict.fromkeys(data, self.reference)
+        references = self.reference if self.joint else dict.fromkeys(data, _fitted(self.reference))
         if lacking := [name for name in data if name not in references]:
             raise OptionError(
                 f"The reference has the populations {list(references)}, not {lacking}."
@@ -119,7 +113,15 @@ class Relative(JointPredictor):
         return JointFit(self, views, tied=tied)
 
 
-class RelativeFit(Fit):
+class _SchemeRefit(Refit):
+    """Most of a scheme's risk is that of its reference, so that is fitted again too."""
+
+    def held(self, state: State) -> Iterator[HeldPaths]:
+        if isinstance(self.predictor.reference, Fit):
+            yield HeldPaths(self.predictor.reference, slice(None), unnested(REFERENCE, state))
+
+
+class RelativeFit(BuiltInFit):
     """A scheme's level and slope against a reference, beside all that `Fit` offers.
 
     Examples
@@ -146,7 +148,7 @@ class RelativeFit(Fit):
             "reference-extended",
             f"The reference has no data for {spans(later)}, so the scheme is measured against its "
             "forecast there. Leave out any of those years that had a shock.",
-            len(later) > 0 and reference.source is not None,
+            len(later) > 0 and reference.projection is not None,
         )
 
     def _measured(self, sample: WorkingSample) -> Experience:
@@ -178,50 +180,33 @@ class RelativeFit(Fit):
         totals = self._experience.deaths.sum(), self._experience.expected.sum()
         return pd.Series(ratio_interval(*totals), _BOUNDS, name="actual over expected")
 
-    def _ratios(self, coefficients: Array, rows: slice = slice(None)) -> Array:
-        return np.exp(coefficients @ self._experience.terms(self._layout.midpoints[rows]).T)
+    def _ratios(self) -> Array:
+        experience = self._experience
+        return np.exp(experience.terms(self._layout.midpoints) @ experience.estimate)
 
     def _fitted_to_the_end(self) -> Array:
-        return self._past * self._ratios(self._experience.estimate)[:, None]
+        return self._past * self._ratios()[:, None]
 
     def fitted(self) -> Array:
         return self._fitted_to_the_end()[: len(self._sample.ages)]
 
-    def draw(self, steps: int, noise: Noise) -> State:
-        years = self._sample.years[-1] + self._sample.step * np.arange(1, steps + 1)
-        state = {_THEIRS + k: v for k, v in self._reference.draw(years, noise).items()}
-        own = noise
-        if noise.generator is not None:
-            own = Noise(noise.n_paths, stream(int(noise.generator.integers(2**63)), self._number))
-        errors = own.normal(2) @ np.linalg.cholesky(self._experience.covariance).T
-        return state | {"years": shared(noise, years), "own": self._experience.estimate + errors}
-
-    def project(self, state: State) -> Array:
-        return self._project_rows(state, slice(len(self._sample.ages)))
-
-    def _project_rows(self, state: State, rows: slice) -> Array:
-        rates = self._reference.rates(state["years"][0], reference_state(state), rows)
-        return rates * self._ratios(state["own"], rows)[:, :, None]
-
-    def _source(self) -> Source:
+    def _make_projection(self) -> Projection:
         # The checks on a forecast compare it with the past, whose observed rates are mostly noise.
-        grid, rates, theirs = self._sample.grid, self.fitted(), self._reference.source
+        grid, rates = self._sample.grid, self.fitted()
         exposures, everywhere = np.nan_to_num(self._sample.exposures), np.isfinite(rates) * 1.0
         seen = replace(
             grid, rates=rates, weights=everywhere, deaths=rates * exposures, exposures=exposures
         )
-        return replace(
-            super()._source(),
-            seen=seen.continued(self._layout),
-            fitted=self._fitted_to_the_end,
-            project=self._project_rows,
-            caution=theirs.forewarn if theirs else None,
-            threads=theirs is None or theirs.threads,
-            driver=(theirs.driver or theirs.seen) if theirs else None,
+        history = replace(
+            history_of(self), seen=seen.continued(self._layout), fitted=self._fitted_to_the_end
         )
+        return RelativeProjection(history, self._reference, self._experience, self._number)
+
+    def _refit(self) -> Refit:
+        return _SchemeRefit(changed(self.predictor, reference=self._given))
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
-        ratios = self._ratios(self._experience.estimate)[: len(self._sample.ages)]
+        ratios = self._ratios()[: len(self._sample.ages)]
         return {
             "Ratio to the reference": pd.Series(ratios, pd.Index(self._sample.ages, name="age"))
         }
@@ -255,15 +240,5 @@ class RelativeFit(Fit):
             "Level": f"{np.exp(level):.3f} of the reference at age {experience.centre:.1f}, with "
             f"standard error {errors[0]:.1%}",
             "Slope": f"{slope:+.2%} for each year of age, with standard error {errors[1]:.2%}",
-            "Fit by age": test * (freedom > 0),
+            "Fit by age": test if freedom > 0 else "",
         }
-
-
-def reference_state(state: State) -> State:
-    """The reference's part of a scheme's paths."""
-    return {k.removeprefix(_THEIRS): v for k, v in state.items() if k.startswith(_THEIRS)}
-
-
-def reference_of(fit: RelativeFit) -> Any:
-    """The fit or the table that a scheme was measured against."""
-    return fit._given  # noqa: SLF001

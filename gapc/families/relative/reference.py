@@ -10,14 +10,15 @@ import pandas as pd
 from gapc._checks import spans
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.fit import Fit, source_of
+from gapc.core.fit import Fit, projection_of
 from gapc.data import MortalityData
 from gapc.data.axes import Axis
 from gapc.data.grid import is_timeless, marked_as
 from gapc.data.mortality import population_of
 from gapc.errors import DataError, ModelError, collected
 from gapc.lifetable import AgeLayout, Request, closing, kannisto, m_to_q, q_to_l
-from gapc.projection import Source, State
+from gapc.projection import Projection, State
+from gapc.projection.indicators import ages_given, evaluate
 
 _TO_THE_END = Request("m", to_age=kannisto.CLOSING_AGE)
 _WITH_HISTORY = Request("m", history=True, to_age=kannisto.CLOSING_AGE)
@@ -27,20 +28,24 @@ _ANY_YEAR = 2000
 class Reference:
     """Rates in a scheme's age groups, `layout`, which end in an open one.
 
-    Those of `periods` are known. Later ones come from the `source`, if there is one.
+    Those of `periods` are known. Later ones come from the `projection`, if there is one.
     """
 
     def __init__(self, given: Any, quantity: str | None, layout: AgeLayout) -> None:
-        self.source: Source | None = None
+        self.projection: Projection | None = None
         self._timeless = False
         if isinstance(given, Fit):
-            self.source = source = source_of(given)
-            self.title = source.heading()
-            rows = np.arange(source.ages_given(_TO_THE_END))
-            self._own, self.periods = source.layout_for(_TO_THE_END), source.grid.periods
+            # A scheme shares its nation's true rates, and not the nation's luck.
+            self.projection = projection_of(given).map(lambda one: one.without_sampling())
+            history, rows = (
+                self.projection.history,
+                np.arange(ages_given(self.projection, _TO_THE_END)),
+            )
+            self.title, self.periods = history.heading(), history.grid.periods
+            self._own = history.layout_for(_TO_THE_END)
             with collected():
-                state = source.draw(source.gap + 1, Noise())
-                known = source.evaluate(state, _WITH_HISTORY, rows)[0, :, :-1]
+                state = self.projection.draw(history.gap + 1, Noise())
+                known = evaluate(self.projection, state, _WITH_HISTORY, rows)[0, :, :-1]
         else:
             data, self._timeless = _as_data(given, quantity)
             self.title, grid = "a table", population_of(data).grid
@@ -64,9 +69,11 @@ class Reference:
         if len(self._starts) == len(self._own):
             return rates
         q = m_to_q(rates, self._own)
-        deaths = np.maximum(q_to_l(q) * q, 1e-300)
-        totals = (np.add.reduceat(v, self._starts, axis=-2) for v in (deaths, deaths / rates))
-        return next(totals) / next(totals)
+        alive = np.maximum(q_to_l(q), 1e-300)
+        lived = alive * self._own.widths[:, None]  # where nobody dies
+        np.divide(alive * q, rates, out=lived, where=rates > 0)
+        deaths, lived = (np.add.reduceat(v, self._starts, axis=-2) for v in (alive * q, lived))
+        return deaths / lived
 
     def check_years(self, periods: Axis) -> None:
         """Refuse a scheme's years unless they are some of the reference's, or later."""
@@ -87,8 +94,8 @@ class Reference:
     def draw(self, years: Array, noise: Noise) -> State:
         """The random part of the rates in these years, and in one year ahead at least."""
         ahead = int(years[-1] - self.periods.starts[-1]) // self.periods.step
-        if self.source is not None:
-            return self.source.draw(self.source.gap + max(ahead, 1), noise)
+        if self.projection is not None:
+            return self.projection.draw(self.projection.history.gap + max(ahead, 1), noise)
         if ahead > 0 and not self._timeless:
             raise ModelError(
                 f"The reference table ends in {self.periods.starts[-1]}, and rates are needed up "
@@ -102,12 +109,14 @@ class Reference:
             return np.repeat(self._known[None, rows], len(years), axis=2)
         known = self._known[None, rows][..., np.isin(self.periods.starts, years)]
         later = len(years) - known.shape[2]
-        if not later or self.source is None:
+        if not later or self.projection is None:
             return known
         if len(self._starts) == len(self._own):
-            future = self.source.evaluate(state, _TO_THE_END, self._rows[rows])
+            future = evaluate(self.projection, state, _TO_THE_END, self._rows[rows])
         else:
-            future = self._regrouped(self.source.evaluate(state, _TO_THE_END, self._rows))[:, rows]
+            future = self._regrouped(evaluate(self.projection, state, _TO_THE_END, self._rows))[
+                :, rows
+            ]
         if not known.size:
             return future[..., -later:]
         known = np.broadcast_to(known, (len(future), *known.shape[1:]))

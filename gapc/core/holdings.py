@@ -1,0 +1,95 @@
+"""The data and the fits that a model holds in its options, and the model as it was in a past year.
+
+They are found by their types, at any depth. So no model, and no plugin, can forget to declare a
+reference, and one inside an average is found like any other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from gapc.core.builtin import refit_of
+from gapc.core.fit import Fit
+from gapc.core.joint import JointFit
+from gapc.core.options import D, Description, changed, options_of
+from gapc.data import MortalityData
+from gapc.data.mortality import data_of, population_of
+from gapc.errors import DataError
+
+Held: TypeAlias = MortalityData | Fit | JointFit
+
+
+def with_held(value: Any, change: Callable[[Held], Any]) -> Any:
+    """A model, or any of its options, with all that it holds changed.
+
+    What is held twice is changed once, since models tell their groups apart by identity.
+    """
+    done: dict[int, Any] = {}
+
+    def walk(item: Any) -> Any:
+        if isinstance(item, Held):
+            if id(item) not in done:
+                done[id(item)] = change(item)
+            return done[id(item)]
+        own = _contents(item)
+        new = {key: after for key, before in own.items() if (after := walk(before)) is not before}
+        if not new:
+            return item
+        if isinstance(item, Description):
+            return changed(item, **new)
+        if isinstance(item, Mapping):
+            return own | new
+        return (tuple if isinstance(item, tuple) else list)((own | new).values())
+
+    return walk(value)
+
+
+def _contents(item: Any) -> dict[Any, Any]:
+    if isinstance(item, Description):
+        return {name: getattr(item, name) for name in options_of(item)}
+    if isinstance(item, list | tuple):
+        return dict(enumerate(item))
+    return dict(item) if isinstance(item, Mapping) else {}
+
+
+def everything_in(value: Any) -> list[Any]:
+    """A model or an option, and all that lies within it, down into the models of its fits."""
+    inside = [value.predictor] if isinstance(value, Fit | JointFit) else _contents(value).values()
+    return [value, *(found for item in inside for found in everything_in(item))]
+
+
+def as_known_in(model: D, year: int) -> D:
+    """The model with all that it holds cut at a year, and any fit among that made again."""
+
+    def cut(held: Held) -> Any:
+        if isinstance(held, MortalityData):
+            return _up_to(held, year)
+        views = list(held.values()) if isinstance(held, JointFit) else [held]
+        refit = refit_of(views[0])
+        if refit.whole is None:
+            return as_known_in(held.predictor, year).fit(with_held(held.data, cut))
+        data = {name: _up_to(view.data, year) for name, view in refit.whole.items()}
+        again = as_known_in(refit.predictor, year).fit(data)
+        return next((again[name] for name, view in refit.whole.items() if view is held), again)
+
+    return with_held(model, cut)
+
+
+def _up_to(data: MortalityData, year: int) -> MortalityData:
+    population = population_of(data)
+    count = int((population.grid.periods.starts <= year).sum())
+    if not count:
+        raise DataError(f"The reference ({population.outline}) has no data up to {year}.")
+    if count == len(population.grid.periods.starts):
+        return data
+    return data_of(population.take(slice(None), slice(count)))
+
+
+def tables_by_year(model: Description) -> list[pd.DataFrame]:
+    """The tables that a model holds which change by year. They cannot be cut, since a forecast
+    needs their later years."""
+    frames = (item for item in everything_in(model) if isinstance(item, pd.DataFrame))
+    return [frame for frame in frames if frame.nunique(axis=1).max() > 1]
