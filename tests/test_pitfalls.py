@@ -62,7 +62,7 @@ def test_models_of_equal_mean_loss_cannot_be_told_apart():
 def test_a_year_alone_after_a_gap_is_drawn(pensioners):
     fit = gapc.fit("lc", pensioners.exclude(years=[2009, 2010, 2011]))
     for ax in (fit.plot().axes[2], fit.simulate(5, seed=1).plot_indices().axes[0]):
-        line = ax.lines[0]
+        (line,) = (line for line in ax.lines if line.get_markevery())
         assert list(line.get_xdata()[line.get_markevery()]) == [2012]
 
 
