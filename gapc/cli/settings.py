@@ -9,6 +9,7 @@ import click
 import gapc
 from gapc._checks import suggest
 from gapc.cli.loading import by_sex, on_chosen_years
+from gapc.core.holdings import everything_in, with_members
 from gapc.core.options import options_of
 from gapc.errors import OptionError, naming
 
@@ -28,12 +29,14 @@ def predictors(options: Mapping[str, Any], skip: Collection[str] = ()) -> dict[s
     models = {spec: gapc.model(spec) for spec in options["models"]}
     settings = {name: value for name, value in _settings(options).items() if name not in skip}
     known = {name for model in models.values() for name in options_of(model)}
-    for name in settings:
-        if name not in known:
-            raise OptionError(f"None of the models has the option {name}=.{suggest(name, known)}")
     for label, model in models.items():
         with naming(label if len(models) > 1 else ""):
             models[label] = _with(model, settings, options)
+    if any("reference" in options_of(one) for one in _every_model(list(models.values()))):
+        known.add("reference")
+    for name in settings:
+        if name not in known:
+            raise OptionError(f"None of the models has the option {name}=.{suggest(name, known)}")
     return models
 
 
@@ -46,7 +49,16 @@ def _with(
         raise click.UsageError(f"{model.name} takes one reference, so give --sex one sex.")
     if "reference" in own and traits["reference"].get("fitted_too"):
         own["reference"] = on_chosen_years(own["reference"], options)
-    return gapc.model(model, **own)
+    model = gapc.model(model, **own)
+    if "reference" not in settings:
+        return model
+    # A member of an average has no other way to get one.
+    theirs = {"reference": settings["reference"]}
+    return with_members(model, lambda member: _with(member, theirs, options))
+
+
+def _every_model(models: list[gapc.Predictor]) -> list[gapc.Predictor]:
+    return [item for item in everything_in(models) if isinstance(item, gapc.Predictor)]
 
 
 def mention_calibrated(models: Mapping[str, gapc.Predictor], options: Mapping[str, Any]) -> None:

@@ -22,15 +22,22 @@ from gapc.errors import DataError
 Held: TypeAlias = MortalityData | Fit | JointFit
 
 
-def with_held(value: Any, change: Callable[[Held], Any]) -> Any:
-    """A model, or any of its options, with all that it holds changed.
+def with_held(model: D, change: Callable[[Held], Any]) -> D:
+    """A model with all the data and fits that it holds changed."""
+    return _replaced(model, Held, change)
 
-    What is held twice is changed once, since models tell their groups apart by identity.
-    """
+
+def with_members(model: D, change: Callable[[Any], Description]) -> D:
+    """A model with each of the models in its options changed."""
+    return _replaced(model, Description, change)
+
+
+def _replaced(value: Any, kind: Any, change: Callable[[Any], Any]) -> Any:
+    """What is held twice is changed once, since models tell their groups apart by identity."""
     done: dict[int, Any] = {}
 
     def walk(item: Any) -> Any:
-        if isinstance(item, Held):
+        if isinstance(item, kind) and item is not value:
             if id(item) not in done:
                 done[id(item)] = change(item)
             return done[id(item)]
@@ -70,7 +77,9 @@ def as_known_in(model: D, year: int) -> D:
         views = list(held.values()) if isinstance(held, JointFit) else [held]
         refit = refit_of(views[0])
         if refit.whole is None:
-            return as_known_in(held.predictor, year).fit(with_held(held.data, cut))
+            own = held.data
+            data = {k: cut(v) for k, v in own.items()} if isinstance(own, dict) else cut(own)
+            return as_known_in(held.predictor, year).fit(data)
         data = {name: _up_to(view.data, year) for name, view in refit.whole.items()}
         again = as_known_in(refit.predictor, year).fit(data)
         return next((again[name] for name, view in refit.whole.items() if view is held), again)

@@ -2,6 +2,7 @@ import io
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -180,6 +181,22 @@ def test_two_sexes_are_compared_and_scored():
     assert "joint-kappa" in run("compare --ages 70-79 --sex female,male").stdout
     run("backtest --ages 70-89 --sex female,male --model joint-kappa --origins 2000 -o s.csv")
     assert pd.read_csv("s.csv")["population"].tolist() == ["female", "male"]
+
+
+@pytest.mark.parametrize("model", ["relative", "average --option models=relative"])
+@pytest.mark.parametrize("sexes", ["male", "female,male"])
+def test_a_schemes_reference_stays_whole(model, sexes):
+    file = Path(gapc.__path__[0], "data", "denmark.csv").as_posix()
+    line = f"forecast {file} --reference {file} --model {model} --ages 65-89 --years 2000-2008"
+    if "average" in model and "," in sexes:
+        assert "fits each population alone" in run(f"{line} --sex {sexes}", 1).stderr
+        return
+    table = pd.read_csv(io.StringIO(run(f"{line} --horizon 10 --sex {sexes}").stdout))
+    nation = gapc.datasets.denmark("male")
+    scheme = nation.select(ages=(65, 89), years=(2000, 2008))
+    wanted = gapc.fit("relative", scheme, reference=nation).forecast(10).table("e")
+    assert table["forecast"].iloc[-1] == pytest.approx(wanted.loc[89, 2018], abs=0.005)
+    assert table["forecast"].iloc[-250] == pytest.approx(wanted.loc[65, 2009], abs=0.005)
 
 
 def test_a_books_reference_takes_the_commands_years(data_dir, hmd):
