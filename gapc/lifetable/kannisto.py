@@ -57,7 +57,8 @@ class Curve:
         for row in range(len(distance)):
             if row:
                 odds *= factors[gaps[row - 1]]
-            np.reciprocal(np.add(odds, 1, out=rates[..., row, :]), out=rates[..., row, :])
+            # np.reciprocal gives the same, and is slower.
+            np.divide(1, np.add(odds, 1, out=rates[..., row, :]), out=rates[..., row, :])
 
     def spread(self, pooled: Array, layout: AgeLayout) -> Array:
         """Rates for the groups that make up an open one, whose rate is `pooled`.
