@@ -11,6 +11,7 @@ from gapc._types import Array
 
 # Wide enough never to bind at a real optimum, and narrow enough that nothing overflows.
 WIDEST_PREDICTOR = 60.0
+SAFE_PREDICTOR = 30.0  # no link clips within it; not far above, the logit's rate rounds to 1
 
 
 @dataclass(frozen=True)
@@ -18,8 +19,8 @@ class Link(ABC):
     """A link knows nothing of how deaths are distributed."""
 
     @abstractmethod
-    def rate(self, eta: Array, out: Array | None = None) -> Array:
-        """The model's own rate from its predictor."""
+    def rate(self, eta: Array, out: Array | None = None, *, clip: bool = True) -> Array:
+        """The model's own rate from its predictor, which needs no `clip` if known to be safe."""
 
     @abstractmethod
     def predictor(self, rate: Array) -> Array:
@@ -43,9 +44,10 @@ class Link(ABC):
 
 
 class Log(Link):
-    def rate(self, eta: Array, out: Array | None = None) -> Array:
-        limited = eta.clip(-WIDEST_PREDICTOR, WIDEST_PREDICTOR, out=out)
-        return np.exp(limited, out=limited)
+    def rate(self, eta: Array, out: Array | None = None, *, clip: bool = True) -> Array:
+        if clip:
+            eta = out = eta.clip(-WIDEST_PREDICTOR, WIDEST_PREDICTOR, out=out)
+        return np.exp(eta, out=out)
 
     def predictor(self, rate: Array) -> Array:
         return np.log(rate)
@@ -55,8 +57,10 @@ class Log(Link):
 
 
 class Logit(Link):
-    def rate(self, eta: Array, out: Array | None = None) -> Array:
-        odds = np.exp(eta.clip(-WIDEST_PREDICTOR, 30.0, out=out), out=out)
+    def rate(self, eta: Array, out: Array | None = None, *, clip: bool = True) -> Array:
+        if clip:
+            eta = eta.clip(-WIDEST_PREDICTOR, SAFE_PREDICTOR, out=out)
+        odds = np.exp(eta, out=out)
         return np.divide(odds, 1 + odds, out=odds)
 
     def predictor(self, rate: Array) -> Array:

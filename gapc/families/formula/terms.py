@@ -12,7 +12,7 @@ import numpy as np
 
 from gapc._types import Array
 from gapc.lifetable import by_age
-from gapc.solver.links import Link
+from gapc.solver.links import SAFE_PREDICTOR, Link
 
 _CACHED_CELLS = 2**16
 
@@ -41,9 +41,10 @@ class Terms:
         by_path = out is not None or len(self.shapes) > 1
         if out is None:
             out = (np.empty if by_path else by_age)(self._shape)
+        clip = not self._is_safe()
         for part in self._added(out, by_path=by_path):
             eta = out[part]
-            own = link.rate(eta, out=eta)
+            own = link.rate(eta, out=eta, clip=clip)
             if jump is not None:
                 own *= self._by_path(jump)[part]
             if (central := link.central(own)) is not eta:
@@ -53,6 +54,14 @@ class Terms:
     @property
     def _shape(self) -> tuple[int, int, int]:
         return len(self.courses), self.shapes.shape[1], self.courses.shape[2]
+
+    def _is_safe(self) -> bool:
+        """Whether the factors alone show that no cell needs clipping, which saves a pass."""
+        if self.tables:
+            return False
+        shapes = np.abs(self.shapes).max(axis=(0, 1))
+        courses = [np.abs(course).max() for course in self.courses.transpose(1, 0, 2)]
+        return bool(shapes @ courses < SAFE_PREDICTOR)
 
     def _by_path(self, values: Array) -> Array:
         return np.broadcast_to(values, (len(self.courses), *values.shape[1:]))
