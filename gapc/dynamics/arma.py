@@ -6,12 +6,8 @@ factor of it takes microseconds where a Kalman filter in Python takes millisecon
 the variance are profiled out. Forecasts condition the same normal distribution, so an uncertain end
 state needs no special care.
 
-From a long series with no gaps, the autoregression is first filtered out. What is left is a moving
+From a series with no gaps, the autoregression is first filtered out. What is left is a moving
 average, whose covariance is banded, so the time is linear in the length.
-
-The two forms agree but for rounding. Yet where AR and MA roots nearly cancel, rounding decides
-which maximum is reached, and so which order a search chooses. Published forecasts therefore hang
-on the very arithmetic of the dense form: do not rearrange it.
 """
 
 import math
@@ -27,7 +23,7 @@ from gapc._types import Array
 from gapc.dynamics.base import listed
 
 _LARGEST_PARTIAL = 1 - 1e-7
-_LONGEST_DENSE = 200
+_SHIFT = 10  # added to the parameters, because MINPACK sizes its steps by their size
 
 
 class Contrasts:
@@ -44,8 +40,7 @@ class Contrasts:
             self.loadings, extrapolated = self.against(times[d:], anchors, self.length)
             self.observed, sums = values[d:] - extrapolated, self.loadings.sum(axis=1)
         self.columns = np.asfortranarray(np.column_stack([self.observed, sums]))
-        self._banded = self.complete and len(times) > _LONGEST_DENSE
-        self._lags = _lags(0 if self._banded else self.length)
+        self._lags = _lags(0 if self.complete else self.length)
 
     def against(self, targets: Array, anchors: Array, length: int) -> tuple[Array, Array]:
         """Each target's loadings on the differences, and the polynomial through its anchors."""
@@ -64,13 +59,12 @@ class Contrasts:
         self, point: Sequence[float] | Array, p: int, constant: bool
     ) -> tuple[Array, float, float]:
         """Standardised errors, the constant, and half the log determinant, at unit variance."""
-        if self._banded:
+        if self.complete:
             ar, factor, failed = _banded_factor(point, p, self.length)
             solve, columns, diagonal = _solve_banded, _filtered(self.columns, ar), factor[0]
         else:
             covariance = _autocovariance(point, p, self.length)[self._lags]
-            if not self.complete:
-                covariance = self.loadings @ covariance @ self.loadings.T
+            covariance = self.loadings @ covariance @ self.loadings.T
             factor, failed = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1, clean=0)
             solve, columns, diagonal = _solve_dense, self.columns, factor.diagonal()
         if failed:
@@ -176,10 +170,31 @@ class Arima:
         return "; ".join([*parts, f"sd {math.sqrt(self.variance):.4g}"])
 
 
+def explore(series: Contrasts, p: int, q: int, constant: bool) -> Arima:
+    """A rough fit from white noise, to rank an order by, whose course does not hang on rounding.
+
+    At white noise an AR term and the MA term of the same lag have the same derivative. The first
+    step goes along that ridge of cancelling roots, and which way it goes decides which maximum is
+    reached. Only the curvature tells the ways apart. A finite difference holds the curvature in
+    proportion to its step, and rounding error in inverse proportion. With MINPACK's step of 1e-7
+    the error is about 1e-2 of the curvature, and with a step of 1e-4 it is about 1e-8.
+    """
+    return estimate(series, p, q, constant, np.zeros(p + q), tolerance=3e-3, step=1e-4)
+
+
 def estimate(
-    series: Contrasts, p: int, q: int, constant: bool, start: Array, tolerance: float = 1e-10
+    series: Contrasts,
+    p: int,
+    q: int,
+    constant: bool,
+    start: Array,
+    tolerance: float = 1e-10,
+    step: float = 0.0,
 ) -> Arima:
-    """The maximum of the likelihood that is reached from one start."""
+    """The maximum of the likelihood that is reached from one start.
+
+    `step` is that of the finite differences. At 0 MINPACK takes the one that is most precise.
+    """
     n = len(series.observed)
     point = np.zeros(p + q)
     errors, mean, log_det = series.whiten(point, p, constant)
@@ -189,20 +204,20 @@ def estimate(
 
         def scaled(shifted: Array) -> Array:
             # The sum of these squares is monotone in the profile likelihood.
-            errors, _, log_det = series.whiten((shifted - 10).tolist(), p, constant)
+            errors, _, log_det = series.whiten((shifted - _SHIFT).tolist(), p, constant)
             return errors * (math.exp(log_det / n) / size)
 
-        # The shift by 10 is because MINPACK sizes its steps by the size of the parameters.
         found = leastsq(
             scaled,
-            start + 10,
+            start + _SHIFT,
             full_output=True,
             ftol=tolerance,
+            epsfcn=(step / _SHIFT) ** 2,
             factor=0.05,
             diag=np.ones(p + q),
             maxfev=60 * (p + q + 1),
         )
-        point = found[0] - 10
+        point = found[0] - _SHIFT
         point[p:] = _invertible(point[p:])
         errors, mean, log_det = series.whiten(point, p, constant)
     variance = max(errors @ errors / n, 1e-300)
@@ -224,19 +239,24 @@ def _banded_factor(
     point: Sequence[float] | Array, p: int, length: int
 ) -> tuple[list[float], Array, int]:
     """The AR coefficients, the banded Cholesky factor of the `_filtered` series, and a failure."""
-    ar, ma = _autoregression(point[:p])[0], [1.0, *point[p:]]
+    (ar, of_ar), ma = _autoregression(point[:p]), [1.0, *point[p:]]
     q = len(ma) - 1
-    weights: list[float] = []
-    bands = np.zeros((max(p - 1, q) + 1, length), order="F")
-    for lag in range(q + 1):
-        bands[lag] = sum(map(mul, ma[lag:], ma))
-        weights.append(ma[lag] + sum(map(mul, ar, reversed(weights))))  # of each past shock
+    width = max(p, q + 1)
+    of_ma = [sum(map(mul, ma[lag:], ma)) for lag in range(width)]
+    bands = np.empty((length, width))
+    bands[:] = of_ma
     if p:
-        own = _autocovariance(point, p, p).tolist() if q else _autoregression(point[:p])[1]
-        across = [sum(map(mul, ma[lag:], weights)) for lag in range(len(bands))]
-        for column in range(min(p, length)):
-            bands[:, column] = own[: p - column] + across[p - column :]
-    factor, failed = lapack.dpbtrf(bands, lower=1, overwrite_ab=1)
+        # The first p values are not filtered. Plain lists are faster than arrays for so few.
+        weights: list[float] = []
+        for coefficient in ma:
+            weights.append(coefficient + sum(map(mul, ar, reversed(weights))))  # of each past shock
+        across = [sum(map(mul, ma[lag:], weights)) for lag in range(width)]
+        for _ in range(q - 1):
+            of_ar.append(sum(map(mul, ar, reversed(of_ar))))
+        kernel, both_sides = of_ma[q:0:-1] + of_ma[: q + 1], of_ar[q:0:-1] + of_ar
+        own = [sum(map(mul, kernel, both_sides[lag:])) for lag in range(p)]
+        bands[:p] = [own[:left] + across[left:] for left in range(p, 0, -1)][:length]
+    factor, failed = lapack.dpbtrf(bands.T, lower=1, overwrite_ab=1)
     return ar, factor, failed
 
 
@@ -244,7 +264,7 @@ def _filtered(columns: Array, ar: list[float]) -> Array:
     """Each value after the first p, less its autoregression."""
     p, result = len(ar), columns.copy(order="F")
     if 0 < p < len(columns):
-        result[p:, 0] = np.convolve(columns[:, 0], [1.0, *(-a for a in ar)], "valid")
+        result[p:, 0] = np.correlate(columns[:, 0], [-a for a in reversed(ar)] + [1.0], "valid")
         result[p:, 1] = 1 - sum(ar)
     return result
 
@@ -267,7 +287,7 @@ def _autoregression(unbounded: Sequence[float] | Array) -> tuple[list[float], li
     correlations, remaining = [1.0], 1.0
     for value in unbounded:
         partial = _LARGEST_PARTIAL * math.tanh(value)
-        known = sum(a * r for a, r in zip(ar, correlations[::-1], strict=False))
+        known = sum(map(mul, ar, reversed(correlations)))
         correlations.append(known + partial * remaining)
         ar = [a - partial * b for a, b in zip(ar, ar[::-1], strict=True)] + [partial]
         remaining *= 1 - partial * partial

@@ -77,7 +77,7 @@ def search(times: Array, values: Array, *, stationary: bool = False) -> arma.Ari
         if (p, q, constant) in tried or min(p, q) < 0 or max(p, q) > highest or not room:
             return False
         tried.add((p, q, constant))
-        fit = arma.estimate(series, p, q, constant, np.zeros(p + q), tolerance=3e-3)
+        fit = arma.explore(series, p, q, constant)
         # Most candidates lose by a distance, and only the others repay a precise fit.
         if fit.aicc < best.aicc + _CONTENDER and fit.smallest_root >= _SMALLEST_ROOT:
             fit = arma.estimate(series, p, q, constant, fit.point, tolerance=1e-6)

@@ -9,7 +9,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from statsmodels.tsa.stattools import kpss
 
 import gapc
-from gapc.dynamics import arma, ets, search
+from gapc.dynamics import ets, search
 
 SERIES = json.loads((Path(__file__).parents[1] / "reference" / "time_series.json").read_text())
 KAPPA = np.array(SERIES[0]["series"])
@@ -58,11 +58,9 @@ def test_the_search_finds_what_r_finds():
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("order", [(1, 1, 1), (2, 0, 1), (0, 2, 1), (3, 1, 0)])
-@pytest.mark.parametrize("form", ["whole", "banded", "gaps"])
-def test_likelihood_and_forecast_agree_with_a_kalman_filter(order, form, monkeypatch):
+@pytest.mark.parametrize("form", ["whole", "gaps"])
+def test_likelihood_and_forecast_agree_with_a_kalman_filter(order, form):
     values = with_gaps(KAPPA) if form == "gaps" else KAPPA
-    if form == "banded":
-        monkeypatch.setattr(arma, "_LONGEST_DENSE", 0)
     d = order[1]
     fit = model(gapc.ARIMA(*order, constant=d < 2), values)
     kalman = StateSpaceArima(values, order=order, trend="ctn"[d])

@@ -6,8 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import gapc
-from gapc.dynamics import arma
 from gapc.lifetable import closing
 from tests.release import program
 
@@ -44,19 +42,3 @@ def test_a_program_written_for_the_first_release_gives_its_numbers(label, monkey
 
 def test_every_case_of_the_program_is_pinned():
     assert [*program.cases(), "comparisons"] == list(PINNED)
-
-
-def test_life_expectancy_keeps_its_rounding_for_the_arima_search():
-    data = program.everyone().select(ages=(55, 95))
-    rates = data.table("m").to_numpy()
-    wanted = 1 / rates[-1]
-    for m in rates[-2::-1]:
-        q = m / (1 + 0.5 * m)
-        wanted = ((1 - q) + 0.5 * q) + (1 - q) * wanted
-    np.testing.assert_array_equal(data.table("e").loc[55], wanted)
-
-
-def test_a_series_of_two_centuries_keeps_the_dense_likelihood(monkeypatch):
-    monkeypatch.setattr(arma, "_banded_factor", lambda *_: pytest.fail("It rounds differently."))
-    walk = np.random.default_rng(0).normal(size=200).cumsum()
-    assert np.isfinite(gapc.ARIMA(1, 1, 1).fit(walk).process.models[0].loglik)

@@ -77,7 +77,9 @@ class _Parts:
     """The components of the product and of each ratio, and the dynamics of their scores."""
 
     def __init__(self, model: ProductRatio, sample: WorkingSample, log_m: Array) -> None:
-        product, weights = log_m.mean(axis=0), sample.grid.year_weights[sample.kept]
+        # Sorted, so that not even the rounding of the sum depends on the order of the populations.
+        product = np.sort(log_m, axis=0).mean(axis=0)
+        weights = sample.grid.year_weights[sample.kept]
         self.means, self.shapes, self.scores = [], [], []
         for table in (product, *(log_m - product)):
             curves = table.T[sample.kept]

@@ -1,0 +1,60 @@
+"""The last bits of a series must not decide its forecast. benchmarks/rounding.py has many more."""
+
+import numpy as np
+import pytest
+
+import gapc
+from benchmarks import rounding
+from gapc.dynamics import arma, search
+
+
+def denmark(sex):
+    return gapc.datasets.denmark(sex).select(ages=(60, 89), years=(1985, 2012))
+
+
+@pytest.fixture(scope="module")
+def series():
+    return rounding.series_of(gapc.datasets.denmark("male").select(years=(1975, 2012)).close_at(95))
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "count"), [(gapc.AutoARIMA(), 34), (search.StationaryARMA(), 6)], ids=str
+)
+def test_the_last_bits_of_a_series_do_not_move_its_forecast(series, dynamics, count):
+    generator = np.random.default_rng(0)
+    moves = [rounding.movement(dynamics, values, generator) for values in series[:count]]
+    assert max(moves) < rounding.NOTICEABLE
+
+
+def test_the_rough_fit_that_ranks_an_order_does_not_magnify_rounding(series):
+    times, moves = np.arange(len(series[0])), []
+    for values in series:
+        first, second = (
+            arma.explore(arma.Contrasts(times, each, 1), 2, 2, True).point
+            for each in (values, np.nextafter(values, 0))
+        )
+        moves.append(np.abs(first - second).max())
+    assert max(moves) < 1e-4
+
+
+def test_the_last_bits_of_the_exposures_do_not_move_product_ratio():
+    def forecast(factor):
+        both = {sex: denmark(sex) for sex in ("female", "male")}
+        both = {sex: gapc.MortalityData(d.deaths, d.exposures * factor) for sex, d in both.items()}
+        return gapc.fit("product-ratio", both, n_components=1).forecast(30)["male"].table("m")
+
+    first, *others = (forecast(1 + bits * 2.0**-52) for bits in range(6))
+    for other in others:
+        np.testing.assert_allclose(other, first, rtol=1e-5)
+
+
+@pytest.mark.parametrize("names", [("female", "male"), ("female", "male", "total")])
+def test_the_order_of_the_populations_does_not_move_product_ratio(names):
+    first, second = (
+        gapc.fit("product-ratio", {n: denmark(n) for n in order}, n_components=2).forecast(30)
+        for order in (names, names[::-1])
+    )
+    for name in names:
+        np.testing.assert_allclose(second[name].kappa, first[name].kappa, rtol=1e-12)
+        # The errors are kept in single precision.
+        np.testing.assert_allclose(second[name].table("m"), first[name].table("m"), rtol=1e-7)
