@@ -18,7 +18,7 @@ def series_of(data: gapc.MortalityData) -> list[np.ndarray]:
     return [*scores.to_numpy().T, *data.table("e").loc[1:82:3].to_numpy()]
 
 
-def movement(dynamics, values: np.ndarray, generator: np.random.Generator) -> float:
+def movement(dynamics: gapc.AutoARIMA, values: np.ndarray, generator: np.random.Generator) -> float:
     """The most that the forecast or its standard error moves, as a share of that error."""
     nudged = values + np.spacing(values) * generator.integers(-4, 5, len(values))
     fits = (dynamics.fit(series).process.models[0] for series in (values, nudged))

@@ -83,8 +83,7 @@ def _single_age(rate: Array, v: float | None, above: Array) -> Array:
 def _life(p: Array, q: Array, a: Array | float, n: int, above: Array) -> Array:
     """Those who die live a years, and the others all n and what they expect above.
 
-    The result takes the place of `above`, and `q` is used up. Keep the order of the sums: the
-    orders that `e-arima` chooses can hang on their rounding.
+    The result takes the place of `above`, and `q` is used up.
     """
     q *= a
     q += p if n == 1 else n * p

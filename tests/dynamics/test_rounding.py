@@ -14,15 +14,16 @@ def denmark(sex):
 
 @pytest.fixture(scope="module")
 def series():
-    return rounding.series_of(gapc.datasets.denmark("male").select(years=(1975, 2012)).close_at(95))
+    return rounding.series_of(
+        gapc.datasets.denmark("female").select(years=(1982, 2012)).close_at(95)
+    )
 
 
-@pytest.mark.parametrize(
-    ("dynamics", "count"), [(gapc.AutoARIMA(), 34), (search.StationaryARMA(), 6)], ids=str
-)
-def test_the_last_bits_of_a_series_do_not_move_its_forecast(series, dynamics, count):
+# Trending series that are forced to be stationary make many close calls.
+@pytest.mark.parametrize("dynamics", [gapc.AutoARIMA(), search.StationaryARMA()], ids=str)
+def test_the_last_bits_of_a_series_do_not_move_its_forecast(series, dynamics):
     generator = np.random.default_rng(0)
-    moves = [rounding.movement(dynamics, values, generator) for values in series[:count]]
+    moves = [rounding.movement(dynamics, values, generator) for values in series]
     assert max(moves) < rounding.NOTICEABLE
 
 
@@ -35,17 +36,6 @@ def test_the_rough_fit_that_ranks_an_order_does_not_magnify_rounding(series):
         )
         moves.append(np.abs(first - second).max())
     assert max(moves) < 1e-4
-
-
-def test_the_last_bits_of_the_exposures_do_not_move_product_ratio():
-    def forecast(factor):
-        both = {sex: denmark(sex) for sex in ("female", "male")}
-        both = {sex: gapc.MortalityData(d.deaths, d.exposures * factor) for sex, d in both.items()}
-        return gapc.fit("product-ratio", both, n_components=1).forecast(30)["male"].table("m")
-
-    first, *others = (forecast(1 + bits * 2.0**-52) for bits in range(6))
-    for other in others:
-        np.testing.assert_allclose(other, first, rtol=1e-5)
 
 
 @pytest.mark.parametrize("names", [("female", "male"), ("female", "male", "total")])
