@@ -6,6 +6,7 @@ reference, and one inside an average is found like any other.
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
@@ -18,8 +19,11 @@ from gapc.core.options import D, Description, changed, options_of
 from gapc.data import MortalityData
 from gapc.data.mortality import data_of, population_of
 from gapc.errors import DataError
+from gapc.projection import Forecast, Simulation
 
 Held: TypeAlias = MortalityData | Fit | JointFit
+
+_YEARS = range(1700, 2500)  # no age is among them, so they tell a series by year from one by age
 
 
 def with_held(model: D, change: Callable[[Held], Any]) -> D:
@@ -43,13 +47,7 @@ def _replaced(value: Any, kind: Any, change: Callable[[Any], Any]) -> Any:
             return done[id(item)]
         own = _contents(item)
         new = {key: after for key, before in own.items() if (after := walk(before)) is not before}
-        if not new:
-            return item
-        if isinstance(item, Description):
-            return changed(item, **new)
-        if isinstance(item, Mapping):
-            return own | new
-        return (tuple if isinstance(item, tuple) else list)((own | new).values())
+        return _rebuilt(item, new) if new else item
 
     return walk(value)
 
@@ -57,9 +55,25 @@ def _replaced(value: Any, kind: Any, change: Callable[[Any], Any]) -> Any:
 def _contents(item: Any) -> dict[Any, Any]:
     if isinstance(item, Description):
         return {name: getattr(item, name) for name in options_of(item)}
+    if dataclasses.is_dataclass(type(item)):
+        return {f.name: getattr(item, f.name) for f in dataclasses.fields(item) if f.init}
     if isinstance(item, list | tuple):
         return dict(enumerate(item))
     return dict(item) if isinstance(item, Mapping) else {}
+
+
+def _rebuilt(item: Any, new: dict[Any, Any]) -> Any:
+    """A copy with some contents changed. A plugin's own records keep their types."""
+    if isinstance(item, Description):
+        return changed(item, **new)
+    if dataclasses.is_dataclass(type(item)):
+        return dataclasses.replace(item, **new)
+    contents = _contents(item) | new
+    if isinstance(item, Mapping):
+        return contents
+    if hasattr(item, "_fields"):  # a named tuple
+        return type(item)(*contents.values())
+    return (tuple if isinstance(item, tuple) else list)(contents.values())
 
 
 def everything_in(value: Any) -> list[Any]:
@@ -97,8 +111,21 @@ def _up_to(data: MortalityData, year: int) -> MortalityData:
     return data_of(population.take(slice(None), slice(count)))
 
 
-def tables_by_year(model: Description) -> list[pd.DataFrame]:
-    """The tables that a model holds which change by year. They cannot be cut, since a forecast
-    needs their later years."""
-    frames = (item for item in everything_in(model) if isinstance(item, pd.DataFrame))
-    return [frame for frame in frames if frame.nunique(axis=1).max() > 1]
+def tables_by_year(model: Description) -> list[Any]:
+    """What a model holds that changes by year and cannot be cut: a table or a series, whose later
+    years a forecast needs, or a forecast that was made from all the data."""
+    return [item for item in everything_in(model) if _changes_by_year(item)]
+
+
+def _changes_by_year(item: Any) -> bool:
+    if isinstance(item, pd.DataFrame):
+        # Years may also run down the rows, as in a table of covariates.
+        down = _is_by_year(item) and item.nunique().max() > 1
+        return bool(down or item.nunique(axis=1).max() > 1)
+    if isinstance(item, pd.Series):
+        return bool(_is_by_year(item) and item.nunique() > 1)
+    return isinstance(item, Forecast | Simulation)
+
+
+def _is_by_year(table: pd.Series | pd.DataFrame) -> bool:
+    return bool(table.index.get_level_values(-1).isin(_YEARS).any())

@@ -16,7 +16,7 @@ from gapc._types import Array
 from gapc.core.builtin import Shortcut, refit_of
 from gapc.core.fit import Fit, projection_of
 from gapc.core.holdings import Held, everything_in, with_held
-from gapc.core.joint import JointFit
+from gapc.core.joint import JointFit, is_tied
 from gapc.core.populations import by_name
 from gapc.data import MortalityData
 from gapc.data.axes import Axis
@@ -145,7 +145,9 @@ class _Refits:
         if isinstance(held, MortalityData):
             return _moved(held, max(fit.data.years[-1] for fit in peers), self._change(peers))
         if isinstance(held, JointFit):
-            return {name: self.fit(view) for name, view in held.items()}
+            views = {name: self.fit(view) for name, view in held.items()}
+            whole = refit_of(next(iter(views.values()))).whole
+            return whole or JointFit(held.predictor, views, tied=is_tied(held))
         return self.fit(held)
 
 

@@ -1,5 +1,8 @@
 """What a model holds is cut back to an origin, and takes one more year, wherever it lies."""
 
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,3 +86,82 @@ def test_a_group_with_a_rate_of_0_at_one_age_keeps_its_other_deaths(pensioners):
     fit = gapc.fit("relative", gapc.MortalityData(deaths, exposures), reference=table, quantity="m")
     theirs = fit.table("m")[2012] / fit.components()["Ratio to the reference"]
     assert theirs[60] == pytest.approx(np.mean(table.loc[60:64]), rel=0.01)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Holder(gapc.Predictor):
+    """A plugin that is `relative` against whatever it can `take` from what it holds."""
+
+    held: Any = None
+    take: Any = None
+
+    def estimate(self, sample):
+        return HolderFit(self, sample)
+
+
+class HolderFit(gapc.Fit):
+    def __init__(self, predictor, sample):
+        super().__init__(predictor, sample)
+        self.inner = gapc.fit("relative", sample.data, reference=predictor.take(predictor.held))
+
+    def fitted(self):
+        return self.inner.fitted()
+
+    def draw(self, steps, noise):
+        return self.inner.draw(steps, noise)
+
+    def project(self, state):
+        return self.inner.project(state)
+
+
+class Named(NamedTuple):
+    fit: Any
+    other: Any = None
+
+
+@dataclass(frozen=True)
+class Record:
+    fit: Any
+
+
+def fit_in(record):
+    return record.fit
+
+
+@pytest.mark.parametrize("record", [Named, Record])
+def test_a_fit_in_a_plugins_own_record_is_cut_at_the_origin(record, pensioners, nation):
+    plain, changed = (
+        error(Holder(held=record(gapc.fit("lc", data)), take=fit_in), pensioners)
+        for data in (nation, spoilt(nation))
+    )
+    assert plain == changed
+
+
+@pytest.mark.parametrize("name", ["lc", "common-factor"])
+def test_a_plugins_joint_fit_is_still_one_a_year_later(name, pensioners, nation):
+    ends = []
+
+    def take(joint):
+        ends.append(joint.forecast(1)["total"].years[-1])
+        return joint["total"]
+
+    joint = gapc.fit(name, {"total": nation, "male": pensioners})
+    fit = Holder(held=joint, take=take).fit(pensioners)
+    gapc.capital(PENSION, fit, interest=0.03, n_paths=10, level=0.5, seed=1)
+    assert ends == [2013, *[2014] * 10]
+
+
+@pytest.mark.parametrize("kind", ["series", "column", "forecast", "simulation", "by age"])
+def test_a_backtest_warns_of_whatever_it_cannot_cut(kind, pensioners, nation, recwarn):
+    fit = gapc.fit("lc", nation)
+    rates = fit.table("m")
+    held = {
+        "series": rates.loc[70],
+        "column": rates.loc[70].to_frame(),
+        "forecast": fit.forecast(1),
+        "simulation": fit.simulate(1, seed=1),
+        "by age": rates[2000],
+    }
+    error(Holder(held=Named(fit, held[kind]), take=fit_in), pensioners)
+    warned = any("knew them in advance" in str(warning.message) for warning in recwarn)
+    assert warned == (kind != "by age")
