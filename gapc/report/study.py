@@ -12,9 +12,10 @@ from gapc.core import Predictor
 from gapc.core.populations import by_name, matched
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
-from gapc.errors import Notice, naming
+from gapc.errors import Notice, collected, naming
 from gapc.evaluation.comparison import has_likelihood
 from gapc.families.registry import model
+from gapc.families.relative.model import Relative
 from gapc.report.forecast_checks import warn_if_thin
 from gapc.report.forecasts import Choice, choose
 from gapc.report.notes import DATA, Notes
@@ -61,9 +62,10 @@ def run_study(
     if isinstance(data, Mapping):
         matched(data)
     notes = Notes({DATA: list(from_reading)})
-    for name, one in by_name(data).items():
-        with notes.about(DATA), naming(name):
-            warn_if_thin(population_of(one).grid)
+    with collected() as thin:
+        for name, one in by_name(data).items():
+            with naming(name):
+                warn_if_thin(population_of(one).grid)
     models = {**predictors, "auto": predictors.get("auto") or model("auto")}
     models = {label: with_long_term_rate(p, settings) for label, p in models.items()}
     unranked = {label: p for label, p in models.items() if not has_likelihood(p)}
@@ -75,6 +77,10 @@ def run_study(
     choice = choose(
         candidates, models["auto"], ranking, data, pension_ages(ages)[0], settings, notes
     )
+    if not isinstance(models[choice.model], Relative):
+        notes.add(DATA, thin)
+    elif "auto" in choice.shown:  # a scheme takes its trend from its reference, but `auto` cannot
+        notes.add("auto", thin)
     return Study(data, settings, ranking, unranked, choice, ages, notes)
 
 

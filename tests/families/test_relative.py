@@ -182,3 +182,26 @@ def test_excluded_years_take_the_references_rates_and_need_no_old_ages(nation, r
     data = scheme(rates, 1)[0].select(ages=(60, 75)).exclude(years=[2008, 2012])
     past = gapc.fit("relative", data, reference=nation).forecast(1).table("m", history=True)
     assert (past / rates.loc[60:75]).loc[:, 2003:2011].std(axis=1).max() < 1e-12
+
+
+@pytest.mark.parametrize("reference", ["rwd", "average"])
+def test_a_reference_whose_luck_cannot_be_taken_out_is_warned_of(reference, pensioners, rates):
+    options = {"models": ["lc", "rwd"]} if reference == "average" else {}
+    nation = gapc.fit(reference, pensioners, **options)
+    fit = gapc.fit("relative", scheme(rates, 1)[0], reference=nation)
+    with pytest.warns(gapc.GapcWarning, match="keep the reference's luck"):
+        fit.simulate(1, seed=1, sampling=False)
+    with pytest.warns(gapc.GapcWarning, match="keep the reference's luck"):
+        gapc.capital(gapc.Annuity(70), fit, interest=0.03, n_paths=10, level=0.5, seed=1)
+
+
+def test_warnings_about_the_reference_say_so(pensioners, rates, recwarn):
+    deaths = pensioners.deaths
+    deaths[2012] *= 1.3
+    deaths.loc[60, 1980] = np.nan
+    nation = gapc.MortalityData(deaths, pensioners.exposures)
+    recwarn.clear()
+    gapc.fit("relative", scheme(rates, 1)[0], reference=nation).forecast(5)
+    texts = [str(warning.message) for warning in recwarn]
+    for start in ("1 cell(s) are missing", "The last steps"):
+        assert any(text.startswith(f"The reference: {start}") for text in texts), texts

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -246,3 +247,14 @@ def test_two_sexes_share_one_model_and_its_paths(tmp_path):
     for sex, paths in gapc.fit("li-lee-poisson", both).simulate(56, n_paths=100, seed=1).items():
         value = paths.interval("e", age=65, basis="cohort").loc[2013]
         assert f"({value['lower']:.2f}–{value['upper']:.2f})" in tables[sex]
+
+
+def test_a_scheme_with_a_reference_is_not_told_that_it_has_too_few_years(tmp_path):
+    file = Path(gapc.__path__[0], "data", "denmark.csv")
+    line = ["report", file, "--sex", "male", "--years", "2003-2012", "--paths", 50, "--model"]
+    _, scheme = report(tmp_path, *line, "relative", "--reference", file)
+    _, alone = report(tmp_path, *line, "lc")
+    assert "Recommended: relative" in scheme.stdout
+    assert "Warning: There are only 10 years" in alone.stderr
+    assert "Warning: There are only 10 years" not in scheme.stderr
+    assert "Warning: auto: There are only 10 years" in scheme.stderr

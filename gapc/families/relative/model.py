@@ -25,7 +25,7 @@ from gapc.data.mortality import population_of
 from gapc.errors import DataError, OptionError, collected, naming, reissue, warn
 from gapc.families.auto.predictor import Auto
 from gapc.families.relative.experience import Experience, ratio_interval
-from gapc.families.relative.projection import REFERENCE, RelativeProjection
+from gapc.families.relative.projection import REFERENCE, THE_REFERENCE, RelativeProjection
 from gapc.families.relative.reference import Reference
 from gapc.lifetable import kannisto
 from gapc.projection import Projection, State
@@ -37,7 +37,10 @@ _PLAUSIBLE = 0.2, 5.0
 
 
 def _fitted(reference: Any) -> Any:
-    return Auto(name="auto").fit(reference) if isinstance(reference, MortalityData) else reference
+    if not isinstance(reference, MortalityData):
+        return reference
+    with naming(THE_REFERENCE):
+        return Auto(name="auto").fit(reference)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

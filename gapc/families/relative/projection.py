@@ -5,12 +5,14 @@ import numpy as np
 from gapc._noise import Noise, stream
 from gapc._types import Array
 from gapc.data.grid import Grid
+from gapc.errors import naming, warn
 from gapc.families.relative.experience import Experience
 from gapc.families.relative.reference import Reference
 from gapc.projection import History, Projection, Sampling, State, shared
 from gapc.projection.states import nested, unnested
 
 REFERENCE = "reference"  # the prefix of the reference's part of a state
+THE_REFERENCE = "The reference"  # before its warnings, or their advice would be tried on the scheme
 
 
 class RelativeProjection(Projection):
@@ -44,7 +46,19 @@ class RelativeProjection(Projection):
         terms = self._experience.terms(self.layout.midpoints[rows])
         return rates * np.exp(state["own"] @ terms.T)[:, :, None]
 
+    def without_sampling(self) -> Projection:
+        members = [] if self._theirs is None else self._theirs.members()
+        warn(
+            "inseparable-sampling",
+            f"The reference ({self._reference.title}) cannot tell its errors from the chance in "
+            "how many die, so the scheme's paths keep the reference's luck. For the true rates "
+            "alone, fit the reference with another model, such as 'auto'.",
+            any(member.sampling is Sampling.INSEPARABLE for _, member in members),
+        )
+        return self
+
     def forewarn(self) -> None:
         if self._theirs is not None:
-            self._theirs.forewarn()
+            with naming(THE_REFERENCE):
+                self._theirs.forewarn()
         super().forewarn()
