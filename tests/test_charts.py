@@ -255,3 +255,12 @@ def test_notebook_views_give_the_figures(three, fits, pensioners):
     too_young = gapc.datasets.denmark("male").select(ages=(30, 50))
     assert "Life expectancy" not in gapc.fit("lc", too_young).forecast(5)._repr_html_()
     assert "rates only" in gapc.MortalityData.from_rates(pensioners.table("m"))._repr_html_()
+
+
+def test_an_age_is_written_twice_if_another_ends_between_its_fans():
+    both = {sex: gapc.datasets.denmark(sex).select(ages=(55, 89)) for sex in ("female", "male")}
+    paths = gapc.fit("lc", both).simulate(10, n_paths=50, seed=1)
+    (ax,) = gapc.plot_fans(paths, "e", ages=[65, 67]).axes
+    assert [text.get_text() for text in ax.texts] == ["67", "65", "67", "Age\n65"]
+    ends = [paths[sex].interval("e", age=age).iloc[-1, 1] for sex in both for age in (65, 67)]
+    assert [text.xy[1] for text in ax.texts] == pytest.approx(sorted(ends))

@@ -247,20 +247,26 @@ def _frame(ax: Axes, chart: Chart, *, first: bool) -> None:
 
 
 def _tag(ax: Axes, fans: Sequence[Fan]) -> None:
-    """Write each age once beside the end of its fans, with "Age" above the highest."""
+    """Write each age beside the end of its fans, with "Age" above the highest.
+
+    It is written once, unless another age ends between its fans, as women's 70 may between the
+    two sexes' 65.
+    """
     for old in [text for text in ax.texts if text.get_label() == "_tag"]:
         old.remove()
     ends = [(fan.at, *end) for fan in fans for end in fan.median.dropna().tail(1).items()]
     if not ends:
         return
-    table = pd.DataFrame(ends, columns=["at", "x", "y"])
-    places, below = table.groupby("at").agg({"x": "max", "y": "median"}).sort_values("y"), -np.inf
+    table = pd.DataFrame(ends, columns=["at", "x", "y"]).sort_values("y")
+    neighbours = (table["at"] != table["at"].shift()).cumsum().to_numpy()
+    places = table.groupby(neighbours).agg({"at": "first", "x": "max", "y": "median"})
+    below = -np.inf
     ax.get_ylim()  # which brings the autoscaling up to date
-    for at, x, y in places.itertuples():
+    for place, at, x, y in places.itertuples():
         points = ax.transData.transform((0, y))[1] * 72 / ax.figure.dpi
         below = max(points, below + 9)  # a line of text above the one before
         word, _, value = str(at).partition(" ")
-        text = f"{word}\n{value}" if at == places.index[-1] else value
+        text = f"{word}\n{value}" if place == places.index[-1] else value
         shift: dict[str, Any] = {"xytext": (3, below - points - 4), "textcoords": "offset points"}
         ax.annotate(text, (x, y), fontsize=8, va="bottom", label="_tag", **shift)
 
