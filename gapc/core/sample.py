@@ -266,6 +266,21 @@ class WorkingSample(Sample):
             )
         return WorkingSample(self._data, self._grid.take(slice(None), slice(columns[0], None)))
 
+    def layers(self, fewest: int) -> list[tuple[float, WorkingSample]]:
+        """Samples in which every year is whole or excluded, widest first, with their shares."""
+        weights = self._grid.year_weights
+        found = layers(weights, fewest)
+        if len(found) == 1:
+            return [(1.0, self)]
+        samples = []
+        for share, years in found:
+            whole = self.weights * years / np.where(years, weights, 1.0)
+            first, last = np.flatnonzero(years)[[0, -1]]
+            grid = _masked(replace(self._grid, weights=whole))
+            own = WorkingSample(self._data, grid.take(slice(None), slice(first, last + 1)))
+            samples.append((share, own))
+        return samples
+
     def completed(self) -> WorkingSample:
         """A `positive` sample that ends in an open group, by Kannisto's law if need be.
 

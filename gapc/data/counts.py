@@ -1,12 +1,16 @@
 """Counts for smoothers, which weigh each cell by its deaths even when only rates are known."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gapc._types import Array
 from gapc.data.grid import Grid, interpolated
+from gapc.dynamics.layers import layers
 from gapc.lifetable import AgeLayout, kannisto
 
 _THIN_AGE = 100
+_FEWEST_YEARS = 3  # for a variance of the steps between them
 
 
 def working_counts(grid: Grid) -> tuple[Array, Array]:
@@ -16,11 +20,37 @@ def working_counts(grid: Grid) -> tuple[Array, Array]:
     """
     weights = grid.effective_weights
     rates = np.where(weights > 0, grid.rates, np.nan)
-    exposures = _implied_exposures(rates, grid.layout) if grid.exposures is None else grid.exposures
+    exposures = grid.exposures
+    if exposures is None:
+        exposures = np.asarray(
+            sum(
+                share * _implied_exposures(np.where(years, rates, np.nan), grid.layout)
+                for share, years in layers(grid.year_weights, _FEWEST_YEARS)
+            )
+        )
     exposures = np.where(weights > 0, exposures * weights / (weights.max() or 1.0), 0.0)
     if grid.layout.open_age and grid.layout.ages[-1] < _THIN_AGE and len(rates) > 1:
         _fill_open_group(rates, exposures, grid.layout)
     return np.nan_to_num(rates) * exposures, exposures
+
+
+def unweighted_counts(grid: Grid) -> list[tuple[float, Array, Array, Array]]:
+    """For each layer of years: its share, its years as a mask, and their deaths and exposures.
+
+    A weight says how far to believe a cell, and not how many people were in it. So the size of
+    the chance in deaths must come from these counts, and never from `working_counts`.
+    """
+    return [
+        (share, years, *working_counts(replace(grid, weights=1.0 * (grid.weights > 0) * years)))
+        for share, years in layers(grid.year_weights, _FEWEST_YEARS)
+    ]
+
+
+def recent_exposures(grid: Grid) -> Array:
+    """Each age's last exposure, blended with earlier ones if the last year counts in part."""
+    return np.asarray(
+        sum(share * latest(exposures) for share, _, _, exposures in unweighted_counts(grid))
+    )
 
 
 def latest(exposures: Array) -> Array:

@@ -8,6 +8,7 @@ different years: a step counts through the likelihood of the indices that it has
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -55,23 +56,30 @@ class Autoregression:
 
 
 def fit_layers(
-    values: Array, lags: Array, weights: Array, origin: int, guessed: Array | None = None
+    values: Array,
+    lags: Array,
+    weights: Array,
+    origin: int,
+    fill: Callable[[Array], Array] | None = None,
 ) -> tuple[FittedDynamics, Autoregression]:
-    """The dynamics of rows that may count in part, and the layer with the largest share.
+    """The dynamics of values that may count in part, and the layer with the largest share.
 
-    `lags` marks the entries of A that are estimated, and `guessed` any values of a random walk that
-    were interpolated or carried on.
+    `lags` marks the entries of A that are estimated. Each value has its own weight, since a year
+    may count in one population and not in another. `fill` takes a layer's values, and interpolates
+    or carries on those of any random walk that other indices need.
     """
-    whole = np.asarray(~np.isnan(values).any(axis=1))
     shares: list[float] = []
     fits: list[Autoregression] = []
-    for share, rows in layers(weights, 1):
-        if fits and (whole[1:] & whole[:-1] & rows[1:] & rows[:-1]).sum() < _fewest(lags):
+    for share, cells in layers(weights, 1):
+        seen = np.where(cells, values, np.nan)
+        filled = seen if fill is None else fill(seen)
+        whole = np.asarray(~np.isnan(filled).any(axis=1))
+        if fits and (whole[1:] & whole[:-1]).sum() < _fewest(lags):
             shares[-1] += share
         else:
             shares.append(share)
-            fit = estimate(np.where(rows[:, None], values, np.nan), lags, origin)
-            fits.append(fit if guessed is None else _unsure(fit, guessed))
+            fit = estimate(filled, lags, origin)
+            fits.append(fit if fill is None else _unsure(fit, np.isnan(seen)))
     process = Layered(shares, [FittedDynamics(fit, 0) for fit in fits])
     return FittedDynamics(process, 0), fits[int(np.argmax(shares))]
 

@@ -11,13 +11,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from gapc._checks import whole
-from gapc._coupling import Past, following
+from gapc._coupling import Past, following, in_parts
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.dynamics.layers import layers, shared_out
 from gapc.errors import ModelError, OptionError
 
 _KEPT_VALUES = 50_000
+_MOST_DOUBLES = 2**25  # 268 MB
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,9 +143,12 @@ class Layered:
     def blend(self, paths_of: Callable[[FittedDynamics, Noise], Array], noise: Noise) -> Array:
         """The mean of the layers' forecasts, plus for each path the errors of one layer."""
         centres = np.vstack([paths_of(fit, Noise()) for fit in self.fits])
-        paths = np.repeat(np.tensordot(self.shares, centres, 1)[None], noise.n_paths, axis=0)
+        mean = np.tensordot(self.shares, centres, 1)
+        paths = empty_paths(noise.n_paths, *mean.shape)
         for place, rows, own in shared_out(self.shares, noise):
-            paths[rows] += paths_of(self.fits[place], own) - centres[place]
+            drawn = paths_of(self.fits[place], own)
+            drawn += mean - centres[place]
+            paths[rows] = drawn
         return paths
 
     def describe(self) -> str:
@@ -184,9 +188,9 @@ class Separate:
         self.factor = root(self.errors)
 
     def paths(self, steps: int, noise: Noise) -> Array:
-        shocks = noise.normal(steps, len(self.factor))
-        if len(self.models) > 1:
-            shocks = shocks @ self.factor
+        shocks = empty_paths(noise.n_paths, steps, len(self.models))
+        for some, normals in in_parts(noise, steps, len(self.factor)):
+            shocks[some] = normals @ self.factor if len(self.models) > 1 else normals
         for column, (mean, response) in enumerate(self._futures(steps)):
             shocks[:, :, column] = mean + shocks[:, :, column] @ response.T
         return shocks
@@ -213,6 +217,15 @@ class _Nothing:
 
     def describe(self) -> str:
         return "no index"
+
+
+def empty_paths(*shape: int) -> Array:
+    """Room for a block of paths.
+
+    An index for every age over centuries would take half a gigabyte. So a block that large is
+    worked out in double precision and kept in single, which rounds it in the seventh digit.
+    """
+    return np.empty(shape, float if math.prod(shape) <= _MOST_DOUBLES else np.float32)
 
 
 def root(rows: Array) -> Array:

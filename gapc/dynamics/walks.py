@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gapc._checks import flag
+from gapc._coupling import in_parts
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.dynamics.base import Dynamics, listed, root
+from gapc.dynamics.base import Dynamics, empty_paths, listed, root
 from gapc.errors import OptionError
 
 
@@ -63,15 +64,19 @@ class Walk:
     errors: Array
 
     def paths(self, steps: int, noise: Noise) -> Array:
-        shocks = noise.normal(steps, len(self.factor))
-        if self.drift_error:
-            shocks += self.drift_error * noise.normal(1, len(self.factor))
         # With the steps on the last axis, each pass runs along memory.
-        moves = self.factor.T @ shocks.reshape(-1, len(self.factor)).T
-        moves += self.drift[:, None]
-        moves = moves.reshape(-1, len(shocks), steps)
-        moves[:, :, 0] += self.last[:, None]
-        return np.cumsum(moves, axis=2, out=moves).transpose(1, 2, 0)
+        paths = empty_paths(len(self.last), noise.n_paths, steps)
+        for some, shocks in in_parts(noise, steps, len(self.factor)):
+            moves = self.factor.T @ shocks.reshape(-1, len(self.factor)).T
+            moves += self.drift[:, None]
+            moves = moves.reshape(-1, len(shocks), steps)
+            moves[:, :, 0] += self.last[:, None]
+            np.cumsum(moves, axis=2, dtype=float, out=paths[:, some])
+        if self.drift_error:
+            drifts = self.drift_error * noise.normal(1, len(self.factor))[:, 0] @ self.factor
+            for index, drift in zip(paths, drifts.T, strict=True):
+                index += np.outer(drift, np.arange(1, steps + 1))
+        return paths.transpose(1, 2, 0)
 
     def describe(self) -> str:
         deviations = np.linalg.norm(self.factor, axis=0)

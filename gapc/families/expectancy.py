@@ -105,16 +105,17 @@ class ExpectancyProjection(Projection):
         self._dynamics, self._shift = dynamics, shift
 
     def draw(self, steps: int, noise: Noise) -> State:
-        e = self._dynamics.project(steps, noise).transpose(0, 2, 1) + self._shift
+        e = self._dynamics.project(steps, noise).transpose(0, 2, 1)
+        e += self._shift
         warn(
             "held-forecast",
             f"{{count}} life expectancies would fall below {_SHORTEST_LIFE}, and are held there.",
-            (e < _SHORTEST_LIFE).sum(),
+            sum(np.count_nonzero(at_age < _SHORTEST_LIFE) for at_age in e.swapaxes(0, 1)),
         )
-        return {"e": np.maximum(e, _SHORTEST_LIFE)}
+        return {"e": np.maximum(e, _SHORTEST_LIFE, out=e)}
 
     def rates(self, state: State, rows: slice, out: Array | None = None) -> Array:
-        return state["e"][:, rows]
+        return state["e"][:, rows].astype(float, copy=False)
 
 
 PRESETS = {

@@ -20,12 +20,14 @@ from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData, smoothing
 from gapc.data.mortality import population_of
+from gapc.dynamics.base import FittedDynamics, Layered
 from gapc.errors import OptionError, warn
 from gapc.families.bohk_rau import diagnostics, samplers
 from gapc.families.shared import PiecewiseProjection, require
 from gapc.projection import History, Projection, State
 
 _HIGHEST_R_HAT = 1.1
+_FEWEST_YEARS = 5
 _DRAWS_IN_MEAN = 64
 _DRAWS_IN_QUANTILE = 2000
 # In backtests, intervals held little of what followed where sigma was below this.
@@ -81,7 +83,7 @@ class BohkRau(Predictor):
         return f"1 - m(x, t + 1) / m(x, t) is normal about {mean}"
 
     def estimate(self, sample: WorkingSample) -> BohkRauFit:
-        require(sample, years=5)
+        require(sample, years=_FEWEST_YEARS)
         return BohkRauFit(self, sample)
 
 
@@ -197,16 +199,52 @@ def _autocorrelation(residuals: Array, observed: Array) -> float:
     return float(np.clip((before * after).sum() / scale, 0, 1)) if scale else 0.0
 
 
+class _Chained:
+    """Improvements chained from the last smooth rates.
+
+    The first of the `trends` is the population's own, and the others are its references'.
+    """
+
+    def __init__(self, predictor: BohkRau, sample: WorkingSample) -> None:
+        self._predictor, self._step, self.periods = predictor, sample.step, sample.periods
+        others = [sample.matching(data, name) for name, data in _named(predictor.reference)]
+        self.trends = [_Trend(predictor, part, i) for i, part in enumerate([sample, *others])]
+
+    def paths(self, steps: int, noise: Noise) -> Array:
+        """Log rates, paths by steps by ages."""
+        step = self._step
+        # A short last period is centred early, and the years up to its nominal middle come first.
+        lead = int(step - self.periods.widths[-1]) // 2
+        years = lead + steps * step
+        own, *references = self.trends
+        levels = None
+        if noise.generator is not None and self._predictor.intervals == "quantiles":
+            levels = uniform(noise)
+        rho = _mean_improvement([own], years, noise, levels)
+        if references:
+            other = _mean_improvement(references, years, noise, levels)
+            share = np.minimum(np.arange(1, years + 1) / self._predictor.transition, 1.0)
+            rho = rho + share * (other - rho)
+        change = np.log1p(-rho).cumsum(axis=2)[:, :, lead + step - 1 :: step]
+        return (own.log_m[:, -1:] + change).transpose(0, 2, 1)
+
+
 class BohkRauFit(BuiltInFit):
-    """A fitted model, with the ``diagnostics`` of its Markov chains."""
+    """A fitted model, with the ``diagnostics`` of its Markov chains.
+
+    If some years count in part, these are the chains that have the largest share in the paths.
+    """
 
     _predictor: BohkRau
 
     def __init__(self, predictor: BohkRau, sample: WorkingSample) -> None:
         super().__init__(predictor, sample)
-        others = [sample.matching(data, name) for name, data in _named(predictor.reference)]
-        self._trends = [_Trend(predictor, part, i) for i, part in enumerate([sample, *others])]
-        self._unmixed = sum(int((~(t.table["r_hat"] < _HIGHEST_R_HAT)).sum()) for t in self._trends)
+        # A year with any weight stretches the surface and joins the chains, so it is in or out.
+        self._shares, samples = zip(*sample.layers(_FEWEST_YEARS), strict=True)
+        self._chains = [_Chained(predictor, own) for own in samples]
+        self._main = self._chains[int(np.argmax(self._shares))]
+        r_hat = pd.concat([trend.table["r_hat"] for one in self._chains for trend in one.trends])
+        self._unmixed = int((~(r_hat < _HIGHEST_R_HAT)).sum())
         warn(
             "not-converged",
             f"The chains have not converged: {{count}} parameter(s) have an R-hat above "
@@ -222,20 +260,20 @@ class BohkRauFit(BuiltInFit):
     @property
     def diagnostics(self) -> pd.DataFrame:
         """Each parameter's posterior ``mean`` and ``sd``, ``r_hat`` and ``effective_size``."""
-        return self._trends[0].table.copy()
+        return self._main.trends[0].table.copy()
 
     def fitted(self) -> Array:
-        return np.exp(self._trends[0].log_m)
+        return np.exp(self._chains[0].trends[0].log_m)
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
-        trend, ages = self._trends[0], pd.Index(self._sample.ages, name="age")
-        ends = pd.DataFrame(100 * trend.rho[:, [0, -1]], ages, self._sample.years[[0, -2]])
+        trend, ages = self._main.trends[0], pd.Index(self._sample.ages, name="age")
+        ends = pd.DataFrame(100 * trend.rho[:, [0, -1]], ages, self._main.periods.starts[[0, -2]])
         b = pd.DataFrame(trend.b.mean(axis=0), ages)
         return {"Smoothed improvement, % a year": ends, "b1(x)": b[0], "b2(x)": b[1]}
 
     def details(self) -> dict[str, str]:
-        table = pd.concat([trend.table for trend in self._trends])
-        own = self._trends[0]
+        table = pd.concat([trend.table for trend in self._main.trends])
+        own = self._main.trends[0]
         return {
             "Noise": f"sigma {own.sigma.mean():.2%}; correlation of one year's with the next "
             f"{own.persistence:.2f}",
@@ -245,37 +283,29 @@ class BohkRauFit(BuiltInFit):
         }
 
     def _make_projection(self) -> Projection:
-        return BohkRauProjection(history_of(self), self._predictor, self._trends)
+        last, step = self._sample.years[-1], self._sample.step
+        fits = [
+            FittedDynamics(one, (last - one.periods.starts[-1]) // step) for one in self._chains
+        ]
+        blend = fits[0] if len(fits) == 1 else FittedDynamics(Layered(list(self._shares), fits), 0)
+        return BohkRauProjection(history_of(self), blend, self._main.trends[0].sigma.mean())
 
 
 class BohkRauProjection(PiecewiseProjection):
-    """The first of the `trends` is the population's own, and the others are its references'."""
+    """Each age's log rate follows the `dynamics`, whose improvements have the noise `sigma`."""
 
-    def __init__(self, history: History, predictor: BohkRau, trends: list[_Trend]) -> None:
+    def __init__(self, history: History, dynamics: FittedDynamics, sigma: float) -> None:
         super().__init__(history)
-        self._predictor, self._trends = predictor, trends
+        self._dynamics, self._sigma = dynamics, sigma
 
     def draw(self, steps: int, noise: Noise) -> State:
         warn(
             "flat-fan",
             "Smoothing left these data almost no variation in the pace of improvement, so the "
             "intervals of bohk-rau are far too narrow. Use 'auto' for intervals.",
-            noise.generator is not None and self._trends[0].sigma.mean() < _SMALL_SIGMA,
+            noise.generator is not None and self._sigma < _SMALL_SIGMA,
         )
-        step, periods = self.history.grid.periods.step, self.history.seen.periods
-        # A short last period is centred early, and the years up to its nominal middle come first.
-        lead = int(step - periods.widths[-1]) // 2
-        years = lead + steps * step
-        own, *references = self._trends
-        levels = None
-        if noise.generator is not None and self._predictor.intervals == "quantiles":
-            levels = uniform(noise)
-        rho = _mean_improvement([own], years, noise, levels)
-        if references:
-            other = _mean_improvement(references, years, noise, levels)
-            share = np.minimum(np.arange(1, years + 1) / self._predictor.transition, 1.0)
-            rho = rho + share * (other - rho)
-        return {"change": np.log1p(-rho).cumsum(axis=2)[:, :, lead + step - 1 :: step].copy()}
+        return {"log_m": self._dynamics.project(steps, noise).transpose(0, 2, 1)}
 
     def rates_of(self, state: State, rows: slice) -> Array:
-        return np.exp(self._trends[0].log_m[rows, -1:] + state["change"][:, rows])
+        return np.exp(state["log_m"][:, rows], dtype=float)

@@ -46,7 +46,7 @@ class Decomposition(Extrapolation):
 
     def _decomposed(self, sample: WorkingSample) -> Parts:
         require(sample, years=2, ages=1 if self._transform.by_age else 2)
-        transform = self._transform(sample.layout, sample.rates[:, -1])
+        transform = self._transform(sample.layout, sample.at_jump_off(sample.rates))
         values = transform.forward(sample.rates)
         weights = sample.grid.year_weights
         alpha, beta, kappa = decompose(values, weights)

@@ -13,12 +13,13 @@ from gapc._types import Array
 from gapc.core.builtin import BuiltInFit
 from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
-from gapc.data.counts import working_counts
+from gapc.data.counts import unweighted_counts
 from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk
 from gapc.errors import ModelError, OptionError
 from gapc.families.shared import Extrapolation, PiecewiseProjection
 from gapc.projection import History, Projection, Sampling, State
 from gapc.projection.checks import warn_of_flat_fan
+from gapc.projection.states import chunks
 
 _FEW_DEATHS = 100
 # Lowess gives the farthest age no weight, and a line through two ages smooths nothing.
@@ -99,32 +100,38 @@ class RatesWalkProjection(PiecewiseProjection):
     def __init__(self, history: History, dynamics: FittedDynamics, smoothing: Array) -> None:
         super().__init__(history)
         self._dynamics, self._smoothing, seen = dynamics, smoothing, history.seen
-        deaths = working_counts(seen)[0][:, seen.kept]
-        steps = np.diff(np.log(seen.rates[:, seen.kept]), axis=1).var(axis=1)
-        self._shares = deaths.sum(axis=1) / deaths.sum()
-        self._sparse = np.flatnonzero(deaths.mean(axis=1) < _FEW_DEATHS)
+        deaths, inverse, steps = np.zeros((3, len(seen.layout)))
+        for share, years, counts, _ in unweighted_counts(seen):
+            deaths += share * counts[:, years].mean(axis=1)
+            inverse += share * (1 / np.maximum(counts[:, years], 0.5)).mean(axis=1)
+            steps += share * np.diff(np.log(seen.rates[:, years]), axis=1).var(axis=1)
+        self._shares = deaths / deaths.sum()
+        self._sparse = np.flatnonzero(deaths < _FEW_DEATHS)
         # Twice what sampling should give, since the steps' own variance is a noisy estimate.
-        sampling = 4 * (1 / np.maximum(deaths, 0.5)).mean(axis=1) / np.maximum(steps, 1e-100)
+        sampling = 4 * inverse / np.maximum(steps, 1e-100)
         self._lasting = np.sqrt(np.maximum(1 - sampling[self._sparse, None], 0.0))
         self._passing = steps[self._sparse, None] * (1 - self._lasting**2)
 
     def draw(self, steps: int, noise: Noise) -> State:
-        log_m = self._dynamics.project(steps, noise).transpose(0, 2, 1)
-        if len(self._sparse):
+        state = {"log_m": self._dynamics.project(steps, noise).transpose(0, 2, 1)}
+        centre = self._dynamics.project(steps, Noise())[0].T[self._sparse]
+        for _, some in chunks(state, len(self._shares) * steps):
+            log_m = some["log_m"]
             # With few deaths a step is mostly sampling noise, which passes. Summed like the rest,
             # it would soon give children the rates of centenarians.
-            centre = self._dynamics.project(steps, Noise())[0].T[self._sparse]
             earlier = log_m[:, self._sparse, :-1] - centre[:, :-1]
             log_m[:, self._sparse, 1:] -= (1 - self._lasting) * earlier
-            # Noise in a log raises the mean rate, which would drag every life table off centre.
-            log_m[:, self._sparse] -= (noise.generator is not None) * self._passing / 2
-        log_m += np.outer(self._smoothing, np.arange(1, steps + 1))
-        return {"log_m": log_m}
+            if noise.generator is not None:
+                # Noise in a log raises the mean rate, which would drag every life table off centre.
+                log_m[:, self._sparse] -= self._passing / 2
+            log_m += np.outer(self._smoothing, np.arange(1, steps + 1))
+        return state
 
     def check_spread(self, state: State) -> None:
         cause = "With so few deaths at each age, rwd cannot tell lasting change from passing noise."
         if self._shares[self._sparse].sum() > 0.5:
-            warn_of_flat_fan(self._shares @ state["log_m"], cause, "'lc'")
+            log_m = state["log_m"]
+            warn_of_flat_fan(self._shares.astype(log_m.dtype) @ log_m, cause, "'lc'")
 
     def rates_of(self, state: State, rows: slice) -> Array:
-        return np.exp(np.clip(state["log_m"][:, rows], -60, 60))
+        return np.exp(np.clip(state["log_m"][:, rows], -60, 60), dtype=float)

@@ -12,7 +12,7 @@ from gapc._types import Array
 from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
 from gapc.data import smoothing
-from gapc.data.counts import latest, working_counts
+from gapc.data.counts import recent_exposures
 from gapc.dynamics import AutoARIMA, Dynamics, FittedDynamics
 from gapc.dynamics.base import root
 from gapc.families.functional import components
@@ -129,9 +129,10 @@ class FunctionalFit(ComponentFit):
         left = curves - self._alpha - self._kappa[sample.kept] @ self._beta.T
         self._residual_root = root(left * np.sqrt(shares)[:, None])
         self._mean_sd = np.sqrt(variance[:, sample.kept] @ shares**2)
-        self._exposures = latest(working_counts(sample.grid)[1])
-        total = ((curves - self._alpha) ** 2).sum()
-        self._explained = 1 - (left**2).sum() / total if total else 1.0
+        self._exposures = recent_exposures(sample.grid)
+        given = sample.grid.year_weights[sample.kept]
+        total = (given @ (curves - self._alpha) ** 2).sum()
+        self._explained = 1 - (given @ left**2).sum() / total if total else 1.0
         self._start = self._alpha
         if predictor.jump_off == "observed":
             ratios = np.where(sample.rates > 0, sample.rates / self.fitted(), 1.0)

@@ -20,12 +20,14 @@ from gapc.data import MortalityData
 from gapc.data.grid import rates_from
 from gapc.data.mortality import data_of, population_of
 from gapc.dynamics import autoregression
+from gapc.dynamics.layers import layers
 from gapc.errors import DataError, OptionError, naming, warn
 from gapc.families.formula import GapcPredictor
 from gapc.families.formula.design import Design
 from gapc.families.formula.joint import LikelihoodFit, System
 from gapc.families.joint.stages import Staged, Stages, carried, warn_of_dynamics
 from gapc.projection import State
+from gapc.solver.structure import Factor
 
 _LEE_CARTER = "log(m) ~ age + period(free)"
 _GROUP = "the group"
@@ -83,8 +85,8 @@ class PoissonLiLee(Staged):
                     with naming(name):
                         groups[key] = _group(given[name], timeline(members))
         stage = self.stage(_LEE_CARTER)
-        system = LiLeeStages((stage, stage, self.as_formula()), groups, samples, follows)
-        system.pooled = self.reference is None
+        formulas = stage, stage, self.as_formula()
+        system = LiLeeStages(formulas, groups, samples, follows, pooled=self.reference is None)
         return LiLeeFit(self, system)
 
     def _references(self, samples: Mapping[Any, WorkingSample]) -> Mapping[Any, MortalityData]:
@@ -147,7 +149,43 @@ def _group(reference: MortalityData, members: WorkingSample) -> WorkingSample:
 class LiLeeStages(Stages):
     """Lee-Carter for each group, and again for what it leaves of each population."""
 
-    pooled = False
+    def __init__(
+        self,
+        formulas: tuple[GapcPredictor, GapcPredictor, GapcPredictor],
+        groups: Mapping[Any, WorkingSample],
+        samples: Mapping[Any, WorkingSample],
+        follows: Mapping[Any, Any],
+        *,
+        pooled: bool,
+    ) -> None:
+        self.pooled = pooled
+        self.year_weights = {key: group.grid.year_weights for key, group in groups.items()}
+        if not pooled:
+            for key, group in groups.items():
+                # A reference's likelihood has the product of its own weights and its members'.
+                # Its index counts by the smaller, or a year at 0.5 in both would count as 0.25.
+                members = timeline(samples[name] for name in samples if follows[name] == key)
+                theirs = placed(members.grid.year_weights, members.years, group.years, 1.0)
+                own = self.year_weights[key] / np.where(theirs > 0, theirs, 1.0)
+                self.year_weights[key] = np.minimum(own, theirs)
+        super().__init__(formulas, groups, samples, follows)
+
+    def inherited(self, name: Any, source: Factor, theta: Array, target: Factor) -> Array:
+        """Where a year counts for less in the group than in the population, the group's index
+        leans towards the value that it would be given without that year."""
+        key, sample = self.follows[name], self.second[name].sample
+        group = self.references[key]
+        if source is not group.problem.structure.bilinear[0].index:
+            return super().inherited(name, source, theta, target)
+        known, values = source.dimension.labels, source.values(theta)
+        theirs = placed(self.year_weights[key], group.sample.years, known)
+        ours = placed(sample.grid.year_weights, sample.years, known, 0.0)
+        return np.asarray(
+            sum(
+                share * carried(known[years], values[years], target.dimension.labels)
+                for share, years in layers(theirs / np.maximum(ours, theirs), 2)
+            )
+        )
 
     def check(self, reference: Design, own: Design) -> None:
         ours, theirs = own.problem.structure, reference.problem.structure
@@ -213,36 +251,52 @@ class LiLeeCourses:
         columns: dict[str, Array] = {}
         self._columns: dict[Any, list[int]] = {}
         places: dict[Any, int] = {}
-        seen: dict[int, Array] = {}
+        weights = []
         for name, design in system.designs.items():
             key = system.follows[name]
             if key not in places:
-                members = [d.sample for k, d in system.designs.items() if system.follows[k] == key]
-                span = timeline([system.references[key].sample, *members])
-                block = system.references[key].problem.structure.bilinear[0].index
-                values = carried(block, theta[system.reference_places[key]], span.years)
-                values[span.years < block.dimension.labels[0]] = np.nan
-                places[key], seen[len(columns)] = len(columns), block.dimension.labels
-                columns[f"K of {key}"] = placed(span.regular(values), span.years, whole.years)
+                group = system.references[key]
+                block = group.problem.structure.bilinear[0].index
+                values = block.values(theta[system.reference_places[key]])
+                values = group.sample.regular(
+                    placed(values, block.dimension.labels, group.sample.years)
+                )
+                places[key] = len(columns)
+                columns[f"K of {key}"] = placed(values, group.sample.years, whole.years)
+                weights.append(
+                    placed(system.year_weights[key], group.sample.years, whole.years, 0.0)
+                )
             values = design.labels.parameters(theta[system.places[name]]).kappa[:, 1]
             self._columns[name] = [places[key], len(columns)]
             columns[f"kappa of {name!r}"] = placed(
                 design.sample.regular(values), design.sample.years, whole.years
             )
+            own = design.sample
+            weights.append(placed(own.grid.year_weights, own.years, whole.years, 0.0))
         self.names = list(columns)
         lags = np.diag(~np.isin(np.arange(len(columns)), list(places.values())))
         self._ends = {
             k: whole.periods.position(d.sample.years[-1]) for k, d in system.designs.items()
         }
-        guessed = [~np.isin(whole.years, seen.get(i, whole.years)) for i in range(len(columns))]
         self._dynamics, self.main = autoregression.fit_layers(
             np.hstack(list(columns.values())),
             lags,
-            whole.grid.year_weights,
+            np.column_stack(weights),
             min(self._ends.values()),
-            np.column_stack(guessed),
+            self._with_groups_carried,
         )
         warn_of_dynamics(self.main, self.names, lags)
+
+    def _with_groups_carried(self, values: Array) -> Array:
+        """The indices, with a group's filled in up to the last year that any member has."""
+        filled, rows = values.copy(), np.arange(len(values))
+        used = ~np.isnan(values).all(axis=1)
+        for group, own in self._columns.values():
+            known, needed = (rows[~np.isnan(values[:, column])] for column in (group, own))
+            if len(known) and len(needed):
+                wanted = rows[used & (rows >= known[0]) & (rows <= max(known[-1], needed[-1]))]
+                filled[wanted, group] = carried(known, values[known, group], wanted)
+        return filled
 
     def draw(self, name: Any, steps: int, cohorts: int, noise: Noise) -> State:
         lead = self._ends[name] - self.main.origin

@@ -127,15 +127,16 @@ class BookCourses:
     def __init__(self, system: BookStages, theta: Array) -> None:
         self._system, self._theta, self._books = system, theta, list(system.second)
         whole = timeline(design.sample for design in system.second.values())
-        columns, self._ends = [], {}
+        columns, weights, self._ends = [], [], {}
         for name in self._books:
             design, sample = system.designs[name], system.designs[name].sample
             own = design.labels.parameters(theta[system.places[name]]).kappa[:, -2:]
             columns.append(placed(sample.regular(own), sample.years, whole.years))
+            weights += [placed(sample.grid.year_weights, sample.years, whole.years, 0.0)] * 2
             self._ends[name] = whole.periods.position(sample.years[-1])
         lags = block_diag(*[np.ones((2, 2))] * len(columns)) > 0
         self._dynamics, self.main = autoregression.fit_layers(
-            np.hstack(columns), lags, whole.grid.year_weights, min(self._ends.values())
+            np.hstack(columns), lags, np.column_stack(weights), min(self._ends.values())
         )
         self._names = [f"k{term} of {name!r}" for name in self._books for term in (1, 2)]
         warn_of_dynamics(self.main, self._names, lags)

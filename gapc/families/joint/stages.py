@@ -96,6 +96,10 @@ class Stages(System):
         """A stage's parameters, on the model's own scale."""
         return theta
 
+    def inherited(self, name: Any, source: Factor, theta: Array, target: Factor) -> Array:
+        """A block of the reference's parameters, at the labels that one population needs."""
+        return carried(source.dimension.labels, source.values(theta), target.dimension.labels)
+
     def reference_deaths(self, deaths: Mapping[Any, Array]) -> dict[Any, Array]:
         """The deaths of any references that are made from the populations' own."""
         return {}
@@ -115,7 +119,7 @@ class Stages(System):
             theta, blocks = np.zeros(structure.size), [own for own, _ in structure.blocks]
             inherited = [own for own, _ in self.references[key].problem.structure.blocks]
             for source, target in zip(inherited, blocks, strict=False):
-                theta[target.place] = carried(source, thetas[key], target.dimension.labels)
+                theta[target.place] = self.inherited(name, source, thetas[key], target)
             problem = replace(design.problem, offset=structure.predictor(theta))
             with naming(name):
                 second[name] = estimate(_with(problem, deaths.get(name)))
@@ -167,9 +171,8 @@ def _with(problem: Problem, deaths: Array | None) -> Problem:
     return problem if deaths is None else problem.with_deaths(deaths)
 
 
-def carried(block: Factor, theta: Array, labels: Array) -> Array:
-    """A block at other labels: interpolated, and carried on by its drift after its last."""
-    known, values = block.dimension.labels, block.values(theta)
+def carried(known: Array, values: Array, labels: Array) -> Array:
+    """Values at other labels: interpolated, and carried on by their drift after the last known."""
     drift = (values[-1] - values[0]) / max(known[-1] - known[0], 1)
     return np.interp(labels, known, values) + drift * np.maximum(labels - known[-1], 0)
 

@@ -76,7 +76,10 @@ class MaxEntFit(BuiltInFit):
         q[:-1] = np.minimum(q[:-1], 0.999)
         self._observed = q_to_d(q).T
         self._moments = moments_of(self._observed, layout.midpoints, count)
-        last, kept = self._moments[-1], self._moments[sample.kept]
+        # A choice cannot take a year in part, so these follow the years that count most.
+        self._last = max(sample.last_years, key=sample.last_years.__getitem__)
+        counted = self._moments[sample.grid.year_weights >= 0.5]
+        last, kept = self._moments[self._last], self._moments[sample.kept]
         support = layout if layout.ages[-1] >= _TOP_AGE else layout.extended(_TOP_AGE)
         self._rebuilder = Rebuilder(support.midpoints, last)
         coefficients, found = self._rebuilder.solve(kept)
@@ -86,7 +89,7 @@ class MaxEntFit(BuiltInFit):
                 f"No distribution was found for the moments of {year}. "
                 "Use fewer moments, or exclude that year."
             )
-        self._last_coefficients = coefficients[-1]
+        self._last_coefficients = coefficients[sample.kept[: self._last].sum()]
         self._rebuilt = np.full(self._observed.shape, np.nan)
         self._rebuilt[sample.kept] = _pooled(self._rebuilder.densities(coefficients), layout)
         self._jump = np.ones(len(layout))
@@ -94,7 +97,7 @@ class MaxEntFit(BuiltInFit):
             self._jump = sample.at_jump_off(self._observed.T) / sample.at_jump_off(self._rebuilt.T)
 
         # The log of a moment that comes near 0 swings wildly, so such a one is taken as it is.
-        signed = kept * np.sign(last)
+        signed = counted * np.sign(last)
         self._logged = (signed.min(axis=0) > _NEAR_ZERO * signed.max(axis=0)) | (
             np.arange(len(last)) % 2 == 1
         )
@@ -137,11 +140,11 @@ class MaxEntFit(BuiltInFit):
 
     def _make_projection(self) -> Projection:
         start = JumpOff(
-            self._index[-1],
+            self._index[self._last],
             self._logged,
-            np.sign(self._moments[-1]),
+            np.sign(self._moments[self._last]),
             self._last_coefficients,
-            self._observed[-1],
+            self._sample.at_jump_off(self._observed.T),
             self._jump,
         )
         history = history_of(self)
@@ -247,4 +250,4 @@ def _pooled(density: Array, layout: AgeLayout) -> Array:
 
 def _rates(d: Array, sample: WorkingSample) -> Array:
     q = np.maximum(d_to_q(np.swapaxes(d, -1, -2)), 1e-15)
-    return with_open_ratio(q, sample.layout, sample.rates[:, -1])
+    return with_open_ratio(q, sample.layout, sample.at_jump_off(sample.rates))
