@@ -61,6 +61,8 @@ def option(default: Any = None, **traits: Any) -> Any:
     ``required`` marks an option without which nothing can be fitted, and ``by_population`` one
     that may be a mapping with a value for each population. ``fitted_too`` marks data that are
     fitted as one of the populations, so that the command line chooses their years alike.
+    ``from_ends(model)`` says that the option counts from the first or last year with any weight,
+    so that a weight near 0 on such a year cannot give the result of 0.
     """
     return dataclasses.field(default=default, metadata=traits)
 

@@ -57,7 +57,8 @@ class CmiStyle(FormulaBased):
     the long-term rate that remains after half of a convergence period."""
 
     clip: int | None = 0
-    long_term_rate: Any = option(required=True)
+    # The convergence to it starts in the last year with any weight.
+    long_term_rate: Any = option(required=True, from_ends=lambda model: True)
     family: str | None = None
     smooth: Mapping[str, Smooth] | None = option(shown=lambda model: None)
     lookback: int | None = 41

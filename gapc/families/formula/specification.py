@@ -89,7 +89,9 @@ class Specification(Extrapolation):
 
     formula: str = field(metadata={"applies": never})
     link: str | None = option(shown=lambda model: None)
-    clip: int | None = option(shown=lambda model: resolve(model).clip)
+    clip: int | None = option(
+        shown=lambda model: resolve(model).clip, from_ends=lambda model: resolve(model).clip > 0
+    )
     constraints: Callable[..., Any] | None = None
     offset: Any = option(windowed=offsets.labelled)
     functions: Mapping[str, Callable[..., Any]] | None = None

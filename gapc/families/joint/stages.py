@@ -31,7 +31,9 @@ class Staged(FormulaBased):
     """The options that both two-stage models have."""
 
     reference: Any = None
-    clip: int | None = option(shown=lambda model: model.clip or 0)
+    clip: int | None = option(
+        shown=lambda model: model.clip or 0, from_ends=lambda model: bool(model.clip)
+    )
     jump_off: str = "fitted"
 
     def __post_init__(self) -> None:
