@@ -17,6 +17,14 @@ WORK = {  # the model, its ages, the horizon, the indicator and its options, and
     "Cohort annuity, lc on 55-89, 60 years": ("lc", (55, 89), 60, "annuity", _COHORT, 7),
     "e, auto closed at 100, 50 years": ("auto", None, 50, "e", {}, 20),
 }
+LONG = [  # the model, its paths and the horizon
+    ("lc", 100_000, 50),
+    ("auto", 1000, 600),
+    ("auto", 1000, 1000),
+    ("rwd", 1000, 600),
+    ("e-rwd", 1000, 600),
+    ("e-ets", 1000, 600),
+]
 
 
 def main() -> None:
@@ -38,7 +46,7 @@ def main() -> None:
     )
 
     rows = []
-    for name, count, horizon in (("lc", 100_000, 50), ("auto", 1000, 600), ("auto", 1000, 1000)):
+    for name, count, horizon in LONG:
         time, memory = isolated(_timed, count, name, None, horizon, "e", {})
         rows.append(
             [f"{name}, {count:,} paths of {horizon:,} years", shown(time), f"{memory:.0f} MB"]

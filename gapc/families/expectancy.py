@@ -110,7 +110,7 @@ class ExpectancyProjection(Projection):
         warn(
             "held-forecast",
             f"{{count}} life expectancies would fall below {_SHORTEST_LIFE}, and are held there.",
-            sum(np.count_nonzero(at_age < _SHORTEST_LIFE) for at_age in e.swapaxes(0, 1)),
+            sum(int((at_age < _SHORTEST_LIFE).sum()) for at_age in e.swapaxes(0, 1)),
         )
         return {"e": np.maximum(e, _SHORTEST_LIFE, out=e)}
 

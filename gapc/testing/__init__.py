@@ -65,10 +65,14 @@ def check_predictor(
 
 def _check(subject: features.Subject) -> None:
     predictor, data = subject.predictor, subject.data
+
+    def whole() -> Any:
+        return subject.fit
+
     if isinstance(data, Mapping):
-        cases = [Case(predictor, one, data, name) for name, one in data.items()]
+        cases = [Case(predictor, one, whole, data, name) for name, one in data.items()]
     else:
-        cases = [Case(predictor, data)]
+        cases = [Case(predictor, data, whole)]
     checks = [
         (f"{case.name}: {check.__doc__}" if len(cases) > 1 else check.__doc__, partial(check, case))
         for case, check in product(cases, basics.CHECKS)

@@ -8,6 +8,7 @@ import numpy as np
 from gapc._noise import Noise, stream
 from gapc.core.fit import projection_of
 from gapc.data import MortalityData
+from gapc.data.mortality import population_of
 from gapc.errors import GapcError
 from gapc.lifetable import Request
 from gapc.projection.indicators import evaluate
@@ -100,8 +101,10 @@ def _excluded_cells(case: Case) -> None:
     ages, years = case.data.ages, case.data.years
 
     def excluded(data: MortalityData) -> MortalityData:
-        cohort = years[-3] - ages[len(ages) // 2]
-        return data.exclude(years=[years[len(years) // 2], years[-1]], cohorts=[cohort])
+        data = data.exclude(years=[years[len(years) // 2], years[-1]])
+        if not population_of(data).grid.has_cohorts:
+            return data
+        return data.exclude(cohorts=[years[-3] - ages[len(ages) // 2]])
 
     def spoilt(data: MortalityData) -> MortalityData:
         data = excluded(data)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,16 +18,20 @@ PATHS = 60
 
 @dataclass
 class Case:
-    """One population's data, which may be the one with this `name` among `several`."""
+    """One population's data, which may be the one with this `name` among `several`.
+
+    `whole` gives the fit to all of the data, which every check shares.
+    """
 
     predictor: Predictor
     data: MortalityData
+    whole: Callable[[], Any]
     several: Mapping[Any, MortalityData] | None = None
     name: Any = None
 
-    @cached_property
+    @property
     def fit(self) -> Fit:
-        return self.refitted(lambda data: data)
+        return self.whole() if self.several is None else self.whole()[self.name]
 
     def refitted(self, change: Callable[[MortalityData], MortalityData]) -> Fit:
         """The fit after every population's data are changed alike."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from gapc._types import Array
 from gapc.core import Fit, Predictor
-from gapc.core.builtin import refit_of
+from gapc.core.builtin import BuiltInFit, refit_of
 from gapc.core.fit import PluginProjection, projection_of
 from gapc.core.holdings import Held, everything_in
 from gapc.core.joint import JointFit
@@ -71,18 +71,18 @@ class Subject:
         return self.years[-1 - _HELD_BACK]
 
     @cached_property
-    def backtest(self) -> Array:
+    def backtest(self) -> tuple[Array, Array]:
         """The forecast from the `origin`, and the bounds of its intervals."""
         horizon, request = _HELD_BACK * self.step, Request(self.predictor.gives[0])
         plan = make_plan(self.data, horizon, None, [self.origin], PATHS, 1, None)
         runs = Runs(plan, {"model": self.predictor}, n_jobs=1)
         labels, cases = runs.comparable(request)
         runs.simulate(request, labels, cases)
-        parts = []
-        for scored in runs.scored(request, None, labels, cases):
-            # The last two of the summary are scores, which rightly depend on what followed.
-            parts += [scored.forecasts["model"], *runs.summary(scored, "model", request)[:-2]]
-        return np.concatenate(parts, axis=None)
+        each = list(runs.scored(request, None, labels, cases))
+        forecasts = [scored.forecasts["model"] for scored in each]
+        # The last two of a summary are scores, which rightly depend on what followed.
+        bounds = [runs.summary(scored, "model", request)[:-2] for scored in each]
+        return np.concatenate(forecasts, axis=None), np.concatenate(bounds, axis=None)
 
     def forecast(self, name: Any) -> Array:
         forecast = by_name(self.fit)[name].forecast(HORIZON * self.step)
@@ -100,7 +100,8 @@ def _no_later_data(subject: Subject) -> None:
         return scaled(data, np.where(data.years > subject.origin, 0.7, 1.0))
 
     other = Subject(*_with_all_data((subject.predictor, subject.data), spoilt))
-    same(subject.backtest, other.backtest, "later deaths, in the data or in the model, moved it")
+    for before, after in zip(subject.backtest, other.backtest, strict=True):
+        same(before, after, "later deaths, in the data or in the model, moved it")
 
 
 def _with_all_data(value: Any, change: Callable[[MortalityData], MortalityData]) -> Any:
@@ -144,9 +145,12 @@ def _average_of_one(subject: Subject) -> None:
     if is_joint(subject.predictor):  # an average refuses it
         return
     average = Subject(model("average", models={"model": subject.predictor}), subject.data)
-    same(subject.backtest, average.backtest, "the backtests differ")
+    same(subject.backtest[0], average.backtest[0], "the backtests differ")
     for name, view in by_name(subject.fit).items():
         same(subject.forecast(name), average.forecast(name), "the forecasts differ")
+        if not isinstance(view, BuiltInFit) and type(view).simulate is not Fit.simulate:
+            continue  # an average takes a plugin's `draw`, and never a `simulate` of its own
+        same(subject.backtest[1], average.backtest[1], "the backtests' intervals differ")
         same(subject.paths(name, PATHS), average.paths(name, PATHS), "the paths differ")
         for method in ("one-year", "run-off"):
             figures = (_capital(fit, method) for fit in (view, by_name(average.fit)[name]))

@@ -8,6 +8,7 @@ from gapc._noise import Noise, stream
 from gapc.dynamics.layers import layers
 from gapc.errors import collected
 
+SEXES = "female", "male"
 DYNAMICS = [
     gapc.RandomWalk(drift_uncertainty=True),
     gapc.RandomWalk(lookback=10),
@@ -73,3 +74,53 @@ def test_a_shock_that_has_been_set_aside_is_not_warned_of(pensioners, weight, co
     with collected() as notices:
         gapc.fit("coda", shocked(pensioners, [2012]).reweight(years={2012: weight})).forecast(5)
     assert {notice.code for notice in notices} == codes
+
+
+def test_the_pandemic_in_one_sex_counts_as_its_weight_says(hmd):
+    women, men = (hmd("NLD", s).select(ages=(55, 89), years=(1985, 2022)) for s in SEXES)
+    results = []
+    for weight in (0, 1e-6, 0.5, 1):
+        light = men.reweight(years=dict.fromkeys([2020, 2021, 2022], weight))
+        paths = gapc.fit("li-lee-poisson", {"female": women, "male": light}).simulate(20, seed=1)
+        results.append(np.array([paths[s].interval("e", age=65).loc[2042] for s in SEXES]))
+    out, tiny, half, whole = results
+    assert tiny == pytest.approx(out, abs=1e-3)
+    assert out[1, 1] - whole[1, 1] > 0.5
+    assert half[1, 1] == pytest.approx((out[1, 1] + whole[1, 1]) / 2, abs=0.1)
+
+
+@pytest.mark.parametrize("years", [[2001, 2002], [2011, 2012]])
+@pytest.mark.parametrize("light", ["female", "reference"])
+def test_a_tiny_weight_in_a_member_or_in_the_group_is_all_but_exclusion(light, years):
+    names = {"female": "female", "male": "male", "reference": "total"}
+    results = []
+    for weight in (0, 1e-6):
+        data = {k: gapc.datasets.denmark(v).select(ages=(55, 89)) for k, v in names.items()}
+        data[light] = shocked(data[light], years).reweight(years=dict.fromkeys(years, weight))
+        reference = data.pop("reference")
+        paths = gapc.fit("li-lee-poisson", data, reference=reference).simulate(10, seed=1)
+        results.append(np.array([paths[s].interval("e", age=65) for s in SEXES]))
+    assert results[1] == pytest.approx(results[0], abs=1e-3)
+
+
+def test_a_small_weight_does_not_shrink_the_population_of_hu(hmd):
+    men = hmd("ISL", "male").select(ages=(55, 89), years=(1980, 2019))
+    out, small = (
+        gapc.fit("hu", men.reweight(years={2018: weight, 2019: weight}))
+        .simulate(1, n_paths=4000, seed=1)
+        .interval("e", age=65)
+        .to_numpy()
+        for weight in (0, 0.01)
+    )
+    assert small == pytest.approx(out, abs=0.15)
+
+
+def test_the_fan_of_rwd_ignores_a_shock_with_a_tiny_weight():
+    data = shocked(gapc.datasets.denmark("female").close_at(95), [2011, 2012])
+    out, tiny = (
+        gapc.fit("rwd", data.reweight(years={2011: weight, 2012: weight}))
+        .simulate(10, n_paths=4000, seed=1)
+        .quantile("m", 0.9)[2022]
+        for weight in (0, 1e-6)
+    )
+    assert np.abs(np.log(tiny / out)).max() < 0.1

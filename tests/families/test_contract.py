@@ -27,7 +27,8 @@ def fit(name, data, reference):
 @pytest.mark.parametrize("name", EVERY)
 def test_contract(name):
     old = gapc.datasets.denmark("female").select(ages=(85, 99), years=(1983, 2012))
-    gapc.testing.check_predictor(name, old if name in ONE_SERIES_AN_AGE else None)
+    options = {"n_draws": 100} if name == "bohk-rau" else {}  # it is fitted some twenty times
+    gapc.testing.check_predictor(name, old if name in ONE_SERIES_AN_AGE else None, **options)
 
 
 @pytest.mark.parametrize("name", NAMES)
