@@ -272,14 +272,17 @@ class WorkingSample(Sample):
         found = layers(weights, fewest)
         if len(found) == 1:
             return [(1.0, self)]
-        samples = []
-        for share, years in found:
-            whole = self.weights * years / np.where(years, weights, 1.0)
-            first, last = np.flatnonzero(years)[[0, -1]]
-            grid = _masked(replace(self._grid, weights=whole))
-            own = WorkingSample(self._data, grid.take(slice(None), slice(first, last + 1)))
-            samples.append((share, own))
-        return samples
+        whole = self.weights / np.where(self.kept, weights, 1.0)
+        return [(share, self._reweighted(whole * years)) for share, years in found]
+
+    def for_choices(self) -> WorkingSample:
+        """The years with at least half weight, since a choice cannot take a year in part."""
+        return self._reweighted(self.weights * (self._grid.year_weights >= 0.5))
+
+    def _reweighted(self, weights: Array) -> WorkingSample:
+        grid = _masked(replace(self._grid, weights=weights))
+        first, last = np.flatnonzero(grid.kept)[[0, -1]]
+        return WorkingSample(self._data, grid.take(slice(None), slice(first, last + 1)))
 
     def completed(self) -> WorkingSample:
         """A `positive` sample that ends in an open group, by Kannisto's law if need be.

@@ -20,6 +20,7 @@ def from_validation(
     rule: str, fits: Mapping[Any, Fit], sample: WorkingSample, years: int, horizon: int
 ) -> Array:
     """Weights from the errors of forecasts into the last `years` of the sample."""
+    sample = sample.for_choices()
     kept = sample.years[sample.kept]
     origins = kept[
         (kept >= max(kept[-1] - years, kept[len(kept) // 2])) & (kept + horizon <= kept[-1])
