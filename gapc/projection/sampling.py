@@ -14,7 +14,7 @@ import numpy as np
 from gapc._checks import flag
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.data.counts import latest, working_counts
+from gapc.data.counts import latest, recent_exposures
 from gapc.data.grid import Grid
 from gapc.errors import DataError, warn
 from gapc.lifetable import kannisto
@@ -72,7 +72,7 @@ class Observed(Layer):
         self._population, history = population, inner.history
         seen = history.seen.take(slice(len(history.grid.layout)), slice(None))
         # Bare rates have the exposures that would make them as rough as they are.
-        exposures = working_counts(seen)[1] if seen.exposures is None else seen.exposures
+        exposures = recent_exposures(seen)[:, None] if seen.exposures is None else seen.exposures
         whole_periods = exposures * history.grid.periods.step / seen.periods.widths
         self.exposures = np.nan_to_num(latest(whole_periods))[:, None]
 

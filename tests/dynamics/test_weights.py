@@ -5,8 +5,10 @@ import pytest
 
 import gapc
 from gapc._noise import Noise, stream
+from gapc.core.fit import projection_of
 from gapc.dynamics.layers import layers
 from gapc.errors import collected
+from gapc.projection.sampling import Observed
 
 SEXES = "female", "male"
 DYNAMICS = [
@@ -124,3 +126,12 @@ def test_the_fan_of_rwd_ignores_a_shock_with_a_tiny_weight():
         for weight in (0, 1e-6)
     )
     assert np.abs(np.log(tiny / out)).max() < 0.1
+
+
+def test_a_small_weight_does_not_add_to_the_noise_that_bare_rates_are_scored_with(pensioners):
+    rates = gapc.MortalityData.from_rates(pensioners.table("m"))
+    out, small = (
+        Observed(projection_of(gapc.fit("tlb", rates.reweight(years={2012: weight})))).exposures
+        for weight in (0, 0.01)
+    )
+    assert small == pytest.approx(out, rel=0.01)
