@@ -69,7 +69,7 @@ _CODES = {
         few-years grouped-probabilities groups-pooled held-old-ages implausible-rates
         incomplete-open-group interpolated-cells label-conflict life-table-deaths missing-cells
         missing-years numbers-left-out offset-in-open-group open-group-without-age-term
-        open-group-without-rate overlapping-periods passing-shock repaired-old-ages short-origins
+        open-group-without-rate overlapping-periods repaired-old-ages short-origins
         skipped-origins thin-old-ages unfitted-cells units-as-printed unscored
         values-beyond-horizon weights-ignored zero-deaths
         doubtful-open-group last-age-seems-open not-observations other-age-basis wide-groups
@@ -84,7 +84,8 @@ _CODES = {
         borrowed-index few-deaths few-paths inseparable-sampling later-values smoothed-index
         cohorts-interpolated final-shock flat-fan held-forecast jump-off-fitted offsetting-trends
         rising-rates runaway-lifetimes runaway-rates thin-data too-many-moments
-        separate-dynamics unconverged-forecast uncorrelated-paths unit-root unusual-pace
+        separate-dynamics unconverged-forecast uncorrelated-paths unit-root unlike-reference
+        unusual-pace
     """,
     GapcWarning: """
         broken-plugin no-overdispersion overdispersion unused-option warnings-in-fits

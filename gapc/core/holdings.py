@@ -18,7 +18,7 @@ from gapc.core.joint import JointFit
 from gapc.core.options import D, Description, changed, options_of
 from gapc.data import MortalityData
 from gapc.data.mortality import data_of, population_of
-from gapc.errors import DataError
+from gapc.errors import DataError, OptionError
 from gapc.projection import Forecast, Simulation
 
 Held: TypeAlias = MortalityData | Fit | JointFit
@@ -74,6 +74,32 @@ def _rebuilt(item: Any, new: dict[Any, Any]) -> Any:
     if hasattr(item, "_fields"):  # a named tuple
         return type(item)(*contents.values())
     return (tuple if isinstance(item, tuple) else list)(contents.values())
+
+
+def for_population(model: D, name: Any) -> D:
+    """The model with each option that has a value for each population set to this one's."""
+    own = {}
+    for option, traits in options_of(model).items():
+        values = getattr(model, option)
+        if traits.get("per_population") and isinstance(values, Mapping):
+            if name not in values:
+                raise OptionError(
+                    f"{option} names the populations {list(values)}, and not {name!r}."
+                )
+            own[option] = values[name]
+    return with_members(changed(model, **own), lambda member: for_population(member, name))
+
+
+def latest_knowledge(model: Description) -> int | None:
+    """The last year whose knowledge a model, or any that it holds, was told to use."""
+    years = [
+        getattr(one, option)
+        for one in everything_in(model)
+        if isinstance(one, Description)
+        for option, traits in options_of(one).items()
+        if traits.get("dated")
+    ]
+    return max(filter(None, years), default=None)
 
 
 def everything_in(value: Any) -> list[Any]:

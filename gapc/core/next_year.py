@@ -186,6 +186,9 @@ def appended(data: MortalityData, observed: Array) -> MortalityData:
         columns["made_up"] = grid.made_up[:, -1]
     longer: dict[str, Any] = {k: np.column_stack([getattr(grid, k), v]) for k, v in columns.items()}
     years = Axis("year", np.r_[periods.starts, periods.starts[-1] + 1], np.r_[periods.widths, 1])
+    population = replace(
+        population, last_real_year=population.last_real_year or int(periods.starts[-1])
+    )
     return data_of(population.changed(replace(grid, periods=years, **longer)))
 
 

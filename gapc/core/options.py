@@ -63,6 +63,8 @@ def option(default: Any = None, **traits: Any) -> Any:
     fitted as one of the populations, so that the command line chooses their years alike.
     ``from_ends(model)`` says that the option counts from the first or last year with any weight,
     so that a weight near 0 on such a year cannot give the result of 0.
+    ``per_population`` marks one whose mapping gives each population that is fitted its own value,
+    and ``dated`` a year whose knowledge the model uses, which no backtest's origin may precede.
     """
     return dataclasses.field(default=default, metadata=traits)
 

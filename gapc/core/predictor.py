@@ -10,6 +10,7 @@ from typing import Any, overload
 from gapc._parallel import one_thread
 from gapc.core.builtin import tie_together
 from gapc.core.fit import Fit
+from gapc.core.holdings import for_population
 from gapc.core.joint import JointFit
 from gapc.core.options import Description
 from gapc.core.populations import matched
@@ -132,5 +133,5 @@ def each_alone(predictor: Predictor, data: Mapping[Any, MortalityData]) -> dict[
     fits = {}
     for name, one in data.items():
         with naming(name):
-            fits[name] = predictor.fit(one)
+            fits[name] = for_population(predictor, name).fit(one)
     return fits

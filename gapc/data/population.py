@@ -14,6 +14,7 @@ class Population:
 
     `initial` is the initial exposure as given, which cannot be recovered where deaths are missing.
     Totals by amounts are held as counts, and are shown as so many times the `unit`.
+    Any years after the `last_real_year` are simulated, so nothing else is known of them.
     """
 
     grid: Grid
@@ -22,6 +23,7 @@ class Population:
     notes: tuple[str, ...] = ()
     initial: Array | None = None
     unit: float = 1.0
+    last_real_year: int | None = None
 
     @property
     def name(self) -> str:

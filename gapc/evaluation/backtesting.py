@@ -5,10 +5,11 @@ from typing import Any
 
 from gapc._parallel import check_n_jobs
 from gapc._types import Seed
-from gapc.core.holdings import tables_by_year
+from gapc.core import Predictor
+from gapc.core.holdings import latest_knowledge, tables_by_year
 from gapc.data import MortalityData
-from gapc.errors import warn
-from gapc.evaluation.plan import make_plan
+from gapc.errors import OptionError, warn
+from gapc.evaluation.plan import Plan, make_plan
 from gapc.evaluation.result import Backtest
 from gapc.evaluation.runs import Runs
 from gapc.families.registry import Spec, labelled
@@ -69,6 +70,7 @@ def backtest(
     """
     plan = make_plan(data, horizon, train, origins, n_paths, seed, sampling)
     predictors = labelled(specs)
+    _refuse_hindsight(plan, predictors)
     seeing = [repr(label) for label, predictor in predictors.items() if tables_by_year(predictor)]
     warn(
         "later-values",
@@ -95,3 +97,15 @@ def backtest(
             len(runs.warnings),
         )
     return Backtest(runs)
+
+
+def _refuse_hindsight(plan: Plan, predictors: Mapping[Any, Predictor]) -> None:
+    first = min(
+        origin + plan.populations[name].grid.periods.step - 1 for name, origin in plan.cases
+    )
+    for label, predictor in predictors.items():
+        if (year := latest_knowledge(predictor)) is not None and year > first:
+            raise OptionError(
+                f"{label!r} is as of {year}, which is after the origin {first}, so it would see "
+                "the future. Leave as_of out, and each origin takes its own."
+            )

@@ -25,7 +25,7 @@ _SHORTEST_EXPANDING = 10
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`origins` holds each population's last fitted years."""
+    """`origins` holds each population's last fitted years. The user may have `named` them."""
 
     populations: dict[Any, Population]
     origins: dict[Any, list[int]]
@@ -34,6 +34,7 @@ class Plan:
     n_paths: int
     root: int
     sampling: bool | None
+    named: bool
 
     @property
     def cases(self) -> list[tuple[Any, int]]:
@@ -88,7 +89,7 @@ def make_plan(
     data: Any, horizon: Any, train: Any, origins: Any, n_paths: Any, seed: Any, sampling: Any
 ) -> Plan:
     """Check the arguments of `backtest`."""
-    if not isinstance(data, Mapping):
+    if not (named := isinstance(data, Mapping)):
         data = {population_of(data).name or "data": data}
     populations = {name: population_of(one, f"data[{name!r}]") for name, one in data.items()}
     if not populations:
@@ -123,7 +124,7 @@ def make_plan(
             f"has no origin with {train or _SHORTEST_EXPANDING} years to fit and {horizon} to "
             "score. Shorten horizon= or train=, or give other origins=."
         )
-    return Plan(populations, found, horizon, train, int(n_paths), entropy(seed), sampling)
+    return Plan(populations, found, horizon, train, int(n_paths), entropy(seed), sampling, named)
 
 
 def _ends_short(grid: Grid) -> bool:

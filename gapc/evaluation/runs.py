@@ -14,6 +14,7 @@ from gapc._checks import few
 from gapc._parallel import run
 from gapc._types import Array
 from gapc.core import Predictor
+from gapc.core.holdings import for_population
 from gapc.core.options import for_windows
 from gapc.core.predictor import is_joint
 from gapc.errors import GapcError, ModelError, Notice, OptionError, collected, reissue, warn
@@ -145,9 +146,12 @@ class Runs:
     def _alone(self, predictors: dict[Any, Predictor]) -> Iterator[Trial]:
         for name in self.plan.populations if predictors else ():
             later = self._later_e(name)
+            own = {
+                k: for_population(p, name) if self.plan.named else p for k, p in predictors.items()
+            }
             for origin in self.plan.origins[name]:
                 data = self.plan.training(name, origin)
-                yield self._trial(origin, data, predictors, {name: later.get(origin)})
+                yield self._trial(origin, data, own, {name: later.get(origin)})
 
     def _together(self, predictors: dict[Any, Predictor], origins: list[int]) -> Iterator[Trial]:
         if not predictors:

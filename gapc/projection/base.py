@@ -98,6 +98,10 @@ class Projection(ABC):
         """Warn of what would make any forecast misleading."""
         if not self.history.converged:
             warn("unconverged-forecast", "This forecast comes from a fit that did not converge.")
+        self.check_trend()
+
+    def check_trend(self) -> None:
+        """Warn if the data would mislead it, as a shock in their last years does most models."""
         checks.warn_of_final_shock(self.history.seen)
 
     def check_spread(self, state: State) -> None:

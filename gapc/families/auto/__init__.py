@@ -1,4 +1,4 @@
-"""`auto`: a blend of trends, with a spread calibrated by backtest."""
+"""`auto`: the calibrated projection of the data themselves."""
 
 from gapc.families.auto.predictor import Auto
 

@@ -3,65 +3,65 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from gapc._types import Array
 from gapc.core import Predictor, WorkingSample
-from gapc.core.builtin import BuiltInFit
+from gapc.core.builtin import BuiltInFit, Refit
 from gapc.core.fit import history_of
-from gapc.families.calibrated import CalibratedProjection, Outlook, check_long_term_rate
-from gapc.families.calibrated.recipe import Recipe
-from gapc.projection import Projection
+from gapc.families.auto.updates import AutoRefit
+from gapc.families.calibrated import Assumptions, CalibratedProjection, description
+from gapc.families.calibrated.evidence import Evidence, evidence_of
+from gapc.families.calibrated.options import CalibratedOptions
 
 
-@dataclass(frozen=True, kw_only=True)
-class Auto(Predictor):
-    """The default forecast: today's pace of improvement, fading into a long-run one.
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Auto(CalibratedOptions, Predictor):
+    """The default forecast: the trend of 13 countries, and the population's own gap from it."""
 
-    Examples
-    --------
-    >>> import gapc
-    >>> fit = gapc.fit("auto", gapc.datasets.denmark("female"))
-    >>> fit.simulate(20, seed=1).interval("e", age=65).shape
-    (20, 3)
-    """
-
-    long_term_rate: Any = None
-
-    equation = "log m(x, T + h) = smoothed log m(x, T) + a blend of three trends + cohort effects"
+    equation = "log m(x, t) = common(x, t) + gap(x, t), as a state-space model"
     source = "gapc"
-    _recipe: ClassVar[Recipe] = Recipe()
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "long_term_rate", check_long_term_rate(self.long_term_rate))
 
     def estimate(self, sample: WorkingSample) -> AutoFit:
-        outlook = Outlook(sample.grid, sample.step, self._recipe, self.long_term_rate)
-        outlook.warn_of_shocks()
-        return AutoFit(self, sample.since(outlook.evidence.years[0]), outlook)
+        assumptions = Assumptions.of(self, sample)
+        evidence = evidence_of(sample, assumptions, sample.rates)
+        first = min(one.posterior.periods[0][0] for one in evidence)
+        return AutoFit(self, sample.since(first), evidence, assumptions)
 
 
 class AutoFit(BuiltInFit):
-    """The blend and its spread for one population."""
+    """The state of the model, given one population's data."""
 
-    def __init__(self, predictor: Auto, sample: WorkingSample, outlook: Outlook) -> None:
+    _projection: CalibratedProjection
+
+    def __init__(
+        self,
+        predictor: Auto,
+        sample: WorkingSample,
+        evidence: list[Evidence],
+        assumptions: Assumptions,
+    ) -> None:
         super().__init__(predictor, sample)
-        self._outlook = outlook
+        self._evidence, self._assumptions = evidence, assumptions
 
     def fitted(self) -> Array:
-        """The starting age pattern, moved to each year's level at the ages around."""
-        outlook, rates = self._outlook, np.full(self._sample.rates.shape, np.nan)
-        rates[:, self._sample.kept] = outlook.evidence.smoothed(np.exp(outlook.trends.level))
+        """Each year's true rates, as estimated from the data up to that year."""
+        rates, sample = np.full(self._sample.rates.shape, np.nan), self._sample
+        for one in reversed(self._evidence):  # the widest set of years has the last word
+            columns = sample.years.searchsorted([years[0] for years in one.posterior.periods])
+            rates[:, columns] = np.exp(one.posterior.fitted[: len(rates)])
         return rates
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
-        return self._outlook.components()
+        return description.components(self._projection.main.posterior, len(self._sample.ages))
 
     def details(self) -> dict[str, str]:
-        return self._outlook.details()
+        return self._projection.details()
 
-    def _make_projection(self) -> Projection:
-        return CalibratedProjection(history_of(self), self._outlook)
+    def _make_projection(self) -> CalibratedProjection:
+        return CalibratedProjection(history_of(self), self._evidence, self._assumptions)
+
+    def _refit(self) -> Refit:
+        return AutoRefit(self.predictor, projection=self._projection)

@@ -1,9 +1,11 @@
-"""The calibrated projection: the engine of `auto`, and of any formula that asks for it.
+"""The calibrated projection: one linear Gaussian state-space model of log death rates.
 
-`evidence` reads a table of deaths, observed or fitted. From it `start` finds today's rates,
-`trends` their future and `spread` the errors about that. `outlook` puts them together.
+It serves `auto`, any formula that asks for it, and the paths of ``cmi-style``. A log rate is a
+term that is common to the reference countries, plus the population's gap from it. `parts` and
+`system` define each term, and `reference` has what is bundled. `model` joins the terms for one
+population's ages, `filtering` learns their state from its data, and `projection` carries that on.
 ``docs/models/calibrated.md`` has the equations.
 """
 
-from gapc.families.calibrated.outlook import CalibratedProjection, Outlook
-from gapc.families.calibrated.paces import check_long_term_rate
+from gapc.families.calibrated.options import Assumptions
+from gapc.families.calibrated.projection import CalibratedProjection

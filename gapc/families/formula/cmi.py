@@ -14,16 +14,15 @@ import numpy as np
 import pandas as pd
 
 from gapc._checks import number, whole
-from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.options import option
 from gapc.core.predictor import each_alone
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData, axes
 from gapc.errors import ModelError, OptionError, warn
-from gapc.families.calibrated import CalibratedProjection, Outlook, check_long_term_rate
-from gapc.families.calibrated.paces import TAPER, long_term_paces
-from gapc.families.calibrated.recipe import Recipe
+from gapc.families.calibrated import Assumptions, CalibratedProjection
+from gapc.families.calibrated.evidence import evidence_of
+from gapc.families.calibrated.options import TAPER, check_long_term_rate, long_term_paces, own_rate
 from gapc.families.formula.design import Design, solve
 from gapc.families.formula.fit import GapcFit
 from gapc.families.formula.future import Future, without_holes
@@ -32,7 +31,7 @@ from gapc.families.formula.parameters import elapsed
 from gapc.families.formula.predictor import FormulaBased, GapcPredictor
 from gapc.families.formula.smoothing import Smooth
 from gapc.lifetable import kannisto
-from gapc.projection import History, Projection, State, shared
+from gapc.projection import History, Projection
 
 APCI = "log(m) ~ age + trend(free) + period(1) + cohort(1)"
 AGES = 20, 100
@@ -58,7 +57,7 @@ class CmiStyle(FormulaBased):
 
     clip: int | None = 0
     # The convergence to it starts in the last year with any weight.
-    long_term_rate: Any = option(required=True, from_ends=lambda model: True)
+    long_term_rate: Any = option(required=True, per_population=True, from_ends=lambda model: True)
     family: str | None = None
     smooth: Mapping[str, Smooth] | None = option(shown=lambda model: None)
     lookback: int | None = 41
@@ -129,7 +128,9 @@ class CmiProjection(CalibratedProjection):
 
     def __init__(self, model: CmiStyle, history: History, design: Design, future: Future) -> None:
         future.require_every_age()
-        super().__init__(history, Outlook(design.sample.grid, 1, Recipe()))
+        evidence = evidence_of(design.sample, Assumptions(), design.sample.rates)
+        super().__init__(history, evidence, Assumptions())
+        self._rate = own_rate(model.long_term_rate, design.sample)
         self._model, self._sample, self._parameters = model, design.sample, future.parameters
 
     @cached_property
@@ -158,9 +159,9 @@ class CmiProjection(CalibratedProjection):
         u = np.minimum(ahead / np.maximum(np.interp(ages, periods.index, periods), 1e-9), 1.0)
         return 1 - 3 * u**2 + 2 * u**3 + (8 * self._model.midpoint - 4) * u * (1 - u) ** 2
 
-    def _centre(self, steps: int) -> Array:
+    def centre(self, steps: int) -> Array:
         ages, level, by_age, by_cohort = self._start
-        target = long_term_paces(self._model.long_term_rate, ages)
+        target = long_term_paces(self._rate, ages)
         ahead = np.arange(1, steps + 1)
         left = self._remaining("period_convergence", ages[:, None], ahead)
         paces = target[:, None] + (by_age - target)[:, None] * left
@@ -169,12 +170,9 @@ class CmiProjection(CalibratedProjection):
         paces += initial * self._remaining("cohort_convergence", then, ahead)
         return level[:, None] - paces.cumsum(axis=1)
 
-    def draw(self, steps: int, noise: Noise) -> State:
-        return super().draw(steps, noise) | {"centre": shared(noise, self._centre(steps))}
-
-    def forewarn(self) -> None:
-        """Every year counts by its weight, so none is taken for a passing shock."""
-        Projection.forewarn(self)
+    def check_trend(self) -> None:
+        """Its centre is its own, and takes every year at its weight, a pandemic's too."""
+        Projection.check_trend(self)
 
     def details(self) -> dict[str, str]:
         ages, _, by_age, by_cohort = self._start

@@ -13,6 +13,7 @@ from gapc._checks import spans
 from gapc._coupling import Coupling
 from gapc._noise import Noise
 from gapc._types import Array
+from gapc.core.holdings import for_population
 from gapc.core.populations import placed, timeline
 from gapc.core.sample import WorkingSample, warn_of_few_deaths
 from gapc.errors import ModelError, OptionError, naming, warn
@@ -48,7 +49,9 @@ class Sharing(System):
         for name, sample in samples.items():
             with naming(name):
                 warn_of_few_deaths(sample)
-                self.designs[name] = Design(model, sample.centred_as(self.timeline), alone=False)
+                self.designs[name] = Design(
+                    for_population(model, name), sample.centred_as(self.timeline), alone=False
+                )
         problem = self._stacked(model)
         members = zip(samples, problem.structure.members, strict=True)
         self.places = {name: member.places for name, member in members}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from gapc._checks import MOST_LABELS, choice, flag, number, whole
 from gapc.core.options import never, option
 from gapc.dynamics import ARIMA, Dynamics, RandomWalk
 from gapc.errors import OptionError
-from gapc.families.calibrated import check_long_term_rate
+from gapc.families.calibrated.options import CalibratedOptions
 from gapc.families.formula import offsets, smoothing
 from gapc.families.formula.parser import LEFT_SIDES, Formula, parse
 from gapc.families.shared import Extrapolation
@@ -54,7 +54,7 @@ def patience_of(model: Specification) -> int | None:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Specification(Extrapolation):
+class Specification(CalibratedOptions, Extrapolation):
     """The options of a generalised age-period-cohort model.
 
     Parameters
@@ -104,14 +104,14 @@ class Specification(Extrapolation):
         shown=lambda model: resolve(model).xc,
     )
     projection: str = option("classical", shown=lambda model: _calibrated(model) and "calibrated")
-    long_term_rate: Any = None
     family: str | None = None
     smooth: Mapping[str, smoothing.Smooth] | None = None
     _preset_source: str = ""
     _patience: int | None = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        Extrapolation.__post_init__(self)
+        CalibratedOptions.__post_init__(self)
         if self.functions is not None:
             if not isinstance(self.functions, Mapping) or not all(
                 isinstance(name, str) and callable(f) for name, f in self.functions.items()
@@ -137,7 +137,6 @@ class Specification(Extrapolation):
         if self.xc is not None:
             number("xc", self.xc)
         flag("approx_constraint", self.approx_constraint)
-        object.__setattr__(self, "long_term_rate", check_long_term_rate(self.long_term_rate))
         self._check_inference()
         self._check_projection()
 
@@ -165,8 +164,9 @@ class Specification(Extrapolation):
     def _check_projection(self) -> None:
         """Refuse an option that the projection would ignore."""
         if choice("projection", self.projection, ("classical", "calibrated")) == "classical":
-            if self.long_term_rate is not None:
-                raise OptionError("long_term_rate= needs projection='calibrated'.")
+            for own in fields(CalibratedOptions):
+                if getattr(self, own.name) is not None:
+                    raise OptionError(f"{own.name}= needs projection='calibrated'.")
             return
         for name in ("period", "cohort", "jump_off"):
             if getattr(self, name) != getattr(Specification, name):
