@@ -49,7 +49,7 @@ def report(**options: Any) -> None:
     from gapc.cli import loading, settings
 
     data = loading.load(options, output.PAGE_SUFFIXES, pension_window=True)
-    own = (*shared.LIKELIHOOD, "long_term_rate")
+    own = (*shared.LIKELIHOOD, *shared.ASSUMPTIONS)
     predictors = settings.predictors(options, skip=own)
     chosen = {name: options[name] for name in (*own, "horizon", "seed", "interest")}
     study = pages.run_study(

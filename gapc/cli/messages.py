@@ -50,6 +50,8 @@ class Command(click.Command):
 
 def with_flags(message: str, command: click.Command) -> str:
     """The message, and the command's flags for the Python options that it mentions."""
+    if "The reference: " in message:  # the flags would change the scheme, and not its reference
+        return message
     named = dict.fromkeys(filter(None, (flag_for(name, command) for name in mentioned(message))))
     return message + (f" (On the command line: {', '.join(named)}.)" if named else "")
 

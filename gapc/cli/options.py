@@ -80,6 +80,26 @@ class Weights(click.ParamType):
         return ",".join(f"{year}={weight}" for year, weight in value)
 
 
+class RateBySex(click.ParamType):
+    """``0.015`` as a number, or ``female=0.0125,male=0.015`` as a dictionary."""
+
+    name = "rate"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float | dict[str, float]:
+        if "=" not in value:
+            return click.FLOAT.convert(value, param, ctx)
+        pairs = [Pair().convert(part, param, ctx) for part in value.split(",")]
+        rates = {sex.lower(): click.FLOAT(text, param, ctx) for sex, text in pairs}
+        if "" in rates or len(rates) < len(pairs):
+            self.fail("Name each sex once, as in female=0.0125,male=0.015.", param, ctx)
+        return rates
+
+    def text(self, value: float | dict[str, float]) -> str:
+        if isinstance(value, dict):
+            return ",".join(f"{sex}={rate}" for sex, rate in value.items())
+        return str(value)
+
+
 class Interest(click.ParamType):
     """``0.03``, or spot rates such as ``1=0.02,10=0.03``, as pairs of a term or None and a rate."""
 
@@ -155,6 +175,7 @@ reader_options = together(
 )
 
 LIKELIHOOD = ("link", "family", "clip")
+ASSUMPTIONS = ("long_term_rate", "convergence", "as_of", "excess_half_life")
 
 common_likelihood = together(
     click.option("--link", type=click.Choice(["log", "logit"]), help="The link of the presets."),
@@ -186,7 +207,26 @@ likelihood_options = together(
 
 model_settings = together(
     likelihood_options,
-    click.option("--long-term-rate", type=float, help="The yearly improvement to tend to: 0.015."),
+    click.option(
+        "--long-term-rate",
+        type=RateBySex(),
+        help="The yearly improvement to tend to: 0.015, or female=0.0125,male=0.015.",
+    ),
+    click.option(
+        "--convergence",
+        type=float,
+        metavar="YEARS",
+        help="When the long-term rate is reached. By default after 20.",
+    ),
+    click.option(
+        "--as-of", type=int, metavar="YEAR", help="Use the other countries as known in this year."
+    ),
+    click.option(
+        "--excess-half-life",
+        type=float,
+        metavar="YEARS",
+        help="In which the pandemic's excess halves. By default 1.",
+    ),
     click.option("--jump-off", type=click.Choice(["fitted", "observed"])),
     click.option("--period", metavar="DYNAMICS", help="Such as 'RandomWalk(lookback=20)'."),
     click.option("--cohort", metavar="DYNAMICS", help="Such as 'ARIMA(1,1,0)' or AutoARIMA."),

@@ -9,12 +9,13 @@ import click
 import gapc
 from gapc._checks import suggest
 from gapc.cli.loading import by_sex, on_chosen_years
+from gapc.cli.options import ASSUMPTIONS
 from gapc.core.holdings import everything_in, with_members
 from gapc.core.options import options_of
 from gapc.errors import OptionError, naming
 
 FLAGGED = (
-    *("link", "family", "clip", "smooth", "approx_constraint", "projection", "long_term_rate"),
+    *("link", "family", "clip", "smooth", "approx_constraint", "projection", *ASSUMPTIONS),
     *("jump_off", "period", "cohort", "reference"),
 )
 _DYNAMICS = ("RandomWalk", "ARIMA", "AutoARIMA", "ETS", "LinearTrend")
@@ -67,7 +68,7 @@ def mention_calibrated(models: Mapping[str, gapc.Predictor], options: Mapping[st
     if formulas and options["projection"] is None:
         click.echo(
             f"The projection of {', '.join(formulas)} is the classical one. --projection "
-            "calibrated gives one whose trend and intervals were tuned on past forecasts.",
+            "calibrated gives one whose trend and intervals also draw on other countries.",
             err=True,
         )
 

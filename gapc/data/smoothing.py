@@ -64,9 +64,16 @@ def _age_basis(layout: AgeLayout, size: int) -> Basis:
     return spline_basis((layout.midpoints - 0.5) ** _POWER, min(size, len(layout)), _ADULT**_POWER)
 
 
+def _weighted_counts(grid: Grid) -> tuple[Array, Array]:
+    """The counts times the weights themselves, so that low weights throughout smooth more."""
+    deaths, exposures = working_counts(grid)
+    largest = grid.effective_weights.max()
+    return largest * deaths, largest * exposures
+
+
 def curves(grid: Grid, increasing_from: int | None) -> tuple[Array, Array]:
     """Smooth log rates and their variances, ages by years. NaN in a year without weight."""
-    deaths, exposures = working_counts(grid)
+    deaths, exposures = _weighted_counts(grid)
     kept = exposures.any(axis=0)
     sparse = kept & ((deaths > 0).sum(axis=0) < _FEWEST_AGES - 1)
     basis = _age_basis(grid.layout, _MOST_COEFFICIENTS)
@@ -113,6 +120,8 @@ def smoothed(grid: Grid, increasing_from: int | None) -> Grid:
     with one_thread():
         for year in np.flatnonzero(used.any(axis=0)):
             alone = grid.take(slice(None), slice(year, year + 1))
+            # A year that is to count for less in a fit is no noisier than it was.
+            alone = replace(alone, weights=alone.weights / alone.effective_weights.max())
             smooth[:, year] = np.exp(curves(alone, increasing_from)[0][:, 0])
     grid = replace(grid, rates=np.where(used, smooth, grid.rates))
     if grid.exposures is None or grid.deaths is None:
@@ -122,7 +131,7 @@ def smoothed(grid: Grid, increasing_from: int | None) -> Grid:
 
 def surface(grid: Grid) -> Array:
     """Smooth log rates over ages and years at once, with the two penalties chosen by BIC."""
-    deaths, exposures = working_counts(grid)
+    deaths, exposures = _weighted_counts(grid)
     ages = _age_basis(grid.layout, len(grid.layout) // 5 + 4)
     middles = grid.periods.midpoints
     years = spline_basis(middles, min(int(np.ptp(middles)) // 5 + 3, len(middles), 20))

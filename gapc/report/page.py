@@ -47,6 +47,8 @@ def render(
     parts = _parts(study, answers)
     leading = (DATA, CHOICE, study.choice.label)
     warnings = study.notes.by_topic(leading)
+    # Beside the answer, warnings about a second opinion would read as doubts about the answer.
+    about_auto = [] if study.choice.model == "auto" else warnings.pop("auto", [])
     for topic, notices in warnings.items():
         with naming(topic if topic in study.choice.shown else ""):
             reissue(notices)
@@ -75,6 +77,7 @@ def render(
             "bic": under(OTHER_FITS),
             "others": under(*list(study.choice.shown)[1:]),
         },
+        auto_has_warnings=bool(about_auto),
         parts=parts,
         views=partial(views, data=study.data),
         heading=_heading(study),

@@ -1,10 +1,11 @@
 """The user's choices for a report, and the models that follow from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from gapc._checks import path_count
 from gapc.core import Predictor
 from gapc.core.options import changed, options_of
+from gapc.families.calibrated.options import CalibratedOptions
 from gapc.families.formula import GapcPredictor
 from gapc.lifetable import Request
 
@@ -17,7 +18,10 @@ class Settings:
     n_paths: int
     seed: int
     interest: float
-    long_term_rate: float | None = None
+    long_term_rate: float | dict[str, float] | None = None
+    convergence: float | None = None
+    as_of: int | None = None
+    excess_half_life: float | None = None
     link: str | None = None
     clip: int | None = None
     family: str | None = None
@@ -36,12 +40,12 @@ def has_both_projections(predictor: Predictor) -> bool:
 def calibrated(predictor: Predictor, settings: Settings) -> Predictor:
     """The same model, less the options that only its classical projection has."""
     defaults = {name: getattr(GapcPredictor, name) for name in ("period", "cohort", "jump_off")}
-    return with_long_term_rate(changed(predictor, projection="calibrated", **defaults), settings)
+    return with_assumptions(changed(predictor, projection="calibrated", **defaults), settings)
 
 
-def with_long_term_rate(predictor: Predictor, settings: Settings) -> Predictor:
-    """The model with the long-term rate, if it can take one."""
-    classical = getattr(predictor, "projection", None) == "classical"
-    if classical or "long_term_rate" not in options_of(predictor):
+def with_assumptions(predictor: Predictor, settings: Settings) -> Predictor:
+    """The model with those options of the calibrated projection that it can take."""
+    if getattr(predictor, "projection", None) == "classical":
         return predictor
-    return changed(predictor, long_term_rate=settings.long_term_rate)
+    names = options_of(predictor).keys() & {field.name for field in fields(CalibratedOptions)}
+    return changed(predictor, **{name: getattr(settings, name) for name in names})

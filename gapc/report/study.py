@@ -20,7 +20,7 @@ from gapc.report.forecast_checks import warn_if_thin
 from gapc.report.forecasts import Choice, choose
 from gapc.report.notes import DATA, Notes
 from gapc.report.ranking import Ranking, rank
-from gapc.report.settings import Settings, with_long_term_rate
+from gapc.report.settings import Settings, with_assumptions
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def run_study(
             with naming(name):
                 warn_if_thin(population_of(one).grid)
     models = {**predictors, "auto": predictors.get("auto") or model("auto")}
-    models = {label: with_long_term_rate(p, settings) for label, p in models.items()}
+    models = {label: with_assumptions(p, settings) for label, p in models.items()}
     unranked = {label: p for label, p in models.items() if not has_likelihood(p)}
     ranking = rank(models, data, settings, notes, presets)
     # Without a BIC, the user's order decides.

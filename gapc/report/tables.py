@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from gapc.core.options import changed
 from gapc.data.mortality import population_of
 from gapc.errors import GapcError, ModelError, collected, naming
 from gapc.evaluation.backtesting import backtest
@@ -78,7 +79,10 @@ def _backtest_models(study: Study) -> dict[str, Any]:
         classical = ranked.pop(label)
         ranked[f"{label}, calibrated"] = calibrated(classical, study.settings)
         ranked[f"{label}, classical"] = classical
-    return {"rwd": "rwd", **study.unranked, **ranked}
+    models: dict[str, Any] = {"rwd": "rwd", **study.unranked, **ranked}
+    # Each origin knows only its own past, whatever year the report's forecast is as of.
+    dated = [k for k, one in models.items() if getattr(one, "as_of", None) is not None]
+    return models | {k: changed(models[k], as_of=None) for k in dated}
 
 
 def lifetimes(study: Study) -> dict[str, pd.DataFrame]:

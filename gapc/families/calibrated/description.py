@@ -12,16 +12,12 @@ from gapc.data.grid import Grid
 from gapc.errors import warn
 from gapc.families.calibrated.filtering import Posterior
 from gapc.families.calibrated.options import Assumptions
-from gapc.families.calibrated.reference import bundled_years
+from gapc.families.calibrated.reference import bundled_years, first_reference_year
 
 _SHOCK, _SHOCK_PERIODS = 4.0, 2  # standard deviations, in so many last periods
 _FARTHEST = 1.0  # in log m, on average over the ages: eastern Europe's men have reached 0.9
 _LEAST_STEADY = 3.0
-_IMPROVEMENT = {
-    "lasting pace": ("trend", "lasting"),
-    "fading pace": ("pace", "young"),
-    "cohorts": ("cohorts",),
-}
+_FADING = {"fading pace": ("pace", "young"), "cohorts": ("cohorts",)}
 
 
 def _part(posterior: Posterior, mean: Array, *names: str) -> Array:
@@ -37,9 +33,12 @@ def improvements(posterior: Posterior) -> dict[str, Array]:
     """By age, the parts of the next year's fall in log m, apart from what is passing."""
     model, last = posterior.model, posterior.last_year
     following = model.transition @ posterior.mean
-    parts = {label: -_part(posterior, following, *names) for label, names in _IMPROVEMENT.items()}
+    # The gap's own lasting pace only moves the level at which it settles, so it is in the rest.
+    common = following * (np.arange(len(following)) >= model.first_common)
+    parts = {"lasting pace": -_part(posterior, common, "trend", "lasting")}
+    parts |= {label: -_part(posterior, following, *names) for label, names in _FADING.items()}
     lasting = model.course(posterior.mean[:, None], last, last + 1)[0][0]
-    return parts | {"closing the gap": lasting[:, 0] - lasting[:, 1] - sum(parts.values())}
+    return parts | {"settling of the gap": lasting[:, 0] - lasting[:, 1] - sum(parts.values())}
 
 
 def _gap(posterior: Posterior) -> Array:
@@ -80,15 +79,17 @@ def details(posterior: Posterior, assumptions: Assumptions, seen: Grid) -> dict[
     shock, excess = (shares @ _part(posterior, posterior.mean, n) for n in ("shocks", "excess"))
     passing = [f"a shock of {shock:+.1%} in {year}, which is gone the next year"]
     if reference.pandemic:
-        passing.append(
-            f"the pandemic's excess of {excess:+.1%}, which halves in {assumptions.half_life:g} year(s)"
-        )
+        life = f"{assumptions.half_life:g} year{'' if assumptions.half_life == 1 else 's'}"
+        passing.append(f"the pandemic's excess of {excess:+.1%}, which halves in {life}")
+    level, sex = np.exp(shares @ _gap(posterior)), reference.sex or "both sexes"
+    known = min(max(year, first_reference_year()), reference.as_of)
+    used = "" if model.setting.referenced else "\nOnly its parameters are used, and not its trend."
     return {
-        "Reference": f"the mean of 13 countries, {reference.sex or 'both sexes'}, as of {reference.as_of}",
-        "Level": f"{np.exp(shares @ _gap(posterior)):.0%} of the reference's mortality in {min(year, reference.as_of)}",
+        "Reference": f"the mean of 13 countries, {sex}, as of {reference.as_of}{used}",
+        "Level": f"in {year}, {level:.0%} of the reference's mortality in {known}",
         "Improvement": "\n".join(lines),
         "Passing": "\n".join(passing),
-        "Spread": f"the gap's errors are {posterior.unsteadiness:.2f} times those of a reference country",
+        "Spread": f"the gap's errors are {posterior.unsteadiness:.2f} times a reference country's",
     }
 
 

@@ -41,7 +41,7 @@ class Evidence:
 
 
 def evidence_of(sample: WorkingSample, assumptions: Assumptions, rates: Array) -> list[Evidence]:
-    """What these `rates` show, which are the sample's own or a formula's. The widest set is first."""
+    """What `rates` show, which are the sample's own or a formula's. The widest set is first."""
     grid = sample.grid
     if grid.kept.sum() < _FEWEST_PERIODS:
         raise ModelError(

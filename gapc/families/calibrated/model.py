@@ -9,21 +9,22 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, null_space
 
 from gapc._types import Array
 from gapc.families.calibrated import kalman
-from gapc.families.calibrated.knots import KNOTS, group_loadings
+from gapc.families.calibrated.knots import KNOTS, five_year_groups, group_loadings
 from gapc.families.calibrated.reference import known_in
 from gapc.lifetable import AgeLayout
 
 # The rate of an open or wide group depends on how many are at each of its ages, so it has a level
 # of its own. A population's can differ by a tenth or more from that of a life table.
 _WIDEST_PLAIN_GROUP, _OWN_LEVEL_SD = 5, 0.15
+_DETAIL_YEARS = 5  # over which the reference's fine detail is averaged, since one year's is noisy
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Model:
     def prior(self, year: int) -> tuple[Array, Array]:
         """The state's mean and covariance in the year before a population is first seen."""
         reference, system = self.reference, self.reference.common
-        mean, covariance = reference.posterior if self.setting.referenced else reference.prior(year)
+        mean, covariance = self._common_state if self.setting.referenced else reference.prior(year)
         for later in range(reference.as_of + 1, year + 1) if self.setting.referenced else ():
             noise = system.covariance(pandemic=later in reference.pandemic)
             mean = system.transition @ mean
@@ -108,14 +109,29 @@ class Model:
             reference.gap.start, own, covariance
         )
 
+    @cached_property
+    def _common_state(self) -> tuple[Array, Array]:
+        """Its mean and covariance in the year `as_of`, with the reference's own detail by age.
+
+        The state is learnt from five-year groups, which say nothing of the shape within them. But
+        the gap is measured from the whole curve, so that shape is no unknown.
+        """
+        reference, system = self.reference, self.reference.common
+        mean, covariance = reference.posterior
+        unseen = null_space(five_year_groups())
+        to_level = np.eye(system.size, len(KNOTS)) @ unseen @ unseen.T
+        curve = np.mean([reference.log_rates(reference.as_of - i) for i in range(_DETAIL_YEARS)], 0)
+        rest = np.eye(system.size) - to_level @ system.loading
+        return rest @ mean + to_level @ curve, rest @ covariance @ rest.T
+
     def log_rates(self, coefficients: Array, years: range) -> Array:
-        """Each group's mean log rate over some years, from the state's share of the coefficients."""
+        """Each group's mean log rate over some years, from the state's coefficients."""
         known = sum(self.reference.log_rates(year) for year in years if self.is_known(year))
         knots = self.loadings[:, : len(KNOTS)] @ (known + np.zeros(len(KNOTS))) / len(years)
         return self.loadings @ coefficients + knots + self.offsets
 
     def reference_rates(self, years: range) -> Array:
-        """Each group's rate in the reference, in the middle of some years or as near as is known."""
+        """Each group's rate in the reference, in the middle of some years or near it."""
         curve = self.reference.log_rates(years[len(years) // 2])
         return np.exp(self.loadings[:, : len(KNOTS)] @ curve + self.offsets)
 
@@ -124,7 +140,7 @@ class Model:
 
         `means` are states in that first year, as columns. Both parts are states by groups by years.
         """
-        means, knots = means.copy(), slice(len(KNOTS))
+        means, knots, common = means.copy(), slice(len(KNOTS)), slice(self.first_common, None)
         outputs = np.vstack([self.output * ~self.passing, self.output * self.passing])
         found = np.empty((end - last + 1, 2, len(self.output), means.shape[1]))
         for place, year in enumerate(range(last, end + 1)):
@@ -133,15 +149,13 @@ class Model:
                 means[active] = self.transition[active, active] @ means[active]
             found[place] = (outputs[:, active] @ means[active]).reshape(found.shape[1:])
             if self.is_known(year):
-                # Only the reference's last year is split, since no later year follows any other.
-                common = slice(self.first_common, None)
-                passing = (
-                    outputs[len(self.output) :, common]
-                    @ means[common]
-                    * (year == self.setting.as_of)
-                )
-                found[place, 0, knots] += self.reference.log_rates(year)[:, None] - passing[knots]
-                found[place, 1] += passing
+                # Later years go on from the lasting part of the common state. So all else in the
+                # reference's last year is passing, its sampling noise too.
+                known = lasting = self.reference.log_rates(year)[:, None]
+                if year == self.setting.as_of:
+                    lasting = outputs[knots, common] @ means[common]
+                found[place, 0, knots] += lasting
+                found[place, 1, knots] += known - lasting
         lasting, passing = self.loadings @ found.transpose(1, 3, 2, 0)
         return lasting + self.offsets[:, None], passing
 

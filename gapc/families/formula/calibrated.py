@@ -27,7 +27,7 @@ def calibrated_projection(history: History, design: Design, future: Future) -> C
 
 
 def _misfit(sample: WorkingSample, rates: Array) -> Array:
-    """By age, the log of the deaths over the fitted ones: in the last years, at the nearest ages."""
+    """By age, the log of the deaths over the fitted ones, in recent years and at nearby ages."""
     ages = sample.layout.midpoints
     near = np.exp(-0.5 * (ages[:, None] - ages) ** 2)
     weights = sample.weights * np.exp((sample.years - sample.years[-1]) / _MISFIT_MEMORY)

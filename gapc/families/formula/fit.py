@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from gapc.core import Predictor
 from gapc.core.builtin import BuiltInFit, Refit
 from gapc.core.fit import history_of
 from gapc.errors import GapcError, ModelError, warn
+from gapc.families.calibrated import CalibratedProjection, description
 from gapc.families.formula import graduation, offsets
 from gapc.families.formula.bootstrap import Bootstrap
 from gapc.families.formula.calibrated import calibrated_projection
@@ -265,7 +267,12 @@ class GapcFit(Statistics, BuiltInFit):
         return {name: self._labels.table(name, v) for name, v in both.items() if v.size}
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:
-        return dict(self._labels.panels(self._parameters))
+        panels = dict(self._labels.panels(self._parameters))
+        if self._design.model.projection == "calibrated":
+            with suppress(GapcError):  # too short a series should not hide the estimates
+                posterior = cast(CalibratedProjection, self._projection).main.posterior
+                panels |= description.components(posterior, len(self._sample.ages))
+        return panels
 
     def details(self) -> dict[str, str]:
         steps = f"after {self._estimate.iterations} steps"

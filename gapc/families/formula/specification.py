@@ -83,8 +83,14 @@ class Specification(CalibratedOptions, Extrapolation):
         The value of ``xc`` in the formula; 110 by default.
     projection : {"classical", "calibrated"}
         Extrapolate the indices by their dynamics, or project the fitted rates as `auto` does.
-    long_term_rate : float or Series by age, optional
+    long_term_rate : float, Series by age or dict by population, optional
         The yearly fall in log m that a calibrated projection tends to.
+    convergence : float, optional
+        The years in which it reaches that rate; 20 by default.
+    as_of : int, optional
+        The last year of the reference countries that it knows; by default that of the data.
+    excess_half_life : float, optional
+        The years in which it takes the pandemic's excess to halve; 1 by default.
     """
 
     formula: str = field(metadata={"applies": never})
