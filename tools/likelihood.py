@@ -6,6 +6,7 @@ taken as separate series. A part whose correlation between the sexes is r has 1 
 covariance in the first, and 1 - r times in the second.
 
 The maximum is found by scoring with the average information (Gilmour, Thompson and Cullis, 1995).
+That overstates the curvature in a few directions, so later steps correct it by the BFGS update.
 """
 
 from __future__ import annotations
@@ -21,10 +22,10 @@ from gapc.families.calibrated.knots import GROUP_EDGES, five_year_groups
 from gapc.families.calibrated.parts import PARTS, Parameters
 from gapc.families.calibrated.system import PANDEMIC, System
 
-_NUDGE = 1e-3  # to differentiate a covariance by, on the scale of the search
+_NUDGE = 1e-6  # to differentiate a covariance by, on the scale of the search
 _LONGEST_STEP = 0.7
 _ENOUGH = 0.05  # a gain in the log-likelihood that is not worth another step
-_MOST_STEPS = 60
+_SCORING_STEPS, _MOST_STEPS = 4, 100
 
 
 class Series(NamedTuple):
@@ -124,25 +125,24 @@ class Likelihood:
 
     def _slopes(
         self, theta: Array, place: int, covariances: dict[str, Array]
-    ) -> list[tuple[Array, dict[int, float]]]:
-        """How the covariance changes with one parameter: matrices, and each sign's factor."""
+    ) -> list[tuple[str, Array, dict[int, float]]]:
+        """How the covariance changes with one parameter: parts, their slopes, each sign's factor."""
         p, part = self.natural(theta), self.names[place].split(".")[0]
         if self.correlations[place]:
             slope = 1 - p[self.names[place]] ** 2
-            return [(covariances[part], {1: slope, -1: -slope})]
+            return [(part, covariances[part], {1: slope, -1: -slope})]
         nudged = self.natural(theta + _NUDGE * (np.arange(len(theta)) == place))
         return [
             (
+                one,
                 self.moments(one, nudged)[1] - covariances[one],
                 {sign: _share(p, one, sign) / _NUDGE for sign in (1, -1)},
             )
             for one in (self.parts if part == "level" else [part])
         ]
 
-    def step(
-        self, theta: Array, covariances: dict[str, Array], solved: list
-    ) -> tuple[Array, float]:
-        """The scoring step, and the gain that it promises."""
+    def derivatives(self, theta: Array, covariances: dict[str, Array], solved: list) -> tuple[Array, Array]:
+        """The score, and the average information."""
         size, signs = len(covariances["start"]), np.array([one.sign for one in self.series])
         weighted = np.column_stack([np.pad(own, (0, size - len(own))) for _, own in solved])
         surprise = {s: weighted[:, signs == s] @ weighted[:, signs == s].T for s in (1, -1)}
@@ -154,28 +154,37 @@ class Likelihood:
             np.zeros((len(theta), *weighted.shape)),
         )
         for place in range(len(theta)):
-            for slope, factors in self._slopes(theta, place, covariances):
+            for part, slope, factors in self._slopes(theta, place, covariances):
                 score[place] += sum(f * np.vdot(surprise[s], slope) for s, f in factors.items()) / 2
-                moved[place] += slope @ weighted * [factors[sign] for sign in signs]
+                if part != "start":  # whose deviation is far more than any that is met
+                    moved[place] += slope @ weighted * [factors[sign] for sign in signs]
         information = np.diag(self.precision)
         for number, (factor, own) in enumerate(solved):
             rows = moved[:, : len(own), number]
             information += rows @ lapack.dpotrs(factor, rows.T, lower=1)[0] / 2
-        step = np.linalg.solve(information, score)
-        return step / max(np.abs(step).max() / _LONGEST_STEP, 1.0), float(score @ step / 2)
+        return score, information
 
     def maximum(self, start: Parameters | None = None) -> tuple[dict[str, float], float]:
         """The estimates, and the log-likelihood with the prior there."""
         theta = self.centre if start is None else self.searched(start)
         best, *details = self.value(theta)
-        for _ in range(_MOST_STEPS):
-            step, gain = self.step(theta, *details)
-            if gain < _ENOUGH:
+        moved = before = np.zeros(len(theta))
+        for count in range(_MOST_STEPS):
+            score, average = self.derivatives(theta, *details)
+            if count < _SCORING_STEPS:
+                information = average
+            elif (fall := before - score) @ moved > 0:
+                pushed = information @ moved
+                information += np.outer(fall, fall) / (fall @ moved) - np.outer(pushed, pushed) / (moved @ pushed)
+            step, before = np.linalg.solve(information, score), score
+            if score @ step / 2 < _ENOUGH:
                 return self.natural(theta), best
+            step /= max(np.abs(step).max() / _LONGEST_STEP, 1.0)
             for share in (1, 0.5, 0.2, 0.05):
                 value, *found = self.value(theta + share * step)
                 if value > best:
-                    theta, best, details = theta + share * step, value, found
+                    moved, best, details = share * step, value, found
+                    theta = theta + moved
                     break
             else:  # no step gains, so the differences are at the limit of their accuracy
                 return self.natural(theta), best
