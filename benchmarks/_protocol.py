@@ -1,4 +1,4 @@
-"""The populations and origins on which the calibrated projection is tuned and judged."""
+"""The populations and origins on which forecasts are judged."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ import gapc
 from benchmarks._tools import hmd
 from gapc._types import Array
 
-# Alternate countries in alphabetical order, split before any tuning.
+# Alternate countries in alphabetical order. No choice of method has looked at the second half.
 TUNING = ("BEL", "CHE", "ESP", "GBRTENW", "JPN", "POL", "USA")
 HELD_OUT = ("AUS", "CAN", "DNK", "FRATNP", "ITA", "NLD", "SWE")
+REFERENCE = tuple(country for country in TUNING + HELD_OUT if country != "POL")
+EAST, EAST_HELD_OUT = ("POL", "BGR", "EST", "LVA", "SVK"), ("LVA", "SVK")
 WINDOW = 30
-SHORTEST = 17
-BASELINE = {"adjust": "none", "jump_off": "observed"}
-ORIGINS, HORIZON = range(1974, 2015, 5), 20  # of auto, on all ages
+SHORTEST = 15
 PRESETS = ("lc", "cbd", "apc", "plat", "m7", "rh")
 PENSION_AGES, PENSION_HORIZONS = (55, 89), {1984: 15, 1994: 15, 2004: 15, 2009: 10}
 

@@ -67,7 +67,8 @@ def data_dir() -> Path:
 
 @functools.cache
 def hmd(population: str, sex: str) -> gapc.MortalityData:
-    files = (data_dir() / "hmd" / f"{population}.{q}_1x1.txt" for q in ("Deaths", "Exposures"))
+    folder = data_dir() / ("hmd-east" if population in ("BGR", "EST", "LVA", "SVK") else "hmd")
+    files = (folder / f"{population}.{q}_1x1.txt" for q in ("Deaths", "Exposures"))
     return gapc.read(*files, sex=sex)
 
 

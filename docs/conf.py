@@ -8,6 +8,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+from docutils import nodes
+from latex2mathml.converter import convert
+
 import gapc
 
 HERE = Path(__file__).parent
@@ -21,6 +24,8 @@ templates_path = ["_templates"]
 default_role = "py:obj"
 
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
+html_math_renderer = "mathml"
 nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
@@ -64,7 +69,15 @@ def without_constructor(app: Any, what: str, name: str, *rest: Any) -> tuple[str
     return ("", None) if what == "class" and not made and name != "gapc.Fit" else None
 
 
+def write_mathml(writer: Any, node: nodes.Element) -> None:
+    """Typeset an equation as MathML, which browsers show with no script and no network."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    writer.body.append(convert(node.astext(), display=display))
+    raise nodes.SkipNode
+
+
 def setup(app: Any) -> None:
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", as_notebook)
     app.connect("autodoc-skip-member", is_internal)
     app.connect("autodoc-process-signature", without_constructor, priority=400)

@@ -5,7 +5,6 @@ It needs GAPC_DATA. Each year's row uses the data up to that year and none after
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -13,31 +12,26 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from gapc.families.calibrated.parts import Parameters
+from gapc.families.calibrated.reference import COMMON_YEARS
 from tools import reference_countries as countries
 from tools.likelihood import Likelihood, of_sexes
 
 FOLDER = Path(__file__).parents[1] / "gapc" / "families" / "calibrated"
 FIRST_ORIGIN = 1964  # which has 15 years to learn from
-YEARS = {"common": 40, "gap": 35}
+YEARS = {"common": COMMON_YEARS, "gap": 35}
 
 # A weak prior keeps the search off flat ridges. Its centres are round numbers, and its deviations
 # are of logs: 1 allows a factor of seven either way.
-_PRIOR = {
+_IN_BOTH = {
     "pace.sd": (0.005, 1.0),
     "pace.length": (20, 0.25),
     "pace.common": (1, 1.0),
     "pace.speed": (0.5, 0.5),
-    "pace.life": (10, 0.5),
-    "pace.old": (1, 0.5),
-    "lasting.sd": (0.005, 0.5),
-    "lasting.length": (20, 0.5),
-    "lasting.young": (1, 0.5),
     "young.sd": (0.02, 1.0),
     "young.length": (5, 0.5),
     "young.life": (1, 1.0),
     "cohorts.broad": (0.005, 1.0),
     "cohorts.narrow": (0.005, 1.0),
-    "cohorts.life": (50, 0.5),
     "cohorts.old": (1, 0.5),
     "shifts.sd": (0.005, 1.0),
     "shifts.length": (20, 0.5),
@@ -49,22 +43,29 @@ _PRIOR = {
     "shocks.young": (1, 1.0),
     "excess.sd": (0.05, 1.0),
     "cells.sd": (0.005, 1.0),
-} | {
-    f"{part}.sexes": (0.5, 1.0)
-    for part in ("pace", "lasting", "young", "cohorts", "shifts", "shocks", "excess")
+    **{
+        f"{part}.sexes": (0.5, 1.0)
+        for part in ("pace", "young", "cohorts", "shifts", "shocks", "excess")
+    },
 }
 PRIORS = {
-    "common": _PRIOR | {"trend.sexes": (0.5, 1.0)},
-    "gap": _PRIOR
+    "common": _IN_BOTH
     | {
-        "level.reversion": (0.05, 1.0),
-        "start.sd": (0.2, 1.0),
-        "start.sexes": (0.5, 1.0),
+        "pace.life": (10, 0.5),
+        "pace.old": (1, 0.5),
+        "cohorts.life": (50, 0.5),
+        "lasting.sd": (0.005, 0.5),
+        "lasting.length": (20, 0.5),
+        "lasting.young": (1, 0.5),
+        "lasting.sexes": (0.5, 1.0),
+        "trend.sexes": (0.5, 1.0),
     },
+    "gap": _IN_BOTH
+    | {"pace.life": (30, 0.5), "cohorts.life": (50, 0.25), "level.reversion": (0.05, 1.0)},
 }
 FIXED = {
     "common": {"excess.half_life": 1.0, "start.sd": 1.0},
-    "gap": {"excess.half_life": 1.0},
+    "gap": {"excess.half_life": 1.0, "start.sd": 1.0, "pace.old": 1.0},
 }
 
 
@@ -84,15 +85,12 @@ def likelihood(term: str, origin: int) -> Likelihood:
 
 def estimates(term: str, origins: Iterable[int]) -> pd.DataFrame:
     """A row for each origin. Each search starts from the estimates of the one before."""
-    import time
-
     rows: dict[int, Parameters] = {}
     found = None
     for origin in origins:
-        t = time.time()
         found, value = likelihood(term, origin).maximum(found)
         rows[origin] = found
-        print(f"{term} {origin}: {value:.1f} {time.time() - t:.0f}s", flush=True)
+        print(f"{term} {origin}: {value:.1f}", flush=True)
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("year")
 
 
@@ -103,7 +101,7 @@ def main() -> None:
     ):
         reference = pd.concat({sex: table_of(sex) for sex in countries.SEXES})
         reference.rename_axis(["sex", "year"]).to_csv(FOLDER / f"{name}.csv", lineterminator="\n")
-    origins = list(map(int, sys.argv[1:])) or range(FIRST_ORIGIN, reference.index[-1][1] + 1)
+    origins = range(FIRST_ORIGIN, reference.index[-1][1] + 1)
     tables = Parallel(n_jobs=2)(delayed(estimates)(term, origins) for term in YEARS)
     for term, table in zip(YEARS, tables, strict=True):
         table.to_csv(FOLDER / f"{term}.csv", float_format="%.4g", lineterminator="\n")

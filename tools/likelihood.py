@@ -126,7 +126,7 @@ class Likelihood:
     def _slopes(
         self, theta: Array, place: int, covariances: dict[str, Array]
     ) -> list[tuple[str, Array, dict[int, float]]]:
-        """How the covariance changes with one parameter: parts, their slopes, each sign's factor."""
+        """How the covariance changes with one parameter: by part, with each sign's factor."""
         p, part = self.natural(theta), self.names[place].split(".")[0]
         if self.correlations[place]:
             slope = 1 - p[self.names[place]] ** 2
@@ -141,7 +141,9 @@ class Likelihood:
             for one in (self.parts if part == "level" else [part])
         ]
 
-    def derivatives(self, theta: Array, covariances: dict[str, Array], solved: list) -> tuple[Array, Array]:
+    def derivatives(
+        self, theta: Array, covariances: dict[str, Array], solved: list
+    ) -> tuple[Array, Array]:
         """The score, and the average information."""
         size, signs = len(covariances["start"]), np.array([one.sign for one in self.series])
         weighted = np.column_stack([np.pad(own, (0, size - len(own))) for _, own in solved])
@@ -175,7 +177,9 @@ class Likelihood:
                 information = average
             elif (fall := before - score) @ moved > 0:
                 pushed = information @ moved
-                information += np.outer(fall, fall) / (fall @ moved) - np.outer(pushed, pushed) / (moved @ pushed)
+                information += np.outer(fall, fall) / (fall @ moved) - np.outer(pushed, pushed) / (
+                    moved @ pushed
+                )
             step, before = np.linalg.solve(information, score), score
             if score @ step / 2 < _ENOUGH:
                 return self.natural(theta), best

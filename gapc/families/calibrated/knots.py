@@ -13,7 +13,7 @@ KNOTS = np.array([0, 1, 3, 6, *range(10, 99, 4)])
 """Closer together in childhood, where the curve bends most."""
 
 GROUP_EDGES = np.array([0, 1, *range(5, KNOTS[-1], 5), KNOTS[-1] + 1])
-"""Of the five-year groups in which the reference countries are seen. Finer detail is mostly noise."""
+"""Of the five-year groups in which the reference countries are seen. The rest is mostly noise."""
 
 _OLD_KNOTS = KNOTS > 85  # through which Kannisto's law is carried on
 

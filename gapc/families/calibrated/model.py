@@ -105,9 +105,10 @@ class Model:
             mean = system.transition @ mean
             covariance = system.transition @ covariance @ system.transition.T + noise
         own = np.eye(self.first_common - reference.gap.size)
-        return np.r_[np.zeros(self.first_common), mean], block_diag(
-            reference.gap.start, own, covariance
-        )
+        gap = reference.gap.start.copy()
+        if not self.setting.referenced:  # the age pattern is then the common term's, and stays
+            gap[: len(KNOTS)] = 0
+        return np.r_[np.zeros(self.first_common), mean], block_diag(gap, own, covariance)
 
     @cached_property
     def _common_state(self) -> tuple[Array, Array]:

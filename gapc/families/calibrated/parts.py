@@ -9,7 +9,6 @@ year's, plus noise. So a pace that drifts up the ages, or a cohort, needs no mac
 from __future__ import annotations
 
 import enum
-import os
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeAlias
 
@@ -27,10 +26,11 @@ _YOUNG = 1 / (1 + np.exp((KNOTS - 42) / 6))
 _OLD = 1 / (1 + np.exp((88 - KNOTS) / 4))
 _SMALLEST_VARIANCE = 1e-5  # as a share of a part's largest: smaller directions are left out
 
-TAPER = np.interp(KNOTS, (40, 105), (1, 0))
-"""The usual shape of a difference in log mortality, between times or between populations."""
+_UNKNOWN = 3.0  # a deviation in log m that is as good as a flat prior
 
-# What is known of the trend before any reference is seen: about 1.5% a year, and seldom a rise.
+# What is known of the trend before any reference is seen: about 1.5% a year up to middle age, and
+# less among the old. Its deviation is so wide that a few years of data outweigh it.
+_TAPER = np.interp(KNOTS, (40, 105), (1, 0))
 _USUAL_TREND, _TREND_SD = -0.015, 0.01
 
 
@@ -138,26 +138,25 @@ def _excess(p: Parameters) -> Part:
 
 
 def _trend(p: Parameters) -> Part:
-    loading, none = _TREND_SD * TAPER[:, None], np.zeros((1, 0))
+    loading, none = _TREND_SD * _TAPER[:, None], np.zeros((1, 0))
     return Part(Kind.CHANGE, loading, np.eye(1), none, _USUAL_TREND / _TREND_SD)
 
 
 def _advantage(p: Parameters) -> Part:
-    """The level to which a gap tends. Its first number is the same at all ages, and as good as unknown."""
-    loading = np.column_stack(
-        [np.full(len(KNOTS), 3.0), float(os.environ.get("TILT", 1)) * (TAPER - 0.5)]
-    )
-    return Part(Kind.LEVEL, loading, np.eye(2), np.zeros((2, 0)))
+    """The level to which a gap tends, which is the same at all ages."""
+    return Part(Kind.LEVEL, np.full((len(KNOTS), 1), _UNKNOWN), np.eye(1), np.zeros((1, 0)))
 
 
 _IN_BOTH: dict[str, Callable[[Parameters], Part]] = {
     "pace": _pace,
-    "lasting": _lasting,
     "young": _young,
     "cohorts": _cohorts,
     "shifts": lambda p: _one_year(Kind.CHANGE, "shifts", p),
     "shocks": lambda p: _one_year(Kind.PASSING, "shocks", p),
     "excess": _excess,
 }
-PARTS = {"common": {"trend": _trend} | _IN_BOTH, "gap": {"advantage": _advantage} | _IN_BOTH}
+PARTS = {
+    "common": {"trend": _trend, "lasting": _lasting} | _IN_BOTH,
+    "gap": {"advantage": _advantage} | _IN_BOTH,
+}
 """For each term, what makes each of its parts."""

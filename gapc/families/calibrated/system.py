@@ -11,7 +11,7 @@ from gapc.families.calibrated.knots import KNOTS
 from gapc.families.calibrated.parts import Kind, Parameters, Part, distances, gaussian
 
 PANDEMIC = (2020, 2021, 2022)
-_START_LENGTH, _START_ROUGHNESS = 15.0, 0.1  # the age pattern of the unknown first level
+_START_LENGTH, _START_ROUGHNESS = 15.0, 0.1  # of the first level, which is as good as unknown
 
 
 class System:
