@@ -6,8 +6,9 @@ then independent and standard, so its distribution is what it would be alone. Tw
 shocks have the covariance U'V, which is that of their pasts. No joint matrix is factorised, so
 there may be more indices than years.
 
-Draws that have no past, such as those of the calibrated projection, are correlated number by
-number, as the populations' overall levels of mortality have been.
+Draws that have no past are correlated number by number, as the populations' overall levels of
+mortality have been. The calibrated projection has a model of its own for what populations share, so
+it takes a `Tie`, and asks for shared numbers by name.
 
 Populations are matched draw by draw, in the order in which their model asks. All of them end in
 the same year, so an array that is shorter in one population is matched to the end of the others'.
@@ -15,17 +16,18 @@ the same year, so an array that is shorter in one population is matched to the e
 
 from __future__ import annotations
 
+import hashlib
 import math
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from gapc._noise import Noise, stream
+from gapc._noise import Noise, quick_normal, stream
 from gapc._types import Array
 from gapc.errors import collected, warn
 
@@ -62,15 +64,53 @@ class Past:
         return result
 
 
+class Gap(NamedTuple):
+    """What shows how a population's gap from the reference countries moves with others'.
+
+    `real` is the share of the variance of its `surprises`, by year, that is not sampling noise.
+    """
+
+    label: str | None
+    sex: str | None
+    surprises: dict[int, float]
+    real: float
+
+
+class Kin(NamedTuple):
+    """The numbers of a population and of its country, and its loading on what all gaps share."""
+
+    population: int
+    country: int
+    loading: float
+
+
+class Tie(NamedTuple):
+    """One party's place among the others, for some `rows` of its paths."""
+
+    kin: Kin
+    real: float
+    side: _Side
+    rows: Array
+
+    def normal(self, name: str, count: int) -> Array:
+        """Numbers by paths, which are the same for every party that asks by this name."""
+        key = int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), "little")
+        generator = stream(self.side.root, 2, key)
+        numbers = quick_normal(generator, count, self.side.n_paths)
+        return numbers if len(self.rows) == self.side.n_paths else numbers[:, self.rows]
+
+
 class Coupling:
     """What ties several parties' draws together. It is learnt from one trial draw by each.
 
     `levels` has a row of length 1 for each party, whose products are the correlations for draws
-    that have no past.
+    that have no past. Parties that have `gaps` are independent in them until they are given `kin`.
     """
 
     def __init__(self, draws: Sequence[Callable[[Noise], object]], levels: Array) -> None:
         self.levels = levels
+        self.gaps: dict[int, Gap] = {}
+        self.kin: dict[int, Kin] = {}
         self.shapes: dict[Key, tuple[int, ...]] = {}
         self.bases: dict[Key, tuple[Array, Array]] = {}
         surveys = [_Survey(self, party, 0, _SURVEYED_PATHS) for party in range(len(draws))]
@@ -185,6 +225,18 @@ class _Linked(Noise):
 def following(noise: Noise, past: Past | None) -> Noise:
     """The noise for steps by indices that carry on these errors."""
     return _Linked(noise.side, noise.rows, past) if isinstance(noise, _Linked) else noise
+
+
+def tie_of(noise: Noise, gap: Callable[[], Gap]) -> Tie | None:
+    """What ties a calibrated draw to other populations', if there are any."""
+    if not isinstance(noise, _Linked):
+        return None
+    side, own = noise.side, gap()
+    if isinstance(side, _Survey):
+        side.coupling.gaps.setdefault(side.party, own)
+        return None
+    apart = Kin(-1 - side.party, -1 - side.party, 0.0)  # too rare to have been in the trial
+    return Tie(side.coupling.kin.get(side.party, apart), own.real, side, noise.rows)
 
 
 def part_of(noise: Noise, rows: Array) -> Noise:

@@ -1,5 +1,7 @@
 """The one source of randomness in a projection."""
 
+from functools import cache
+
 import numpy as np
 
 from gapc._checks import whole
@@ -73,3 +75,20 @@ def entropy(seed: Seed) -> int:
 def stream(root: int, *key: int) -> np.random.Generator:
     """The generator for one piece of a run. It depends on the key, never on the worker."""
     return np.random.default_rng(np.random.SeedSequence(root, spawn_key=key))
+
+
+def quick_normal(generator: np.random.Generator, rows: int, columns: int) -> Array:
+    """Standard normals in single precision, several times as fast as NumPy's.
+
+    Each is one of 65,536 quantiles, which reach 4.3. They are for sums of many such numbers.
+    """
+    words = generator.integers(2**64, size=-(-rows * columns // 4), dtype=np.uint64)
+    places = words.astype("<u8", copy=False).view("<u2")[: rows * columns]
+    return _normal_quantiles().take(places, mode="wrap").reshape(rows, columns)
+
+
+@cache
+def _normal_quantiles() -> Array:
+    from scipy.special import ndtri
+
+    return ndtri((np.arange(2**16) + 0.5) / 2**16).astype(np.float32)

@@ -1,12 +1,14 @@
 """Tying together the paths of populations that were fitted apart."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from gapc._coupling import FEWEST_SHOCKS, Coupling
+from gapc._coupling import FEWEST_SHOCKS, Coupling, Gap, Kin
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.data.grid import Grid
@@ -15,6 +17,8 @@ from gapc.projection.base import Projection
 from gapc.projection.checks import overall_level
 
 _LEAST_REAL_SHARE = 0.25  # of a change's variance, however few the deaths
+_SEX_IN_LABEL = re.compile(r"\b(females?|males?|women|men|total)\b|\W")
+_FACTOR_ROUNDS = 100
 
 
 def links(
@@ -23,6 +27,7 @@ def links(
     """For each population, what correlates its noise with the others' over its steps."""
     draws = [partial(one.draw, one.history.gap + steps[name]) for name, one in projections.items()]
     coupling = Coupling(draws, _loadings([one.driver for one in projections.values()]))
+    coupling.kin = _kin(coupling.gaps) if coupling.gaps else {}
     return {name: partial(_linked, coupling, party) for party, name in enumerate(projections)}
 
 
@@ -80,3 +85,46 @@ def _loadings(grids: Sequence[Grid]) -> Array:
     values, vectors = np.linalg.eigh(matrix)
     root = vectors * np.sqrt(values * (values > 1e-9)) @ vectors.T
     return root / np.linalg.norm(root, axis=1, keepdims=True)
+
+
+def _kin(gaps: Mapping[int, Gap]) -> dict[int, Kin]:
+    """Copies are one population. A label marks one country, unless it has a sex twice."""
+    table = pd.DataFrame(gaps.values(), index=list(gaps)).fillna({"label": "", "sex": ""})
+    table["label"] = [_SEX_IN_LABEL.sub("", label.lower()) for label in table["label"]]
+    data = [(gap.sex, *gap.surprises.items()) if gap.surprises else n for n, gap in gaps.items()]
+    table["population"] = pd.Series(data).factorize()[0]
+    distinct = table.sort_values("label").groupby("population").first()
+    crowded = distinct["label"][distinct.duplicated(["label", "sex"])]
+    names = distinct["label"].mask(
+        distinct["label"].isin(crowded), "#" + distinct.index.astype(str)
+    )
+    countries = names.factorize()[0]
+    loadings = _one_factor(*_between_countries(distinct, countries))
+    return {
+        party: Kin(number, int(countries[number]), float(loadings[countries[number]]))
+        for party, number in table["population"].items()
+    }
+
+
+def _between_countries(gaps: pd.DataFrame, countries: Array) -> tuple[Array, Array]:
+    """The correlations of their gaps, net of sampling noise, and which of those are measured."""
+    surprises = pd.DataFrame(list(gaps["surprises"]), index=gaps.index, dtype=float).T
+    real = np.maximum(gaps["real"].to_numpy(), _LEAST_REAL_SHARE)
+    pairs = surprises.corr(min_periods=FEWEST_SHOCKS + 1).to_numpy() / np.sqrt(np.outer(real, real))
+    # Unlike sexes are less correlated for that reason alone, so they count only for want of others.
+    sexes, members = gaps["sex"].to_numpy(), np.eye(countries.max() + 1)[countries]
+    weights = np.where(sexes[:, None] == sexes, 1.0, 1e-6) * ~np.isnan(pairs)
+    totals = members.T @ weights @ members
+    matrix = members.T @ (weights * np.nan_to_num(pairs)) @ members / np.maximum(totals, 1e-300)
+    return np.clip(matrix, -1, 1), (totals > 0) & ~np.eye(len(totals), dtype=bool)
+
+
+def _one_factor(matrix: Array, measured: Array) -> Array:
+    """Loadings whose products are near the measured correlations, by iterated principal axes."""
+    filled = np.where(measured, matrix, 0.0)
+    for _ in range(_FACTOR_ROUNDS):
+        values, vectors = np.linalg.eigh(filled)
+        loadings = np.clip(vectors[:, -1] * np.sqrt(max(values[-1], 0.0)), -1, 1)
+        filled = np.where(measured, matrix, np.outer(loadings, loadings))
+    # The sign is arbitrary, and would otherwise differ between processors.
+    return loadings * np.sign(np.cos(np.arange(len(loadings))) @ loadings)

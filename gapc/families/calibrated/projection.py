@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from gapc._coupling import tie_of, unshared
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.dynamics.layers import shared_out
-from gapc.families.calibrated import description, paths
+from gapc.families.calibrated import description, paths, together
 from gapc.families.calibrated.evidence import Evidence, projected_layout
+from gapc.families.calibrated.filtering import Posterior
 from gapc.families.calibrated.options import Assumptions, long_term_paces
+from gapc.families.calibrated.reduction import kept_loadings
 from gapc.lifetable import kannisto
 from gapc.projection import History, Projection, Sampling, State, shared
 
@@ -41,7 +43,7 @@ class CalibratedProjection(Projection):
             )
         super().__init__(own)
         self.evidence, self.assumptions = evidence, assumptions
-        self._loadings = evidence[0].posterior.model.loadings
+        self._loadings = kept_loadings(evidence[0].posterior.model)[0]
         if misfit is not None:
             misfit = np.pad(misfit, (0, len(layout) - len(misfit)), mode="edge")
             self._loadings = np.column_stack([self._loadings, misfit])
@@ -74,21 +76,41 @@ class CalibratedProjection(Projection):
     def draw(self, steps: int, noise: Noise) -> State:
         if steps not in self._centres:
             self._centres[steps] = self.centre(steps)
-        errors = np.zeros((noise.n_paths, self._loadings.shape[1], steps), dtype=np.float32)
-        for rows, own in self._errors(steps, noise):
-            errors[rows, : own.shape[1]] = own
-        if own.shape[1] < errors.shape[1]:
-            errors[:, -1] = noise.normal(1)
-        return {"centre": shared(noise, self._centres[steps]), "errors": errors}
+        state = {"centre": shared(noise, self._centres[steps])}
+        if noise.generator is None:
+            return state
+        found = [
+            (rows, self._errors(self.evidence[place].posterior, steps, own))
+            for place, rows, own in shared_out([one.share for one in self.evidence], noise)
+        ]
+        if len(found) == 1:
+            return state | {"errors": found[0][1]}
+        errors = np.empty((noise.n_paths, steps, self._loadings.shape[1]), np.float32)
+        for rows, own in found:
+            errors[rows] = own
+        return state | {"errors": errors}
 
-    def _errors(self, steps: int, noise: Noise) -> Iterator[tuple[Array, Array]]:
-        for place, rows, own in shared_out([one.share for one in self.evidence], noise):
-            posterior = self.evidence[place].posterior
-            yield rows, paths.errors(posterior, self._first_year, steps, self._step, own)
+    def _errors(self, posterior: Posterior, steps: int, noise: Noise) -> Array:
+        """Paths by steps by coefficients, of which any misfit is the last."""
+        tie = tie_of(noise, lambda: together.gap_of(self.main.posterior, self.history))
+        errors = paths.errors(posterior, self._first_year, steps, self._step, noise, tie)
+        if errors.shape[2] == self._loadings.shape[1]:
+            return errors
+        misfit = together.misfit(posterior, tie) if tie else unshared(noise).normal()
+        lasting = np.broadcast_to(misfit[:, None, None], (*errors.shape[:2], 1))
+        return np.concatenate([errors, lasting], axis=2, dtype=np.float32)
 
     def rates(self, state: State, rows: slice, out: Array | None = None) -> Array:
-        by_coefficient = state["errors"].transpose(1, 0, 2).astype(float, order="C")
-        log_m = np.tensordot(self._loadings[rows], by_coefficient, 1)
+        if "errors" not in state:
+            return np.exp(state["centre"][:, rows])
+        loadings, errors = self._loadings[rows], state["errors"]
+        used = np.flatnonzero(loadings.any(axis=0))
+        near = slice(used[0], used[-1] + 1)
+        # In double precision, so that a rate is the same whichever ages are asked for with it.
+        log_m = (
+            loadings[:, near] @ errors[..., near].astype(float).reshape(-1, len(loadings.T[near])).T
+        )
+        log_m = log_m.reshape(len(loadings), *errors.shape[:2])
         log_m += state["centre"][0, rows, None]
         return np.exp(log_m, out=log_m).swapaxes(0, 1)  # each age's rates lie together
 

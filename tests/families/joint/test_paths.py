@@ -1,11 +1,17 @@
 """The paths of several populations: their correlation, their margins and their coherence."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gapc
+from gapc._coupling import Gap
+from gapc.core.fit import projection_of
 from gapc.core.options import options_of
 from gapc.core.predictor import is_joint
+from gapc.families.calibrated import together
+from gapc.families.calibrated.knots import KNOTS
+from gapc.projection.correlation import _kin
 
 ALONE = [name for name in gapc.models().index if not is_joint(gapc.model(name))]
 CALIBRATED = gapc.model("m7", projection="calibrated")
@@ -71,9 +77,9 @@ def test_any_model_keeps_its_margins_and_moves_together(spec):
 
     joint = {sex: level(view) for sex, view in fit.simulate(3, n_paths=1500, seed=1).items()}
     quartiles = [0.25, 0.5, 0.75]
-    for sex, together in joint.items():
+    for sex, jointly in joint.items():
         alone = np.quantile(level(fit[sex].simulate(3, n_paths=1500, seed=2)), quartiles)
-        assert np.quantile(together, quartiles) == pytest.approx(alone, abs=0.16 * np.ptp(alone))
+        assert np.quantile(jointly, quartiles) == pytest.approx(alone, abs=0.16 * np.ptp(alone))
     fitted = (
         np.log(view.table(indicator))[-25:].mean().diff()[4:-4].dropna() for view in fit.values()
     )
@@ -90,6 +96,112 @@ def test_calibrated_paths_move_together_as_the_data_did(hmd, spec):
     paths = gapc.fit(spec, both).simulate(4, n_paths=3000, seed=1)
     levels = (np.log(view.to_numpy("m")).mean(axis=1) for view in paths.values())
     assert correlation(*map(np.diff, levels)) == pytest.approx(past, abs=0.06)
+
+
+def copy_of(data, label, sex=None, deaths=None, scale=1):
+    deaths = data.deaths if deaths is None else deaths
+    return gapc.MortalityData(deaths, data.exposures * scale, sex=sex or data.sex, label=label)
+
+
+def region(data, label, seed, shocks=0.0, scale=1.0):
+    """Poisson deaths about a smooth trend, with shocks to the level of each year."""
+    rates = gapc.fit("lc", data, period=gapc.LinearTrend()).table("m").to_numpy()
+    smooth = np.exp(np.linspace(*np.log(rates[:, [0, -1]]).T, rates.shape[1]).T + shocks)
+    deaths = np.random.default_rng(seed).poisson(smooth * data.exposures.to_numpy() * scale)
+    return copy_of(data, label, deaths=data.deaths * 0 + deaths, scale=scale)
+
+
+def correlations(spec, populations, year=2016, **options):
+    paths = gapc.fit(spec, populations, **options).simulate(4, n_paths=4000, seed=1)
+    return pd.DataFrame({name: log_m(view)[year] for name, view in paths.items()}).corr()
+
+
+def test_the_sexes_take_each_parts_estimated_correlation(both, monkeypatch):
+    fit = gapc.fit("auto", both | {"total": gapc.datasets.denmark("total").select(ages=(60, 89))})
+    women, men, total = (projection_of(view).main.posterior for view in fit.values())
+    reference, knot = women.model.reference, women.model.loadings[15, : len(KNOTS)]
+    shared, by_half = 0.0, 0.0
+    # With no starting error, the first year has nothing but its own noise.
+    starts = {term: 0 * root for term, root in together.starting_errors(women).items()}
+    monkeypatch.setattr(together, "starting_errors", lambda *_, **__: starts)
+    news = {sex: log_m(view) for sex, view in fit.simulate(1, n_paths=8000, seed=1).items()}
+    variances = np.zeros(3)
+    for term in ("common", "gap"):
+        system, sizes = getattr(reference, term), np.ones(3)
+        if term == "gap":
+            sizes = np.array([one.unsteadiness for one in (women, men, total)])
+        for part, noise in system.noises.items():
+            if noise.size:
+                variance = np.sum((knot @ system.loading @ noise) ** 2)
+                rho = reference.parameters[term][f"{part}.sexes"]
+                shared += sizes[0] * sizes[1] * variance * rho
+                by_half += sizes[0] * sizes[2] * variance * np.sqrt((1 + rho) / 2)
+                variances += sizes**2 * variance
+    expected = np.array([shared, by_half]) / np.sqrt(variances[0] * variances[1:])
+    found = [correlation(news["female"], news[other]) for other in ("male", "total")]
+    assert 1 - np.array(found) == pytest.approx(1 - expected, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "auto",
+        CALIBRATED,
+        gapc.model("cmi-style", long_term_rate=0.015),
+        gapc.model("average", models=["auto", CALIBRATED]),
+    ],
+    ids=["auto", "formula", "cmi-style", "average"],
+)
+def test_copies_of_a_population_have_the_same_calibrated_paths(both, spec):
+    men = both["male"].reweight(years={2012: 0.5})
+    twin = copy_of(both["male"], "Twin").reweight(years={2012: 0.5})
+    paths = gapc.fit(spec, {"a": men, "women": both["female"], "b": twin}).simulate(6, n_paths=200, seed=1)
+    assert log_m(paths["a"]).to_numpy() == pytest.approx(log_m(paths["b"]).to_numpy(), abs=1e-5)
+    assert 0.2 < correlation(log_m(paths["a"])[2018], log_m(paths["women"])[2018]) < 0.99
+
+
+def test_schemes_follow_the_calibrated_paths_of_their_references(both):
+    schemes = {sex: copy_of(data, sex).select(years=(2003, None)) for sex, data in both.items()}
+    found = correlations("relative", schemes, reference=gapc.fit("auto", both))
+    assert found.iloc[0, 1] == pytest.approx(correlations("auto", both).iloc[0, 1], abs=0.05)
+
+
+def test_gaps_are_correlated_as_their_surprises_were_in_any_order(both):
+    shocks = np.random.default_rng(1).normal(0, 0.05, (3, len(both["male"].years)))
+    regions = {
+        name: region(both["male"], name, seed, shocks[row], 10)
+        for seed, (name, row) in enumerate({"a": 0, "b": 0, "c": 1, "d": 2}.items())
+    }
+    found = correlations("auto", regions)
+    assert found.loc["a", "b"] > 0.9
+    assert found.loc["a", "c"] < 0.6
+    backwards = correlations("auto", dict(reversed(regions.items())))
+    assert backwards.loc[list(regions), list(regions)].to_numpy() == pytest.approx(
+        found.to_numpy(), abs=0.06
+    )
+
+
+def test_unrelated_gaps_still_share_the_common_term(both, monkeypatch):
+    monkeypatch.setattr("gapc.projection.correlation._one_factor", lambda matrix, _: 0 * matrix[0])
+    regions = {name: region(both["male"], name, seed) for seed, name in enumerate("ab")}
+    fit = gapc.fit("auto", regions)
+    posterior = projection_of(fit["a"]).main.posterior
+    system, effect = posterior.model.reference.common, posterior.model.loadings[15, : len(KNOTS)]
+    start = posterior.model.reference.posterior[1]
+    covariance = system.transition @ start @ system.transition.T + system.covariance(pandemic=False)
+    first = (log_m(view)[2013] for view in fit.simulate(1, n_paths=20_000, seed=1).values())
+    expected = effect @ system.loading @ covariance @ system.loading.T @ effect
+    assert np.cov(*first)[0, 1] == pytest.approx(expected, rel=0.08)
+
+
+def test_sampling_noise_is_taken_out_of_the_gaps_correlation():
+    generator = np.random.default_rng(1)
+    real = generator.normal(size=2000)
+    surprises = 0.5**0.5 * (real + generator.normal(size=(2, 2000)))
+    gaps = {n: Gap(str(n), "male", dict(enumerate(own)), 0.5) for n, own in enumerate(surprises)}
+    first, second = _kin(gaps).values()
+    assert first.country != second.country
+    assert first.loading * second.loading == pytest.approx(1, abs=0.06)
 
 
 def gap_and_variance(fit, transform=np.log):
