@@ -19,6 +19,7 @@ from gapc.projection.checks import overall_level
 _LEAST_REAL_SHARE = 0.25  # of a change's variance, however few the deaths
 _SEX_IN_LABEL = re.compile(r"\b(females?|males?|women|men|total)\b|\W")
 _FACTOR_ROUNDS = 100
+_USUAL_CORRELATION = 0.5  # of two gaps, as the standard deviation of a weak prior about 0
 
 
 def links(
@@ -109,8 +110,12 @@ def _kin(gaps: Mapping[int, Gap]) -> dict[int, Kin]:
 def _between_countries(gaps: pd.DataFrame, countries: Array) -> tuple[Array, Array]:
     """The correlations of their gaps, net of sampling noise, and which of those are measured."""
     surprises = pd.DataFrame(list(gaps["surprises"]), index=gaps.index, dtype=float).T
-    real = np.maximum(gaps["real"].to_numpy(), _LEAST_REAL_SHARE)
-    pairs = surprises.corr(min_periods=FEWEST_SHOCKS + 1).to_numpy() / np.sqrt(np.outer(real, real))
+    seen, real = surprises.notna().to_numpy(float), np.outer(gaps["real"], gaps["real"])
+    observed = surprises.corr(min_periods=FEWEST_SHOCKS + 1).to_numpy()
+    # The observed correlation over the root of `real`, shrunk by its standard error. Without that,
+    # a small population's luck would be magnified into a strong tie, of either sign.
+    variance = (1 - observed**2) ** 2 / np.maximum(seen.T @ seen, 1)
+    pairs = observed * np.sqrt(real) / (real + variance / _USUAL_CORRELATION**2)
     # Unlike sexes are less correlated for that reason alone, so they count only for want of others.
     sexes, members = gaps["sex"].to_numpy(), np.eye(countries.max() + 1)[countries]
     weights = np.where(sexes[:, None] == sexes, 1.0, 1e-6) * ~np.isnan(pairs)

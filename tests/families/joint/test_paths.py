@@ -155,7 +155,9 @@ def test_the_sexes_take_each_parts_estimated_correlation(both, monkeypatch):
 def test_copies_of_a_population_have_the_same_calibrated_paths(both, spec):
     men = both["male"].reweight(years={2012: 0.5})
     twin = copy_of(both["male"], "Twin").reweight(years={2012: 0.5})
-    paths = gapc.fit(spec, {"a": men, "women": both["female"], "b": twin}).simulate(6, n_paths=200, seed=1)
+    paths = gapc.fit(spec, {"a": men, "women": both["female"], "b": twin}).simulate(
+        6, n_paths=200, seed=1
+    )
     assert log_m(paths["a"]).to_numpy() == pytest.approx(log_m(paths["b"]).to_numpy(), abs=1e-5)
     assert 0.2 < correlation(log_m(paths["a"])[2018], log_m(paths["women"])[2018]) < 0.99
 
@@ -202,6 +204,13 @@ def test_sampling_noise_is_taken_out_of_the_gaps_correlation():
     first, second = _kin(gaps).values()
     assert first.country != second.country
     assert first.loading * second.loading == pytest.approx(1, abs=0.06)
+
+
+def test_a_small_populations_luck_makes_no_strong_tie():
+    surprises = np.random.default_rng(1).normal(size=(40, 2, 30))
+    for pair in surprises:
+        gaps = {n: Gap(str(n), "male", dict(enumerate(own)), 0.03) for n, own in enumerate(pair)}
+        assert abs(np.prod([kin.loading for kin in _kin(gaps).values()])) < 0.3
 
 
 def gap_and_variance(fit, transform=np.log):
