@@ -189,7 +189,7 @@ def test_unrelated_gaps_still_share_the_common_term(both, monkeypatch):
     fit = gapc.fit("auto", regions)
     posterior = projection_of(fit["a"]).main.posterior
     system, effect = posterior.model.reference.common, posterior.model.loadings[15, : len(KNOTS)]
-    start = posterior.model.reference.posterior[1]
+    start = posterior.covariance[-system.size :, -system.size :]
     covariance = system.transition @ start @ system.transition.T + system.covariance(pandemic=False)
     first = (log_m(view)[2013] for view in fit.simulate(1, n_paths=20_000, seed=1).values())
     expected = effect @ system.loading @ covariance @ system.loading.T @ effect
