@@ -192,7 +192,7 @@ def test_a_schemes_reference_stays_whole(model, sexes):
         assert "fits each population alone" in run(f"{line} --sex {sexes}", 1).stderr
         return
     table = pd.read_csv(io.StringIO(run(f"{line} --horizon 10 --sex {sexes}").stdout))
-    nation = gapc.datasets.denmark("male")
+    nation = gapc.read(file, sex="male")
     scheme = nation.select(ages=(65, 89), years=(2000, 2008))
     wanted = gapc.fit("relative", scheme, reference=nation).forecast(10).table("e")
     assert table["forecast"].iloc[-1] == pytest.approx(wanted.loc[89, 2018], abs=0.005)

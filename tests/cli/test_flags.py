@@ -74,6 +74,13 @@ def test_a_message_names_its_flags(command):
     )
 
 
+def test_a_message_about_a_schemes_reference_names_no_flags():
+    text = "If the shock has passed or will, fit data.exclude(years=[2012])."
+    assert "--exclude-years" in with_flags(text, main.commands["forecast"])
+    about = f"male: {THE_REFERENCE}: {text}"
+    assert with_flags(about, main.commands["forecast"]) == about
+
+
 @pytest.mark.parametrize(
     ("flags", "name", "options"),
     [
@@ -87,6 +94,13 @@ def test_a_message_names_its_flags(command):
             "apc",
             {"period": gapc.RandomWalk(lookback=20), "cohort": gapc.ARIMA(1, 0, 0, constant=False)},
         ),
+        (
+            "--long-term-rate female=0.03,Male=0.01 --convergence 5",
+            "auto",
+            {"long_term_rate": 0.01, "convergence": 5},
+        ),
+        ("--as-of 2021 --excess-half-life 3", "auto", {"as_of": 2021, "excess_half_life": 3}),
+        ("--as-of 2000", "auto", {"as_of": 2000}),
         ("--approx-constraint", "rh", {"approx_constraint": True}),
         (
             "--option adjust=e0 --option first_year=1990",
@@ -129,6 +143,10 @@ def test_extend_and_reference(tmp_path, pensioners):
         ("--reweight 2010=0,2010=1", 2, "more than one weight"),
         ("--reweight 2010=2", 1, "from 0 to 1"),
         ("--long-term-rate 0.01", 1, "--projection"),
+        ("--as-of 2000", 1, "--projection"),
+        ("--long-term-rate male=0.01,male=0.02", 2, "each sex once"),
+        ("--long-term-rate male=fast", 2, "not a valid float"),
+        ("--projection calibrated --long-term-rate female=0.01", 1, "names the populations"),
         ("--period 'print(1)'", 1, "none of the dynamics"),
         ("--period 'ARIMA(1)'", 1, "wrong arguments"),
         ("--option clip=1", 2, "with --clip"),

@@ -252,9 +252,25 @@ def test_two_sexes_share_one_model_and_its_paths(tmp_path):
 def test_a_scheme_with_a_reference_is_not_told_that_it_has_too_few_years(tmp_path):
     file = Path(gapc.__path__[0], "data", "denmark.csv")
     line = ["report", file, "--sex", "male", "--years", "2003-2012", "--paths", 50, "--model"]
-    _, scheme = report(tmp_path, *line, "relative", "--reference", file)
+    path, scheme = report(tmp_path, *line, "relative", "--reference", file)
+    page = text_of(path)
     _, alone = report(tmp_path, *line, "lc")
     assert "Recommended: relative" in scheme.stdout
     assert "Warning: There are only 10 years" in alone.stderr
-    assert "Warning: There are only 10 years" not in scheme.stderr
-    assert "Warning: auto: There are only 10 years" in scheme.stderr
+    assert "There are only 10 years" not in scheme.stderr + page
+    assert "is a second opinion. It has warnings of its own" in " ".join(page.split())
+
+
+def test_the_assumptions_reach_each_sex_and_the_backtest_keeps_to_its_origins(tmp_path):
+    arguments = "report --sex female,male --model lc --ages 65-89 --paths 50 --as-of 2010"
+    flags = "--long-term-rate female=0.01,male=0.02 --convergence 5.0"
+    page = text_of(report(tmp_path, *arguments.split(), *flags.split())[0])
+    assert "1.00% (female) and 2.00% (male)." in page
+    assert flags in page
+    assert "Left out:" not in page
+    both = {sex: gapc.datasets.denmark(sex).select(ages=(65, 89)) for sex in ("female", "male")}
+    options = {"long_term_rate": {"female": 0.01, "male": 0.02}, "convergence": 5, "as_of": 2010}
+    for model in (gapc.model("auto"), gapc.model("lc", projection="calibrated")):
+        for paths in gapc.fit(model, both, **options).simulate(56, n_paths=50, seed=1).values():
+            value = paths.interval("e", age=65, basis="cohort").loc[2013]
+            assert f"({value['lower']:.2f}–{value['upper']:.2f})" in page

@@ -51,7 +51,7 @@ class AutoFit(BuiltInFit):
         rates, sample = np.full(self._sample.rates.shape, np.nan), self._sample
         for one in reversed(self._evidence):  # the widest set of years has the last word
             columns = sample.years.searchsorted([years[0] for years in one.posterior.periods])
-            rates[:, columns] = np.exp(one.posterior.fitted[: len(rates)])
+            rates[:, columns] = np.exp(one.posterior.fitted + one.closure[:, None])[: len(rates)]
         return rates
 
     def components(self) -> dict[str, pd.Series | pd.DataFrame]:

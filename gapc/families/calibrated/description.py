@@ -17,7 +17,11 @@ from gapc.families.calibrated.reference import bundled_years, first_reference_ye
 _SHOCK, _SHOCK_PERIODS = 4.0, 2  # standard deviations, in so many last periods
 _FARTHEST = 1.0  # in log m, on average over the ages: eastern Europe's men have reached 0.9
 _LEAST_STEADY = 3.0
-_FADING = {"fading pace": ("pace", "young"), "cohorts": ("cohorts",)}
+_IMPROVEMENT = {
+    "lasting pace": ("trend", "lasting"),
+    "fading pace": ("pace", "young"),
+    "cohorts": ("cohorts",),
+}
 
 
 def _part(posterior: Posterior, mean: Array, *names: str) -> Array:
@@ -33,12 +37,9 @@ def improvements(posterior: Posterior) -> dict[str, Array]:
     """By age, the parts of the next year's fall in log m, apart from what is passing."""
     model, last = posterior.model, posterior.last_year
     following = model.transition @ posterior.mean
-    # The gap's own lasting pace only moves the level at which it settles, so it is in the rest.
-    common = following * (np.arange(len(following)) >= model.first_common)
-    parts = {"lasting pace": -_part(posterior, common, "trend", "lasting")}
-    parts |= {label: -_part(posterior, following, *names) for label, names in _FADING.items()}
+    parts = {label: -_part(posterior, following, *names) for label, names in _IMPROVEMENT.items()}
     lasting = model.course(posterior.mean[:, None], last, last + 1)[0][0]
-    return parts | {"settling of the gap": lasting[:, 0] - lasting[:, 1] - sum(parts.values())}
+    return parts | {"closing the gap": lasting[:, 0] - lasting[:, 1] - sum(parts.values())}
 
 
 def _gap(posterior: Posterior) -> Array:

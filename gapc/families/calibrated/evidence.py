@@ -12,7 +12,7 @@ import numpy as np
 
 from gapc._types import Array
 from gapc.core.sample import WorkingSample
-from gapc.data.counts import working_counts
+from gapc.data.counts import latest, working_counts
 from gapc.data.grid import Grid
 from gapc.dynamics.layers import layers
 from gapc.errors import ModelError
@@ -31,7 +31,7 @@ class Evidence:
     """One set of years, with its `share` of the forecast.
 
     `origin` is its last year that was not simulated. `closure` is added to the model's log rates,
-    and is 0 at the data's ages.
+    and is 0 at the ages that the data show.
     """
 
     share: float
@@ -48,18 +48,21 @@ def evidence_of(sample: WorkingSample, assumptions: Assumptions, rates: Array) -
             f"This projection needs at least {_FEWEST_PERIODS} years or periods of data, not "
             f"{grid.kept.sum()}."
         )
-    exposures = exposures_of(grid) * grid.weights / np.where(grid.kept, grid.year_weights, 1.0)
+    exposures = exposures_of(grid, sample.population.last_real_year)
+    exposures = exposures * grid.weights / np.where(grid.kept, grid.year_weights, 1.0)
     return [
         _evidence(sample, assumptions, np.nan_to_num(rates), exposures * years, share)
         for share, years in layers(grid.year_weights, _FEWEST_PERIODS)
     ]
 
 
-def exposures_of(grid: Grid) -> Array:
-    """Bare rates have the exposures that would make them as rough as they are."""
+def exposures_of(grid: Grid, last_real_year: int | None = None) -> Array:
+    """Bare rates have the exposures that would make their real years as rough as they are."""
     if grid.exposures is not None:
         return np.nan_to_num(grid.exposures)
-    return working_counts(replace(grid, weights=1.0 * (grid.weights > 0)))[1]
+    real = grid.periods.starts <= (last_real_year or grid.periods.starts[-1])
+    exposures = working_counts(replace(grid, weights=1.0 * (grid.weights > 0) * real))[1]
+    return np.where(real, exposures, latest(exposures)[:, None])
 
 
 def _evidence(
@@ -86,10 +89,9 @@ def _evidence(
     posterior = filtered(model, periods, rates[:, used], exposures[:, used], observed)
     # The closure is fixed in a year that later data do not move, so that an update is exact.
     anchor = min(as_of, origin) if as_of >= ends[used][0] else origin
-    level = posterior.fitted[:, np.flatnonzero(recent[used] & (ends[used] <= anchor))[-1:]].sum(
-        axis=1
-    )
-    return Evidence(share, posterior, origin, _closure(level, sample.layout))
+    level = posterior.fitted[:, np.flatnonzero(recent[used] & (ends[used] <= anchor))[-1]]
+    closure = _closure(level, sample.layout, top_seen=exposures[-1, used].any())
+    return Evidence(share, posterior, origin, closure)
 
 
 def projected_layout(layout: AgeLayout) -> AgeLayout:
@@ -98,13 +100,15 @@ def projected_layout(layout: AgeLayout) -> AgeLayout:
     return layout.extended(kannisto.CLOSING_AGE) if extends else layout
 
 
-def _closure(log_rates: Array, data: AgeLayout) -> Array:
-    """What moves the added ages on to Kannisto's law, as in every other life table.
+def _closure(log_rates: Array, data: AgeLayout, *, top_seen: bool) -> Array:
+    """What moves added ages, or an open group with no rate, on to Kannisto's law.
 
     From there they change as the model's own oldest ages do. A line refitted to each projected
     year would tilt instead, and make the oldest worse off as the old improve.
     """
-    if len(log_rates) == len(data):
-        return np.zeros(len(data))
-    closed = kannisto.close(np.exp(log_rates[: len(data), None]), data)[0]
-    return np.log(closed[:, 0]) - log_rates
+    rates = np.exp(log_rates[: len(data), None])
+    if len(log_rates) > len(data):
+        rates = kannisto.close(rates, data)[0]
+    elif data.open_age and not top_seen and kannisto.can_fit(data):
+        rates[-1] = kannisto.fit(rates, data).rates(data)[-1]
+    return np.log(rates[:, 0]) - log_rates

@@ -155,7 +155,7 @@ def test_each_part_widens_the_fan_and_is_in_the_paths(term, name, monkeypatch, r
         rebuild()
         return gapc.fit("auto", data)
 
-    assert (variances(fit_with(1), 10) / variances(fit_with(0), 10)).max() > 1.0001
+    assert (variances(fit_with(1), 10) / variances(fit_with(1e-6), 10)).max() > 1.0001
     fit = fit_with(5)  # so that this part stands out from the noise of the simulation
     paths = np.log(fit.simulate(10, n_paths=2000, seed=1).to_numpy("m"))
     np.testing.assert_allclose(paths.var(axis=0), variances(fit, 10), rtol=0.15)
