@@ -12,6 +12,7 @@ from click.testing import CliRunner
 import gapc
 from gapc.cli import main
 from gapc.cli.messages import flag_for, mentioned, with_flags
+from gapc.families.relative.projection import THE_REFERENCE
 
 # Names in messages that no flag could stand for.
 PYTHON_ONLY = {
@@ -119,7 +120,7 @@ def test_flags_give_what_python_gives(pensioners, flags, name, options):
     assert table["forecast"].to_numpy() == pytest.approx(expected.to_numpy().ravel())
     assert table["median"].to_numpy() == pytest.approx(expected.to_numpy().ravel(), rel=0.1)
     assert ("--projection calibrated gives" in result.stderr) == (
-        name != "lc-svd" and "projection" not in options
+        name not in ("lc-svd", "auto") and "projection" not in options
     )
 
 

@@ -207,11 +207,10 @@ def test_warnings_about_the_reference_say_so(pensioners, rates, recwarn):
         assert any(text.startswith(f"The reference: {start}") for text in texts), texts
 
 
-@pytest.mark.parametrize(("last", "whose"), [(2012, "The reference: "), (2011, "The last steps")])
-def test_a_final_shock_is_named_once(pensioners, recwarn, last, whose):
+def test_a_final_shock_is_named_once(pensioners, recwarn):
     deaths = pensioners.deaths
     deaths[2012] *= 1.3
     shocked = gapc.MortalityData(deaths, pensioners.exposures)
-    gapc.fit("relative", shocked, reference=shocked.select(years=(None, last))).forecast(5)
+    gapc.fit("relative", shocked, reference=shocked).forecast(5)
     (text,) = (str(w.message) for w in recwarn if getattr(w.message, "code", "") == "final-shock")
-    assert text.startswith(whose)
+    assert text.startswith("The reference: ")

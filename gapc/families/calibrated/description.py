@@ -87,7 +87,7 @@ def details(posterior: Posterior, assumptions: Assumptions, seen: Grid) -> dict[
     used = "" if model.setting.referenced else "\nOnly its parameters are used, and not its trend."
     return {
         "Reference": f"the mean of 13 countries, {sex}, as of {reference.as_of}{used}",
-        "Level": f"in {year}, {level:.0%} of the reference's mortality in {known}",
+        "Level": f"{level:.0%} of the mortality that the reference had in {known}",
         "Improvement": "\n".join(lines),
         "Passing": "\n".join(passing),
         "Spread": f"the gap's errors are {posterior.unsteadiness:.2f} times a reference country's",

@@ -90,7 +90,7 @@ def _evidence(
     # The closure is fixed in a year that later data do not move, so that an update is exact.
     anchor = min(as_of, origin) if as_of >= ends[used][0] else origin
     level = posterior.fitted[:, np.flatnonzero(recent[used] & (ends[used] <= anchor))[-1]]
-    closure = _closure(level, sample.layout, top_seen=exposures[-1, used].any())
+    closure = _closure(level, sample.layout, top_seen=bool(exposures[-1, used].any()))
     return Evidence(share, posterior, origin, closure)
 
 

@@ -9,7 +9,6 @@ from gapc.errors import naming, warn
 from gapc.families.relative.experience import Experience
 from gapc.families.relative.reference import Reference
 from gapc.projection import History, Projection, Sampling, State, shared
-from gapc.projection.checks import shocked_years
 from gapc.projection.states import nested, unnested
 
 REFERENCE = "reference"  # the prefix of the reference's part of a state
@@ -65,9 +64,6 @@ class RelativeProjection(Projection):
         super().forewarn()
 
     def check_trend(self) -> None:
-        """The trend is the reference's, which has checked the years that it has seen."""
-        if self._theirs is not None:
-            seen = self._theirs.history.seen
-            if np.isin(shocked_years(self.history.seen), seen.periods.starts[seen.kept]).all():
-                return
-        super().check_trend()
+        """The trend is the reference's, and a fitted reference has checked its own."""
+        if self._theirs is None:
+            super().check_trend()

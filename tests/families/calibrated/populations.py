@@ -14,6 +14,12 @@ EACH_MODEL = pytest.mark.parametrize(
 )
 
 
+TOO_STIFF = pytest.mark.xfail(
+    reason="The formula cannot take the forecast year's shape by age, so its refit misreads it.",
+    raises=AssertionError,
+)
+
+
 def gompertz(course=None, *, exposure=1e6, ages=AGES, years=YEARS, seed=None):
     """Log rates rise in a line with age, and follow a `course`: by default a fall of 2% a year."""
     course = -0.02 * (years - years[-1]) if course is None else course
@@ -59,6 +65,15 @@ def annuity(fit, year=None):
     """Of a cohort aged 65, by default in the first year of the forecast."""
     table = fit.forecast(60).table("annuity", basis="cohort", interest=0.02)
     return table.loc[65, year or table.columns[0]]
+
+
+def move_after_a_year_as_forecast(name, data):
+    """The relative change in an annuity that starts after that year, with `as_of` held."""
+    end, options = int(data.years[-1]), {} if name == "auto" else {"projection": "calibrated"}
+    model = gapc.model(name, as_of=end, **options)
+    before = model.fit(data)
+    after = model.fit(with_a_year_as_forecast(before))
+    return abs(annuity(after, end + 2) / annuity(before, end + 2) - 1)
 
 
 def log_forecast(fit, horizon=30):

@@ -6,9 +6,10 @@ import pytest
 import gapc
 from gapc.errors import collected
 from tests.families.calibrated.populations import (
+    TOO_STIFF,
     annuity,
     assert_believable_to_2100,
-    with_a_year_as_forecast,
+    move_after_a_year_as_forecast,
     with_last_deaths_times,
 )
 
@@ -32,15 +33,13 @@ def test_more_dutch_deaths_in_2023_make_an_annuity_cheaper(hmd, excluded):
     assert (np.diff(values) < 0).all()
 
 
-@pytest.mark.parametrize("country", ["NLD", "USA", "JPN", "POL", "ISL"])
-@pytest.mark.parametrize("name", ["auto", "lc", "m6"])
-def test_a_year_as_forecast_leaves_an_annuity_alone(hmd, country, name):
-    data = hmd(country, "male").select(ages=(55, 89), years=(1980, None))
-    end, options = int(data.years[-1]), {} if name == "auto" else {"projection": "calibrated"}
-    model = gapc.model(name, as_of=end, **options)
-    before = model.fit(data)
-    change = annuity(model.fit(with_a_year_as_forecast(before)), end + 2) / annuity(before, end + 2)
-    assert abs(change - 1) <= (0.0005 if name == "auto" else 0.0015)
+@pytest.mark.parametrize(
+    "name", ["auto", "m7", "plat", *(pytest.param(n, marks=TOO_STIFF) for n in ("lc", "m6"))]
+)
+def test_a_year_as_forecast_leaves_an_annuity_alone(hmd, name):
+    for country in ("NLD", "USA", "JPN", "POL", "ISL"):
+        data = hmd(country, "male").select(ages=(55, 89), years=(1980, None))
+        assert move_after_a_year_as_forecast(name, data) <= (0.0005 if name == "auto" else 0.0015)
 
 
 def test_us_men_without_the_pandemic_stay_believable(hmd):

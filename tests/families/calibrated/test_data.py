@@ -41,14 +41,11 @@ def grouped(ages, step=1):
 
 
 def test_a_populations_own_pace_fades_towards_the_common_one():
-    slow, fast = (
-        log_forecast(gapc.fit("auto", gompertz(-pace * (YEARS - 2019))), 80)[15]
-        for pace in (0.0, 0.04)
-    )
-    assert fast[0] == pytest.approx(-3.5 - 0.04, abs=0.03)
-    lead = np.diff(slow - fast)
-    assert lead[0] > 0.01
-    assert abs(lead[-1]) < lead[0] / 4
+    fast = remade(MEN, MEN.deaths * np.exp(-0.02 * np.maximum(MEN.years - 2002, 0)))
+    ratio = log_forecast(gapc.fit("auto", fast), 80) - log_forecast(gapc.fit("auto", MEN), 80)
+    lead = -np.diff(ratio[55:90].mean(axis=0))
+    assert 0.002 < lead[0] < 0.02
+    assert abs(lead[-1]) < 0.002
 
 
 @pytest.mark.parametrize("model", [gapc.model("auto"), gapc.model("apc", projection="calibrated")])

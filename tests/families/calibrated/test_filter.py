@@ -36,7 +36,10 @@ def by_statsmodels(model, periods, rates, exposures):
     """The last state. A period's mean log rates are summed in further states, a year at a time."""
     count, years = len(rates), range(periods[0][0], periods[-1][-1] + 1)
     mean, covariance = model.prior(years[0] - 1)
-    size = len(mean)
+    size, advantage = len(mean), model.reference.gap.places["advantage"].start
+    usual = model.reference_rates(periods[0])[:count]
+    first = (rates[:, 0] @ exposures[:, 0]) / (usual @ exposures[:, 0])
+    mean[advantage] = np.log(first) / model.output[0, advantage]
     rough = model.reference.parameters["gap"]["cells.sd"] ** 2 / model.layout.widths[:count]
     observed, errors = np.full((len(years) + 1, count), np.nan), np.ones((len(years) + 1, count))
     transitions, noises = [], []
@@ -83,7 +86,7 @@ def test_the_filter_is_kalmans(first, step, as_of, monkeypatch):
     own = filtering.filtered(model, periods, rates, exposures, rates)
     mean, covariance = by_statsmodels(model, periods, rates, exposures)
     np.testing.assert_allclose(own.covariance, covariance, atol=1e-6)
-    np.testing.assert_allclose(own.mean, mean, atol=1e-3)  # the vague first level starts elsewhere
+    np.testing.assert_allclose(own.mean, mean, atol=1e-6)
 
 
 @pytest.mark.parametrize("expected", [0.05, 1, 10, 100, 10_000])
