@@ -62,6 +62,10 @@ class Dynamics(ABC):
         fits = [self._fit_rows(values, seen, clock[0], labels) for seen in windows]
         return fits[0] if len(fits) == 1 else FittedDynamics(Layered(shares, fits), 0)
 
+    def _from_last_value(self) -> Dynamics:
+        """The same dynamics for the observed jump-off. Most go on from the last value anyway."""
+        return self
+
     def _fit_rows(self, values: Array, seen: Array, clock: str, labels: Array) -> FittedDynamics:
         if len(seen) < self._fewest:
             raise ModelError(
@@ -253,3 +257,8 @@ def check_dynamics(name: str, value: Any) -> None:
             f"{name} must be gapc.RandomWalk(), gapc.ARIMA(p, d, q), gapc.AutoARIMA(), gapc.ETS() "
             f"or gapc.LinearTrend(), not {value!r}."
         )
+
+
+def for_jump_off(dynamics: Dynamics, jump_off: str) -> Dynamics:
+    """The dynamics as a forecast with this jump-off needs them."""
+    return dynamics._from_last_value() if jump_off == "observed" else dynamics  # noqa: SLF001

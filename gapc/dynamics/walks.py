@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -89,6 +89,7 @@ class LinearTrend(Dynamics):
     """A least-squares line. Paths carry the error of the line and independent residuals.
 
     Residuals of mortality indices are far from independent, so its intervals are too narrow.
+    With ``jump_off="observed"``, an index goes on from its last value, at the line's slope.
 
     Parameters
     ----------
@@ -108,6 +109,20 @@ class LinearTrend(Dynamics):
         level, slope = values.mean(axis=0), centred @ values / (centred @ centred)
         errors = values - level - centred[:, None] * slope
         return Line(centred, level, slope, root(errors) / np.sqrt(len(times) - 2), errors)
+
+    def _from_last_value(self) -> Dynamics:
+        return _ShiftedTrend(lookback=self.lookback)
+
+
+class _ShiftedTrend(LinearTrend):
+    """The line, moved so that it passes through the last value."""
+
+    def _estimate(self, times: Array, values: Array) -> Line:
+        line = super()._estimate(times, values)
+        return replace(line, level=line.level + line.errors[-1])
+
+    def __repr__(self) -> str:
+        return repr(LinearTrend(lookback=self.lookback))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from gapc.core.options import option
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
-from gapc.dynamics import ARIMA, Dynamics
+from gapc.dynamics import ARIMA, Dynamics, for_jump_off
 from gapc.errors import OptionError
 from gapc.families.decomposition.model import (
     Decomposition,
@@ -61,7 +61,8 @@ class LiLeeFit(DecompositionFit):
         self._terms = ["group", "own"]
         observed = sample.at_jump_off(log_m - self._beta @ self._kappa.T)
         self._start = self._alpha if predictor.jump_off == "fitted" else observed
-        self._deviation = sample.fit_index(predictor.deviation, kappa)
+        deviation = for_jump_off(predictor.deviation, predictor.jump_off)
+        self._deviation = sample.fit_index(deviation, kappa)
 
     def _make_projection(self) -> Projection:
         dynamics = [self._dynamics, self._deviation]

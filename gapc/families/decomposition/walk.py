@@ -14,7 +14,7 @@ from gapc.core.builtin import BuiltInFit
 from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
 from gapc.data.counts import unweighted_counts
-from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk
+from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk, for_jump_off
 from gapc.errors import ModelError, OptionError
 from gapc.families.shared import Extrapolation, PiecewiseProjection
 from gapc.projection import History, Projection, Sampling, State
@@ -28,7 +28,7 @@ _FEWEST_IN_SPAN = 4
 
 @dataclass(frozen=True, kw_only=True)
 class RatesWalk(Extrapolation):
-    """Its fitted rates are the observed ones, so the two jump-offs are the same.
+    """Its fitted rates are the observed ones, so the jump-off matters only to `LinearTrend`.
 
     With `drift_span`, lowess smooths the drift over age, each local line using that share of ages.
     """
@@ -72,7 +72,8 @@ def _smoothed(drift: Array, ages: Array, span: float) -> Array:
 class RatesWalkFit(BuiltInFit):
     def __init__(self, predictor: RatesWalk, sample: WorkingSample) -> None:
         super().__init__(predictor, sample)
-        self._dynamics = sample.fit_index(predictor.period, np.log(sample.rates).T)
+        period = for_jump_off(predictor.period, predictor.jump_off)
+        self._dynamics = sample.fit_index(period, np.log(sample.rates).T)
         first, second = self._dynamics.project(2, Noise())[0]
         self._drift = self._own_drift = second - first
         if predictor.drift_span is not None:

@@ -8,7 +8,7 @@ from gapc._checks import spans
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.sample import WorkingSample
-from gapc.dynamics import FittedDynamics
+from gapc.dynamics import FittedDynamics, for_jump_off
 from gapc.errors import ModelError, warn
 from gapc.families.formula import offsets
 from gapc.families.formula.parameters import Parameters, elapsed
@@ -29,13 +29,15 @@ class Future:
 
     @cached_property
     def period(self) -> FittedDynamics:
-        return self.sample.fit_index(self.model.period, self.parameters.kappa)
+        dynamics = for_jump_off(self.model.period, self.model.jump_off)
+        return self.sample.fit_index(dynamics, self.parameters.kappa)
 
     @cached_property
     def cohort(self) -> FittedDynamics:
         gamma, sample = self.parameters.gamma[: self._known], self.sample
         clock = "cohort", int(sample.years[0] - sample.ages[-1])
-        return self.model.cohort.fit(gamma, sample.step, self._cohort_weights, clock)
+        dynamics = for_jump_off(self.model.cohort, self.model.jump_off)
+        return dynamics.fit(gamma, sample.step, self._cohort_weights, clock)
 
     @cached_property
     def _cohort_weights(self) -> Array:

@@ -16,6 +16,7 @@ from gapc.core.populations import samples_of
 from gapc.core.predictor import JointPredictor
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData, smoothing
+from gapc.dynamics import for_jump_off
 from gapc.dynamics.search import StationaryARMA
 from gapc.errors import DataError, OptionError, naming
 from gapc.families.functional import components
@@ -89,7 +90,7 @@ class _Parts:
             self.shapes.append(shapes)
             self.scores.append((table.T - mean) @ shapes)
         self.weights, self.count = weights, shapes.shape[1]
-        self.product = sample.fit_index(model.period, self.scores[0])
+        self.product = sample.fit_index(for_jump_off(model.period, model.jump_off), self.scores[0])
         # One process, for the ratios' logs sum to 0 and their shocks must offset each other.
         self.ratios = sample.fit_index(StationaryARMA(), np.hstack(self.scores[1:]))
 

@@ -14,7 +14,7 @@ from gapc._types import Array
 from gapc.core.builtin import BuiltInFit
 from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
-from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk
+from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk, for_jump_off
 from gapc.errors import ModelError, warn
 from gapc.families.maxent.density import Rebuilder, moments_of
 from gapc.families.shared import Extrapolation, PiecewiseProjection, require
@@ -103,7 +103,8 @@ class MaxEntFit(BuiltInFit):
         )
         self._logged[0] = True
         self._index = np.where(self._logged, np.log(np.abs(self._moments)), self._moments)
-        self._dynamics = sample.fit_index(predictor.period, self._index)
+        period = for_jump_off(predictor.period, predictor.jump_off)
+        self._dynamics = sample.fit_index(period, self._index)
 
     @property
     def moments(self) -> pd.DataFrame:
