@@ -1,4 +1,4 @@
-"""One more year for `auto`, as an exact update: the new forecast is linear in the year's surprises."""
+"""One more year for `auto`, as an exact update: the new forecast is linear in its surprises."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class AutoRefit(Refit):
 
 
 class Update:
-    """The year after the data, on their last exposures. It is given the largest weight of each age."""
+    """The year after the data, on their last exposures and with the largest weight of each age."""
 
     def __init__(self, projection: CalibratedProjection) -> None:
         self._projection, self.layout, data = projection, projection.layout, projection.history.grid
