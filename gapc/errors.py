@@ -85,7 +85,7 @@ _CODES = {
         cohorts-interpolated final-shock flat-fan held-forecast jump-off-fitted offsetting-trends
         rising-rates runaway-lifetimes runaway-rates thin-data too-many-moments
         separate-dynamics unconverged-forecast uncorrelated-paths unit-root unlike-reference
-        unusual-pace
+        fitted-acceleration unusual-pace
     """,
     GapcWarning: """
         broken-plugin no-overdispersion overdispersion unused-option warnings-in-fits

@@ -10,6 +10,7 @@ import gapc
 from gapc.families.formula.bootstrap import Bootstrap
 from gapc.families.formula.fit import GapcFit
 from gapc.families.formula.joint import JointBootstrap, LikelihoodFit
+from gapc.families.indexed import IndexedFit
 from gapc.projection.joint import JointSimulation
 
 ROOT = Path(__file__).parents[1]
@@ -18,6 +19,7 @@ CALLS = [line.partition("(")[0] for line in PROMISED if "(" in line]
 UNEXPORTED = {
     "bootstrap": Bootstrap,
     "fit[lc]": GapcFit,
+    **dict.fromkeys(["fit[hu]", "fit[lc-svd]", "fit[maxent]"], IndexedFit),
     "joint": LikelihoodFit,
     "joint_bootstrap": JointBootstrap,
     "joint_simulation": JointSimulation,

@@ -22,6 +22,7 @@ from scipy.linalg import lapack
 from gapc._types import Array
 from gapc.dynamics.base import listed
 
+CONSTANTS = ("mean", "drift", "acceleration")  # what the constant is, by d
 _LARGEST_PARTIAL = 1 - 1e-7
 _SHIFT = 10  # added to the parameters, because MINPACK sizes its steps by their size
 
@@ -166,7 +167,7 @@ class Arima:
         parts = [f"ARIMA({self.p},{self.series.d},{self.q})"]
         parts += [f"{name} {listed(v)}" for name, v in (("ar", self.ar), ("ma", self.ma)) if len(v)]
         if self.has_constant:
-            parts.append(f"{'drift' if self.series.d else 'mean'} {self.constant:.4g}")
+            parts.append(f"{CONSTANTS[self.series.d]} {self.constant:.4g}")
         return "; ".join([*parts, f"sd {math.sqrt(self.variance):.4g}"])
 
 

@@ -255,7 +255,7 @@ def check_dynamics(name: str, value: Any) -> None:
     if not isinstance(value, Dynamics):
         raise OptionError(
             f"{name} must be gapc.RandomWalk(), gapc.ARIMA(p, d, q), gapc.AutoARIMA(), gapc.ETS() "
-            f"or gapc.LinearTrend(), not {value!r}."
+            f"or gapc.LinearTrend(), or a list with one for each index, not {value!r}."
         )
 
 

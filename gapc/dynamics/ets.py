@@ -65,9 +65,12 @@ class Smoother:
         return fit + 2 * k * n / (n - k - 1) if n > k + 1 else math.inf
 
     @property
+    def spare(self) -> int:
+        return len(self.residuals) - _TRENDS[self.trend][1]
+
+    @property
     def sd(self) -> float:
-        spare = len(self.residuals) - _TRENDS[self.trend][1]
-        return math.sqrt(self.residuals @ self.residuals / spare)
+        return math.sqrt(self.residuals @ self.residuals / self.spare)
 
     def future(self, steps: int) -> tuple[Array, Array]:
         damped = np.cumsum(self.phi ** np.arange(1, steps + 1))

@@ -50,7 +50,8 @@ class RandomWalk(Dynamics):
         drift = (values[-1] - values[0]) / times[-1] * self.drift
         errors = (np.diff(values, axis=0) - gaps * drift) / np.sqrt(gaps)
         factor = root(errors) / np.sqrt(len(gaps) - self.drift)
-        return Walk(values[-1], drift, factor, self.drift_uncertainty / np.sqrt(times[-1]), errors)
+        drift_error = self.drift_uncertainty / np.sqrt(times[-1])
+        return Walk(values[-1], drift, factor, drift_error, errors, times[-1] if self.drift else 0)
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Walk:
     factor: Array
     drift_error: float
     errors: Array
+    span: int  # the steps over which the drift was estimated, or 0 if it was not
 
     def paths(self, steps: int, noise: Noise) -> Array:
         # With the steps on the last axis, each pass runs along memory.
@@ -77,6 +79,15 @@ class Walk:
             for index, drift in zip(paths, drifts.T, strict=True):
                 index += np.outer(drift, np.arange(1, steps + 1))
         return paths.transpose(1, 2, 0)
+
+    @property
+    def residuals(self) -> Array:
+        return self.errors[:, 0]
+
+    def future(self, steps: int) -> tuple[Array, Array]:
+        """For a single index, as one of several with different dynamics."""
+        moves = np.linalg.cholesky(np.eye(steps) + self.drift_error**2)
+        return self.last + self.drift * np.arange(1, steps + 1), self.factor * moves.cumsum(axis=0)
 
     def describe(self) -> str:
         deviations = np.linalg.norm(self.factor, axis=0)
@@ -141,6 +152,17 @@ class Line:
         shocks += noise.normal(1, len(self.factor)) / np.sqrt(len(self.times))
         shocks += noise.normal(1, len(self.factor)) * ahead / np.linalg.norm(self.times)
         return self.level + ahead * self.slope + shocks @ self.factor
+
+    @property
+    def residuals(self) -> Array:
+        return self.errors[:, 0]
+
+    def future(self, steps: int) -> tuple[Array, Array]:
+        """For a single index, as one of several with different dynamics."""
+        ahead = self.times[-1] + np.arange(1, steps + 1)
+        of_line = 1 / len(self.times) + np.outer(ahead, ahead) / (self.times @ self.times)
+        response = self.factor * np.linalg.cholesky(np.eye(steps) + of_line)
+        return self.level + ahead * self.slope, response
 
     def describe(self) -> str:
         deviations = np.linalg.norm(self.factor, axis=0)

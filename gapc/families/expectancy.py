@@ -15,7 +15,16 @@ from gapc.core.fit import history_of
 from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
 from gapc.data.repairs import filled
-from gapc.dynamics import ETS, AutoARIMA, Dynamics, FittedDynamics, LinearTrend, RandomWalk
+from gapc.dynamics import (
+    ETS,
+    AutoARIMA,
+    Dynamics,
+    FittedDynamics,
+    LinearTrend,
+    RandomWalk,
+    for_indices,
+)
+from gapc.dynamics.several import EachIndex
 from gapc.errors import warn
 from gapc.families.shared import Extrapolation
 from gapc.lifetable import Request, compute
@@ -35,11 +44,15 @@ class Expectancies(Extrapolation):
 
     @property
     def equation(self) -> str:
-        return f"e(x, t) follows {type(self.period).__name__} at each age"
+        kind = (
+            "its own dynamics" if isinstance(self.period, EachIndex) else type(self.period).__name__
+        )
+        return f"e(x, t) follows {kind} at each age"
 
     def estimate(self, sample: WorkingSample) -> ExpectancyFit:
         e = _observed(sample)
-        return ExpectancyFit(self, sample, sample.fit_index(self.period, e.T), e, e)
+        period = for_indices(self, "period", sample.ages.tolist())
+        return ExpectancyFit(self, sample, sample.fit_index(period, e.T), e, e)
 
 
 @dataclass(frozen=True, kw_only=True)

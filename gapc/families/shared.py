@@ -7,11 +7,11 @@ import pandas as pd
 
 from gapc._checks import choice
 from gapc._types import Array
-from gapc.core.builtin import BuiltInFit
 from gapc.core.predictor import Predictor
 from gapc.core.sample import WorkingSample
-from gapc.dynamics import check_dynamics
+from gapc.dynamics import FittedDynamics, as_dynamics
 from gapc.errors import ModelError
+from gapc.families.indexed import IndexedFit
 from gapc.projection import Projection, State
 from gapc.projection.states import gathered
 
@@ -24,7 +24,7 @@ class Extrapolation(Predictor):
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if name in ("period", "cohort", "deviation"):
-                check_dynamics(name, value)
+                object.__setattr__(self, name, as_dynamics(name, value))
             elif name == "jump_off":
                 choice(name, value, ("fitted", "observed"))
 
@@ -54,7 +54,7 @@ class PiecewiseProjection(Projection):
         return gathered(self.rates_of, state, rows)
 
 
-class ComponentFit(BuiltInFit):
+class ComponentFit(IndexedFit):
     """A fit of the form alpha(x) + beta(x) kappa(t) on some scale, with one or more terms."""
 
     _alpha: Array
@@ -62,6 +62,10 @@ class ComponentFit(BuiltInFit):
     _kappa: Array
     _terms: list[str]
     _component_ages: Array
+    _dynamics: FittedDynamics
+
+    def _index_dynamics(self) -> list[FittedDynamics]:
+        return [self._dynamics]
 
     @property
     def alpha(self) -> pd.Series:

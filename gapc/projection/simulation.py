@@ -54,6 +54,30 @@ class Simulation(Labelled):
         """The number of paths."""
         return self._paths.n_paths
 
+    @property
+    def kappa(self) -> pd.DataFrame | None:
+        """The period indices as in `Forecast.kappa`, with the rows (path, year). Or None."""
+        return self._index("kappa")
+
+    @property
+    def gamma(self) -> pd.DataFrame | None:
+        """The cohort index, paths by cohorts, or None. Several are laid out like `kappa`."""
+        index = self._index("gamma")
+        return index.iloc[:, 0].unstack() if index is not None and index.shape[1] == 1 else index
+
+    def _index(self, name: str) -> pd.DataFrame | None:
+        past = self._horizon.history.indices().get(name)
+        if past is None:
+            return None
+        values = self._index_paths(name)[:, -len(self.years) if name == "kappa" else 0 :]
+        labels = self._horizon.index_labels(name, values.shape[1])
+        rows = pd.MultiIndex.from_product([pd.RangeIndex(self.n_paths, name="path"), labels])
+        return pd.DataFrame(values.reshape(len(rows), -1), rows, past.columns)
+
+    def _index_paths(self, name: str) -> Array:
+        check_size((self.n_paths, *self._paths.state(0)[name].shape[1:]), "Use fewer paths.")
+        return np.concatenate([self._paths.state(n)[name] for n in range(self._paths.n_blocks)])
+
     def quantile(
         self,
         indicator: str,
@@ -434,9 +458,7 @@ class Simulation(Labelled):
         """
         fans = {}
         for name, past in self._horizon.history.indices().items():
-            check_size((self.n_paths, *self._paths.state(0)[name].shape[1:]), "Use fewer paths.")
-            blocks = [self._paths.state(block)[name] for block in range(self._paths.n_blocks)]
-            quantiles = np.quantile(np.concatenate(blocks), probabilities(), axis=0)
+            quantiles = np.quantile(self._index_paths(name), probabilities(), axis=0)
             labels = self._horizon.index_labels(name, quantiles.shape[1])
             for term, column in enumerate(past.columns):
                 future = pd.DataFrame(quantiles[:, :, term].T, index=labels)

@@ -11,7 +11,7 @@ from gapc.core.options import option
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
-from gapc.dynamics import ARIMA, Dynamics, for_jump_off
+from gapc.dynamics import ARIMA, Dynamics, FittedDynamics, for_indices
 from gapc.errors import OptionError
 from gapc.families.decomposition.model import (
     Decomposition,
@@ -61,13 +61,15 @@ class LiLeeFit(DecompositionFit):
         self._terms = ["group", "own"]
         observed = sample.at_jump_off(log_m - self._beta @ self._kappa.T)
         self._start = self._alpha if predictor.jump_off == "fitted" else observed
-        deviation = for_jump_off(predictor.deviation, predictor.jump_off)
+        deviation = for_indices(predictor, "deviation", ["own"])
         self._deviation = sample.fit_index(deviation, kappa)
 
+    def _index_dynamics(self) -> list[FittedDynamics]:
+        return [self._dynamics, self._deviation]
+
     def _make_projection(self) -> Projection:
-        dynamics = [self._dynamics, self._deviation]
         return DecompositionProjection(
-            history_of(self), self._transform, self._start, self._beta, dynamics
+            history_of(self), self._transform, self._start, self._beta, self._index_dynamics()
         )
 
     def details(self) -> dict[str, str]:

@@ -12,7 +12,7 @@ from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
-from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk, for_jump_off
+from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk, for_indices
 from gapc.errors import collected
 from gapc.families.decomposition.transforms import ClrOfD, LogitOfL, LogitOfQ, Transform
 from gapc.families.shared import ComponentFit, Extrapolation, PiecewiseProjection, require
@@ -105,7 +105,7 @@ class DecompositionFit(ComponentFit):
         self._terms, self._component_ages = ["period"], self._transform.ages
         observed = sample.at_jump_off(values - self._beta * kappa)
         self._start = alpha if predictor.jump_off == "fitted" else observed
-        period = for_jump_off(predictor.period, predictor.jump_off)
+        period = for_indices(predictor, "period", self._terms)
         self._dynamics = sample.fit_index(period, kappa)
 
     @property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,9 @@ class RotatedFit(DecompositionFit):
         shapes = self.beta.set_axis(["now"], axis=1).assign(ultimate=self._ultimate[:, 0])
         return super().components() | {"β(x)": shapes}
 
+    def _with_kappa(self, central: State, kappa: Array) -> State:
+        return cast(RotatedProjection, self._projection).along(kappa)
+
     def _make_projection(self) -> Projection:
         last = self._sample.at_jump_off(self._kappa.T)
         level = self._start[:, None] + self._beta * last
@@ -101,7 +105,9 @@ class RotatedProjection(PiecewiseProjection):
         self._dynamics, self._last = dynamics, last
 
     def draw(self, steps: int, noise: Noise) -> State:
-        kappa = self._dynamics.project(steps, noise)
+        return self.along(self._dynamics.project(steps, noise))
+
+    def along(self, kappa: Array) -> State:
         moves = kappa[:, :, 0] - self._last
         parts = [
             self._turn(moves[i : i + _PATHS_AT_ONCE]) for i in range(0, len(moves), _PATHS_AT_ONCE)

@@ -14,7 +14,7 @@ from gapc.core.builtin import BuiltInFit
 from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
 from gapc.data.counts import unweighted_counts
-from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk, for_jump_off
+from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk, for_indices
 from gapc.errors import ModelError, OptionError
 from gapc.families.shared import Extrapolation, PiecewiseProjection
 from gapc.projection import History, Projection, Sampling, State
@@ -72,7 +72,7 @@ def _smoothed(drift: Array, ages: Array, span: float) -> Array:
 class RatesWalkFit(BuiltInFit):
     def __init__(self, predictor: RatesWalk, sample: WorkingSample) -> None:
         super().__init__(predictor, sample)
-        period = for_jump_off(predictor.period, predictor.jump_off)
+        period = for_indices(predictor, "period", sample.ages.tolist())
         self._dynamics = sample.fit_index(period, np.log(sample.rates).T)
         first, second = self._dynamics.project(2, Noise())[0]
         self._drift = self._own_drift = second - first

@@ -13,8 +13,9 @@ import pandas as pd
 from gapc._checks import choice, flag
 from gapc._types import Array, Seed
 from gapc.core import Predictor
-from gapc.core.builtin import BuiltInFit, Refit
+from gapc.core.builtin import Refit
 from gapc.core.fit import history_of
+from gapc.dynamics import FittedDynamics, for_indices
 from gapc.errors import GapcError, ModelError, warn
 from gapc.families.calibrated import CalibratedProjection, description
 from gapc.families.formula import graduation, offsets
@@ -28,6 +29,7 @@ from gapc.families.formula.parameters import NAMES, Parameters
 from gapc.families.formula.specification import is_negative_binomial
 from gapc.families.formula.statistics import Statistics, overdispersed
 from gapc.families.formula.updates import FormulaRefit
+from gapc.families.indexed import IndexedFit
 from gapc.plots import Bands
 from gapc.projection import History, Projection
 from gapc.solver import identify
@@ -45,7 +47,7 @@ PROJECTIONS: dict[str, ProjectionMaker] = {
 }
 
 
-class GapcFit(Statistics, BuiltInFit):
+class GapcFit(Statistics, IndexedFit):
     """The estimates and statistics of a GAPC model, beside all that `Fit` offers.
 
     Examples
@@ -76,6 +78,11 @@ class GapcFit(Statistics, BuiltInFit):
             design, estimate, Covariance(estimate), np.arange(len(estimate.theta))
         )
         self._likelihood = self._inference.likelihood
+        terms = {k: [c.label for c in design.columns if c.kind == k] for k in ("period", "cohort")}
+        for kind, names in terms.items():  # checked now, though they are fitted on first use
+            for_indices(design.model, kind, names)
+        self._kinds = [kind for kind, names in terms.items() if names]
+        self._follows_indices = bool(self._kinds) and self._projection_maker is ClassicalProjection
         if design.model.constraints is not None:  # a fault in the user's function shows at once
             self._parameters = design.parameters(estimate.theta)
 
@@ -86,6 +93,9 @@ class GapcFit(Statistics, BuiltInFit):
     @cached_property
     def _future(self) -> Future:
         return Future(self._design.model, self._sample, self._parameters)
+
+    def _index_dynamics(self) -> list[FittedDynamics]:
+        return [getattr(self._future, kind) for kind in self._kinds]
 
     @property
     def converged(self) -> bool:
@@ -156,8 +166,9 @@ class GapcFit(Statistics, BuiltInFit):
 
         Parameters
         ----------
-        parameter : {"alpha", "beta", "kappa", "gamma", "cohort_beta", "trend", "predictor"}
-            The parameter, named as on the fit. The predictor is log m or logit q.
+        parameter : str
+            A parameter named as on the fit, such as ``"kappa"`` or ``"dynamics"``, or
+            ``"predictor"``, which is log m or logit q.
         scaled : bool, default False
             Multiply by the square root of the dispersion, to allow for overdispersion.
 
@@ -174,13 +185,16 @@ class GapcFit(Statistics, BuiltInFit):
         [0.019, 0.014]
         """
         present = [name for name in NAMES if getattr(self._parameters, name).size]
-        choice("parameter", parameter, [*present, "predictor"])
+        choice("parameter", parameter, [*present, "predictor", "dynamics"])
         factor = math.sqrt(self.dispersion) if flag("scaled", scaled) else 1.0
         warn(
             "not-converged",
             "These standard errors come from a fit that did not converge, and mean little.",
             not self.converged,
         )
+        if parameter == "dynamics":
+            warn("unused-option", "scaled=True has no effect on the dynamics.", scaled)
+            return super().std_error(parameter)
         if parameter != "predictor":
             errors = getattr(self._inference.errors, parameter)
             return self._labels.labelled(parameter, factor * errors)

@@ -14,7 +14,8 @@ from gapc._noise import Noise, entropy, stream
 from gapc._types import Array, Seed
 from gapc.core import Predictor
 from gapc.core.joint import JointFit
-from gapc.errors import GapcError, collected, naming
+from gapc.dynamics import FittedDynamics
+from gapc.errors import GapcError, ModelError, collected, naming
 from gapc.families.formula.bootstrap import Bootstrap, projection_of_refits
 from gapc.families.formula.design import Design
 from gapc.families.formula.fit import GapcFit
@@ -70,6 +71,16 @@ class System(ABC):
     def caution(self, name: Any) -> None:  # noqa: B027
         """Warn of what this population's classical forecast takes on trust from the others."""
 
+    def stands_alone(self, name: Any) -> bool:
+        """Whether this population's indices are enough to estimate the dynamics that move them."""
+        own = self.designs[name]
+        return all(
+            np.array_equal(own.used, other.used)
+            and np.array_equal(own.sample.years, other.sample.years)
+            and np.array_equal(own.sample.grid.year_weights, other.sample.grid.year_weights)
+            for other in self.designs.values()
+        )
+
     @cached_property
     def courses(self) -> Courses:
         return self.courses_of(self.theta)
@@ -123,6 +134,14 @@ class MemberFit(GapcFit):
     @cached_property
     def _future(self) -> Future:
         return MemberFuture(self._system, self._name, self._parameters, self._courses)
+
+    def _index_dynamics(self) -> list[FittedDynamics]:
+        if not self._system.stands_alone(self._name):
+            raise ModelError(
+                "These dynamics are estimated from several populations' indices. The joint fit "
+                "has them in its summary(), and for li-lee-poisson in its own dynamics."
+            )
+        return super()._index_dynamics()
 
     def among(self, replicates: Replicates) -> Bootstrap:
         """This population's part of a joint bootstrap."""

@@ -75,7 +75,7 @@ class Specification(CalibratedOptions, Extrapolation):
     functions : mapping, optional
         Functions that the formula may call, by name.
     jump_off : {"fitted", "observed"}
-    period, cohort : dynamics
+    period, cohort : dynamics, or a list with one for each index
         The time-series models of the indices.
     approx_constraint : bool
         Forbid a linear trend in the cohort index. Only with an estimated period shape.

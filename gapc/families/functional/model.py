@@ -13,7 +13,7 @@ from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
 from gapc.data import smoothing
 from gapc.data.counts import recent_exposures
-from gapc.dynamics import AutoARIMA, Dynamics, FittedDynamics, for_jump_off
+from gapc.dynamics import AutoARIMA, Dynamics, FittedDynamics, for_indices
 from gapc.dynamics.base import root
 from gapc.families.functional import components
 from gapc.families.functional.projection import Curves, FunctionalProjection
@@ -62,7 +62,7 @@ class HyndmanUllah(Extrapolation):
         kappa = (log_m.T - alpha) @ beta
         terms = [f"component {j + 1}" for j in range(beta.shape[1])]
         scores = Scores(alpha, beta, kappa, terms, weights, tuple(notes.items()))
-        dynamics = sample.fit_index(for_jump_off(self.period, self.jump_off), kappa)
+        dynamics = sample.fit_index(for_indices(self, "period", terms), kappa)
         return FunctionalFit(self, sample, log_m, variance, scores, dynamics)
 
     def _centre(self, curves: Array, sample: WorkingSample) -> Centre:

@@ -16,7 +16,8 @@ from gapc.core.populations import samples_of
 from gapc.core.predictor import JointPredictor
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData, smoothing
-from gapc.dynamics import for_jump_off
+from gapc.dynamics import FittedDynamics, for_indices
+from gapc.dynamics.estimates import of_columns
 from gapc.dynamics.search import StationaryARMA
 from gapc.errors import DataError, OptionError, naming
 from gapc.families.functional import components
@@ -90,7 +91,8 @@ class _Parts:
             self.shapes.append(shapes)
             self.scores.append((table.T - mean) @ shapes)
         self.weights, self.count = weights, shapes.shape[1]
-        self.product = sample.fit_index(for_jump_off(model.period, model.jump_off), self.scores[0])
+        period = for_indices(model, "period", [f"product {j + 1}" for j in range(self.count)])
+        self.product = sample.fit_index(period, self.scores[0])
         # One process, for the ratios' logs sum to 0 and their shocks must offset each other.
         self.ratios = sample.fit_index(StationaryARMA(), np.hstack(self.scores[1:]))
 
@@ -132,8 +134,12 @@ class RatioFit(FunctionalFit):
         self._parts, self._number = parts, number
 
     def details(self) -> dict[str, str]:
-        models = self._parts.ratios
-        return super().details() | {"Scores of the ratios": models.describe()}
+        return super().details() | {"Scores of the ratios": self._index_dynamics()[1].describe()}
+
+    def _index_dynamics(self) -> list[FittedDynamics]:
+        first = self._number * self._parts.count
+        own = of_columns(self._parts.ratios, slice(first, first + self._parts.count))
+        return [self._dynamics, own]
 
     def _make_projection(self) -> Projection:
         return RatioProjection(history_of(self), self._curves(), self._parts, self._number)

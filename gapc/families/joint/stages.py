@@ -94,6 +94,9 @@ class Stages(System):
     def check(self, reference: Design, own: Design) -> None:
         """Refuse, or warn of, cells for which the reference has no fitted value."""
 
+    def stands_alone(self, name: Any) -> bool:
+        return name not in self.second
+
     def scaled(self, design: Design, theta: Array) -> Array:
         """A stage's parameters, on the model's own scale."""
         return theta

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,11 @@ import pandas as pd
 from gapc._checks import whole
 from gapc._noise import Noise
 from gapc._types import Array
-from gapc.core.builtin import BuiltInFit
 from gapc.core.fit import history_of
 from gapc.core.sample import WorkingSample
-from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk, for_jump_off
+from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk, for_indices
 from gapc.errors import ModelError, warn
+from gapc.families.indexed import IndexedFit
 from gapc.families.maxent.density import Rebuilder, moments_of
 from gapc.families.shared import Extrapolation, PiecewiseProjection, require
 from gapc.lifetable import AgeLayout, d_to_q, m_to_q, q_to_d, with_open_ratio
@@ -66,7 +66,7 @@ def _is_cut(sample: WorkingSample) -> bool:
     return bool(sample.ages[0] >= _FIRST_AGE_OF_CUT)
 
 
-class MaxEntFit(BuiltInFit):
+class MaxEntFit(IndexedFit):
     """A fitted maximum-entropy model, with its ``moments`` and its ``coverage``."""
 
     def __init__(self, predictor: MaxEnt, sample: WorkingSample, count: int) -> None:
@@ -103,7 +103,7 @@ class MaxEntFit(BuiltInFit):
         )
         self._logged[0] = True
         self._index = np.where(self._logged, np.log(np.abs(self._moments)), self._moments)
-        period = for_jump_off(predictor.period, predictor.jump_off)
+        period = for_indices(predictor, "period", self._names)
         self._dynamics = sample.fit_index(period, self._index)
 
     @property
@@ -138,6 +138,12 @@ class MaxEntFit(BuiltInFit):
             "Indices": ", ".join(self.indices()["kappa"]),
             "Dynamics": self._dynamics.describe(),
         }
+
+    def _index_dynamics(self) -> list[FittedDynamics]:
+        return [self._dynamics]
+
+    def _with_kappa(self, central: State, kappa: Array) -> State:
+        return cast(MaxEntProjection, self._projection).along(central, kappa)
 
     def _make_projection(self) -> Projection:
         start = JumpOff(
@@ -188,11 +194,16 @@ class MaxEntProjection(PiecewiseProjection):
         coefficients, centre, moved = self._rebuild(
             centre, self._start.indices, self._start.coefficients
         )
-        index = np.repeat(centre[None], noise.n_paths, axis=0)
-        coefficients = np.repeat(coefficients[None], noise.n_paths, axis=0)
-        if noise.generator is not None:
-            paths = self._dynamics.project(steps, noise)
-            coefficients, index, moved = self._rebuild(paths, index, coefficients)
+        if noise.generator is None:
+            index = np.repeat(centre[None], noise.n_paths, axis=0)
+            return self._state(np.repeat(coefficients[None], noise.n_paths, axis=0), index, moved)
+        paths = self._dynamics.project(steps, noise)
+        return self.along({"kappa": centre, "coefficients": coefficients}, paths)
+
+    def along(self, central: State, kappa: Array) -> State:
+        return self._state(*self._rebuild(kappa, central["kappa"], central["coefficients"]))
+
+    def _state(self, coefficients: Array, index: Array, moved: int) -> State:
         warn(
             "held-forecast",
             "{count} set(s) of projected moments belong to no distribution, and are pulled back "
