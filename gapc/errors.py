@@ -85,10 +85,10 @@ _CODES = {
         cohorts-interpolated final-shock flat-fan held-forecast jump-off-fitted offsetting-trends
         rising-rates runaway-lifetimes runaway-rates thin-data too-many-moments
         separate-dynamics unconverged-forecast uncorrelated-paths unit-root unlike-reference
-        fitted-acceleration unusual-pace
+        fitted-acceleration log-bias unusual-pace
     """,
     GapcWarning: """
-        broken-plugin no-overdispersion overdispersion unused-option warnings-in-fits
+        broken-plugin few-origins no-overdispersion overdispersion unused-option warnings-in-fits
     """,
 }
 CATEGORIES = {code: category for category, codes in _CODES.items() for code in codes.split()}

@@ -12,6 +12,7 @@ from gapc.solver.likelihood import Likelihood
 
 _FEWEST_DEATHS = 5  # expected in a cell, for its residual to be near enough normal
 _FEWEST_CELLS = 10
+_FEWEST_UNCORRECTED = 50  # residuals, below which the runs test corrects for continuity, as in SAS
 _LEVEL = 0.05
 _ALONG = {"age": (1, 0), "year": (0, 1), "cohort": (1, 1)}
 _PATTERNS = {
@@ -93,11 +94,17 @@ def _signs(residuals: Array, share: float) -> Row:
 
 def _runs(residuals: Array) -> Row:
     from scipy.special import ndtr
-    from statsmodels.sandbox.stats.runs import runstest_1samp
 
-    if min((residuals >= 0).sum(), (residuals < 0).sum()) < 2:
+    positive, n = residuals >= 0, len(residuals)
+    above = int(positive.sum())
+    if min(above, n - above) < 2:
         return _untested("runs", "nearly all the residuals have one sign")
-    score = float(runstest_1samp(residuals, cutoff=0.0)[0])
+    # Wald and Wolfowitz's mean and variance of the number of runs.
+    mean = 1 + 2 * above * (n - above) / n
+    variance = (mean - 1) * (mean - 2) / (n - 1)
+    excess = 1 + np.count_nonzero(np.diff(positive)) - mean
+    correction = 0.5 if n < _FEWEST_UNCORRECTED else 0.0
+    score = float((excess - np.clip(excess, -correction, correction)) / np.sqrt(variance))
     chance = float(ndtr(score))
     meaning = "The residuals change sign from one age to the next as often as chance would."
     if chance < _LEVEL:
