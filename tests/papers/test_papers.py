@@ -1,5 +1,6 @@
 """The papers' printed tables, through the public interface."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,51 @@ def test_bergeron_boucher(hmd, key, printed):
     e0 = [gapc.fit(model, data).forecast(21).table("e").loc[0] for model in [*models, "e0-linear"]]
     gains = np.concatenate([np.diff(values[[2015, 2025, 2035]]) for values in e0])
     assert gains == pytest.approx(printed.to_numpy(), abs=0.06)
+
+
+TABLE_2 = pd.read_csv(PRINTED / "bergeron-boucher-table-2.csv", index_col=[0, 1])
+TABLE_2_MISSES = [
+    ("DNK", "female", "D"),
+    ("CHE", "female", "D"),
+    ("NLD", "male", "D"),
+    ("SWE", "male", "D"),
+    ("ESP", "male", "M"),
+    ("ESP", "male", "Q"),
+]
+MISSED = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="The sparse rates above age 100 move the forecast"
+)
+
+
+@cache
+def table_2_row(hmd, population, sex, close_at=None):
+    data = hmd(population, sex).select(years=(1960, 2014))
+    data = data.close_at(close_at) if close_at else data
+    linear = {"period": gapc.LinearTrend(), "jump_off": "observed"}
+    names = {"M": LEE_CARTER, "Q": "logit-q", "D": "coda", "L": "logit-l"}
+    models = {letter: gapc.model(name, **linear) for letter, name in names.items()}
+    models["E"] = gapc.model("e0-linear", jump_off="observed")
+    result = gapc.backtest(models, data, horizon=25, origins=range(1989, 2010))
+    return result.scores("e", ages=0, benchmark=None)
+
+
+@pytest.mark.parametrize(
+    ("population", "sex", "model"),
+    [
+        pytest.param(*cell, marks=MISSED) if cell in TABLE_2_MISSES else cell
+        for cell in TABLE_2.stack().index
+    ],
+)
+def test_bergeron_boucher_table_2(hmd, population, sex, model):
+    scores = table_2_row(hmd, population, sex).loc[model]
+    assert scores["n_origins"] == 21
+    assert scores["rmse"] == pytest.approx(TABLE_2.loc[(population, sex), model], abs=0.1)
+
+
+@pytest.mark.parametrize(("population", "sex", "model"), TABLE_2_MISSES)
+def test_table_2_misses_go_when_the_oldest_ages_are_pooled(hmd, population, sex, model):
+    rmse = table_2_row(hmd, population, sex, close_at=100).loc[model, "rmse"]
+    assert rmse == pytest.approx(TABLE_2.loc[(population, sex), model], abs=0.1)
 
 
 @rows("pascariu-mae", 0)
