@@ -149,6 +149,7 @@ def forecast(**options: Any) -> None:
 @click.option("--train", type=int, help="Years in a rolling window. By default it expands.")
 @click.option("--origins", type=shared.Numbers(), help="Last fitted years. By default all.")
 @click.option("--by", type=click.Choice(["horizon", "age", "origin", "population"]), multiple=True)
+@click.option("--log", is_flag=True, help="Score the log of the indicator, such as log m.")
 @shared.jobs_option
 @shared.output_option(_TABLE_HELP)
 @shared.reader_options

@@ -87,4 +87,6 @@ def scores(
         text = f"{label} failed at {{count}} origin(s): {failed['reason'].iloc[0]}"
         warn("failed-fits", text, len(failed))
     by = dict.fromkeys([*["population"] * isinstance(data, Mapping), *options["by"]])
-    return result.scores(options["indicator"], by=list(by), interest=options["interest"])
+    return result.scores(
+        options["indicator"], by=list(by), interest=options["interest"], log=options["log"]
+    )

@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from gapc.errors import ModelError
+from gapc.errors import ModelError, warn
 
 _FEWEST_ORIGINS = 5
+# With fewer origins to a horizon, the 95% set drops an equally good model in about a fifth or more
+# of the trials of benchmarks/confidence.py.
+_ORIGINS_PER_HORIZON = 8
 _TWINS = 1e-4  # of the mean loss: more than where an optimiser stops can account for
 _REPLICATES = 2000
 
@@ -29,6 +32,14 @@ def p_values(losses: pd.DataFrame, horizon_steps: int, seed: int) -> pd.Series:
     if len(found) > 1:
         from arch.bootstrap import MCS
 
+        needed = _ORIGINS_PER_HORIZON * max(horizon_steps, 1)
+        warn(
+            "few-origins",
+            f"The confidence set needs about {needed} origins at this horizon, and has "
+            f"{len(losses)}. Its p-values are far too small, so a model that it leaves out may be "
+            "as good as the best. Use more origins or a shorter horizon.",
+            len(losses) < needed,
+        )
         # Neighbouring origins share test years, so the blocks should be about a horizon long.
         block = max(min(horizon_steps, len(losses) // 3), int(np.sqrt(len(losses))))
         test = MCS(distinct, size=0.05, reps=_REPLICATES, block_size=block, seed=seed)

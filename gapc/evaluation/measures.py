@@ -42,6 +42,11 @@ def interval_cells(observed: Array, summary: Array) -> list[Array]:
     return [*(1 - np.sign(outside)), *(width / 2), *score, summary[4]]
 
 
+def logarithm(values: Array) -> Array:
+    """The natural log. NaN, with no warning, where there is none."""
+    return np.log(np.where(values > 0, values, np.nan))
+
+
 def mean(values: Array, axes: tuple[int, ...]) -> Array:
     """The mean of what is not NaN, keeping the axes. NaN, with no warning, if nothing is."""
     known = ~np.isnan(values)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gapc._checks import choice, few, spans, tails, whole
+from gapc._checks import choice, few, flag, spans, tails, whole
 from gapc._types import Array, Figure
 from gapc.errors import OptionError, deduplicated, warn
 from gapc.evaluation import measures
@@ -63,6 +63,7 @@ class Backtest:
         by: str | Iterable[str] | None = None,
         benchmark: Spec | None = "rwd",
         interest: float | None = None,
+        log: bool = False,
     ) -> pd.DataFrame:
         """Scores by model, each computed at every origin and then averaged.
 
@@ -80,6 +81,9 @@ class Backtest:
             The model that ``smrae`` is relative to. It is fitted if it was not backtested.
         interest : float, optional
             The yearly rate of interest, which an annuity needs. 0.03 is 3%.
+        log : bool, default False
+            Score the natural log of the indicator, in the intervals too. Cells of 0 are left out,
+            with a warning.
 
         Returns
         -------
@@ -96,13 +100,15 @@ class Backtest:
         {'lc': 0.72, 'rwd': 0.72}
         """
         request, splits = Request(indicator, interest=interest), _splits(by)
+        if flag("log", log) and request.indicator == "improvement":
+            raise OptionError("An improvement can be negative, so it has no log to score.")
         labels, cases = self._runs.comparable(request)
         if self._runs.plan.n_paths:
-            self._runs.simulate(request, labels, cases)
+            self._runs.simulate(request, labels, cases, log)
         axes = tuple(axis for axis, name in ((2, "age"), (3, "horizon")) if name not in splits)
         totals: dict[tuple[Any, ...], Array] = {}
         with deduplicated():
-            for scored in self._runs.scored(request, ages, labels, cases):
+            for scored in self._runs.scored(request, ages, labels, cases, log):
                 theirs = self._benchmark(benchmark, scored, request)
                 cells = [self._cells(scored, label, request, theirs) for label in labels]
                 means = measures.mean(np.array(cells), axes)
@@ -150,22 +156,27 @@ class Backtest:
         indicator: str = "e",
         ages: Any = None,
         interest: float | None = None,
+        score: str = "mae",
+        log: bool = False,
     ) -> pd.DataFrame:
         """Find the models whose errors cannot be told from those of the best.
 
-        The loss is the mean absolute error at each origin, averaged over the populations.
+        The loss is the score at each origin, averaged over the populations. With few origins for
+        the horizon, the test leaves out good models far too often, and warns of that.
 
         Parameters
         ----------
         level : float, default 0.95
             The probability that the set holds the best model.
-        indicator, ages, interest : optional
+        indicator, ages, interest, log : optional
             As in `gapc.Backtest.scores`.
+        score : {"mae", "rmse"}, default "mae"
+            The loss to compare.
 
         Returns
         -------
         DataFrame
-            By model: ``mae``, ``p_value`` and ``included``.
+            By model: the score, ``p_value`` and ``included``.
 
         Examples
         --------
@@ -176,14 +187,17 @@ class Backtest:
         ['mae', 'p_value', 'included']
         """
         size = 2 * tails(level)[0]
-        scores = self.scores(indicator, ages=ages, by="origin", benchmark=None, interest=interest)
-        losses = scores["mae"].dropna().unstack("model").sort_index()
+        choice("score", score, ("mae", "rmse"))
+        scores = self.scores(
+            indicator, ages=ages, by="origin", benchmark=None, interest=interest, log=log
+        )
+        losses = scores[score].dropna().unstack("model").sort_index()
         plan = self._runs.plan
         spacing = np.diff(losses.index).mean() if len(losses) > 1 else 1
-        table = losses.mean().to_frame("mae")
+        table = losses.mean().to_frame(score)
         table["p_value"] = p_values(losses, int(plan.horizon / spacing), seed=0)
         table["included"] = table["p_value"] > size
-        return table.sort_values("mae", kind="stable")
+        return table.sort_values(score, kind="stable")
 
     def calibration(
         self,
@@ -328,7 +342,11 @@ class Backtest:
         if runs.succeeded(case, label) and request.indicator in runs.predictors[label].gives:
             forecast = runs.forecast(case, label, request)
             if scored.rows[-1] < len(forecast):
-                return forecast[scored.rows]
+                return (
+                    measures.logarithm(forecast[scored.rows])
+                    if scored.log
+                    else forecast[scored.rows]
+                )
         warn("unscored", "The benchmark gave no forecast at some origins, which smrae leaves out.")
         return values
 

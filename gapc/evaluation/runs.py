@@ -18,6 +18,7 @@ from gapc.core.holdings import for_population
 from gapc.core.options import for_windows
 from gapc.core.predictor import is_joint
 from gapc.errors import GapcError, ModelError, Notice, OptionError, collected, reissue, warn
+from gapc.evaluation.measures import logarithm
 from gapc.evaluation.plan import Plan
 from gapc.evaluation.store import Store
 from gapc.evaluation.trials import Trial, point_forecast, run_trial, summarise_paths
@@ -35,6 +36,7 @@ class Scored:
     observed: Array
     forecasts: dict[Any, Array]
     rows: Array
+    log: bool
 
 
 class Runs:
@@ -70,7 +72,8 @@ class Runs:
 
     def summary(self, scored: Scored, label: Any, request: Request) -> Array:
         """The summary of a model's paths, once `simulate` has made it."""
-        return self._store[scored.population, scored.origin, label, request][:, scored.rows]
+        key = scored.population, scored.origin, label, (request, scored.log)
+        return self._store[key][:, scored.rows]
 
     def comparable(self, request: Request) -> tuple[list[Any], list[tuple[Any, int]]]:
         """The models that can be scored, and the origins at which all of those succeeded."""
@@ -95,26 +98,44 @@ class Runs:
         return labels, common
 
     def scored(
-        self, request: Request, ages: Any, labels: list[Any], cases: list[tuple[Any, int]]
+        self,
+        request: Request,
+        ages: Any,
+        labels: list[Any],
+        cases: list[tuple[Any, int]],
+        log: bool = False,
     ) -> Iterator[Scored]:
         """The cases one at a time, so that memory does not grow with their number."""
         repairs: list[Notice] = []
+        zeros = 0
         for case, observed in self._observations(request, cases, repairs):
             grid = self.plan.populations[case[0]].grid
             forecasts = {label: self.forecast(case, label, request) for label in labels}
             rows = _rows(grid.age_axis, ages, {k: len(v) for k, v in forecasts.items()})
             forecasts = {label: values[rows] for label, values in forecasts.items()}
             observed = observed[rows] + 0 * np.sum(list(forecasts.values()), axis=0)
+            if log:
+                known = ~np.isnan(observed)
+                forecasts = {label: logarithm(values) for label, values in forecasts.items()}
+                observed = logarithm(observed) + 0 * np.sum(list(forecasts.values()), axis=0)
+                zeros += np.isnan(observed[known]).sum()
             horizons = grid.periods.step * np.arange(1, observed.shape[1] + 1)
-            yield Scored(*case, grid.layout.ages[rows], horizons, observed, forecasts, rows)
+            yield Scored(*case, grid.layout.ages[rows], horizons, observed, forecasts, rows, log)
         reissue(repairs)
+        warn(
+            "unscored",
+            "{count} cell(s), over all origins, are observed or forecast as 0 and have no log, so "
+            "no model is scored there. That favours forecasts that are too high: score ages with "
+            "more deaths, or do without the log.",
+            zeros,
+        )
 
-    def simulate(self, request: Request, labels: list[Any], cases: list[tuple[Any, int]]) -> None:
+    def simulate(
+        self, request: Request, labels: list[Any], cases: list[tuple[Any, int]], log: bool = False
+    ) -> None:
         """Summarise the paths of an indicator, unless that has been done."""
-        plan = self.plan
-        cases = [
-            c for c in cases if any((*c, label, request) not in self._store for label in labels)
-        ]
+        plan, name = self.plan, (request, log)
+        cases = [c for c in cases if any((*c, label, name) not in self._store for label in labels)]
         keys = [(*case, label) for case in cases for label in labels]
         tasks = (
             partial(
@@ -126,13 +147,14 @@ class Runs:
                 plan.n_paths,
                 plan.seed(*case, label),
                 plan.sampling,
+                log,
             )
             for case, observed in self._observations(request, cases, repairs=[])
             for label in labels
         )
         results = run(call, tasks, total=len(keys), n_jobs=self.n_jobs, label="Paths")
         for content, key in zip(results, keys, strict=True) if keys else ():
-            self._store.put((*key, request), content)
+            self._store.put((*key, name), content)
 
     def _observations(
         self, request: Request, cases: list[tuple[Any, int]], repairs: list[Notice]

@@ -13,6 +13,7 @@ from gapc.core.fit import projection_of, simulate_through
 from gapc.core.holdings import as_known_in
 from gapc.data import MortalityData
 from gapc.errors import GapcError, ModelError, collected, texts
+from gapc.evaluation.measures import logarithm
 from gapc.evaluation.store import freeze
 from gapc.lifetable import Request
 from gapc.projection.forecast import state_of
@@ -81,7 +82,7 @@ def _attempt(trial: Trial, whole: Any, name: Any, label: Any) -> Outcome:
         kept["fit"] = freeze(fit)
         if (later := trial.later_e[name]) is not None:  # the usual request, while workers are here
             e, seed = Request("e"), trial.seeds[name, label]
-            kept[e] = summarise_paths(
+            kept[e, False] = summarise_paths(
                 fit, e, later, trial.horizon, trial.n_paths, seed, trial.sampling
             )
     return Outcome(kept, converged=fit.converged)
@@ -102,6 +103,7 @@ def summarise_paths(
     count: int,
     seed: int,
     sampling: bool | None,
+    log: bool = False,
 ) -> bytes:
     """By age and step: the 80% and 95% bounds, the CRPS, and the share of paths below `later`."""
     with collected():
@@ -116,6 +118,8 @@ def summarise_paths(
             values = np.ascontiguousarray(np.moveaxis(paths.values(request, part), 0, -1))
             values.sort()
             observed = later[part, :, None]
+            if log:
+                values, observed = logarithm(_above_zero(values)), logarithm(observed)
             # Half the mean distance between two paths, from their order alone.
             spread = values @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
             crps = np.abs(values - observed).mean(axis=-1) - spread
@@ -124,3 +128,10 @@ def summarise_paths(
             below = ((values < observed).mean(axis=-1) + (values <= observed).mean(axis=-1)) / 2
             parts.append([*bounds, crps, below])
     return pickle.dumps(np.concatenate(parts, axis=1))
+
+
+def _above_zero(ordered: Array) -> Array:
+    """Sorted paths, given that they are above 0: only such observations have a log to score."""
+    count, zeros = ordered.shape[-1], (ordered <= 0).sum(axis=-1, keepdims=True)
+    places = zeros + (2 * np.arange(count) + 1) * (count - zeros) // (2 * count)
+    return np.take_along_axis(ordered, np.minimum(places, count - 1), axis=-1)
