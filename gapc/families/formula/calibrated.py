@@ -21,7 +21,10 @@ def calibrated_projection(history: History, design: Design, future: Future) -> C
     # The clipped young cohorts have no fitted rate, and the projection starts among them.
     sample, assumptions = design.sample, Assumptions.of(design.model, design.sample)
     rates = np.where(design.used, history.fitted(), sample.rates)
-    evidence = evidence_of(sample, assumptions, rates)
+    # A later year updates the forecast as it stands. The formula may be too stiff for a year
+    # that turns out as forecast, and its fitted rates would then bring news where there is none.
+    known = filter(None, [assumptions.as_of, sample.population.last_real_year, sample.years[-1]])
+    evidence = evidence_of(sample, assumptions, np.where(sample.years > min(known), sample.rates, rates))
     history = replace(history, title=f"{history.title}, calibrated")
     return CalibratedProjection(history, evidence, assumptions, _misfit(sample, rates))
 
