@@ -17,6 +17,7 @@ from gapc.data.grid import Grid
 from gapc.dynamics.layers import layers
 from gapc.errors import ModelError
 from gapc.families.calibrated.filtering import Posterior, filtered
+from gapc.families.calibrated.knots import KNOTS
 from gapc.families.calibrated.model import Setting, model_of
 from gapc.families.calibrated.options import Assumptions
 from gapc.families.calibrated.reference import bundled_years, first_reference_year
@@ -83,7 +84,12 @@ def _evidence(
         raise ModelError("The last years of the data have no deaths to project from.")
     layout = projected_layout(sample.layout)
     groups = tuple(layout.ages.tolist()), tuple(layout.widths.tolist()), layout.open_age, layout.sex
-    model = model_of(Setting(as_of, assumptions.half_life, referenced, *groups))
+    last_age = (
+        int(sample.ages[-1] + sample.layout.widths[-1] - 1)
+        if sample.layout.closed[-1]
+        else int(KNOTS[-1])
+    )
+    model = model_of(Setting(as_of, assumptions.half_life, referenced, *groups, last_age))
     periods = tuple(map(range, starts[used].tolist(), (ends[used] + 1).tolist()))
     observed = np.nan_to_num(sample.rates[:, used])
     posterior = filtered(model, periods, rates[:, used], exposures[:, used], observed)

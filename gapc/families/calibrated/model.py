@@ -39,6 +39,7 @@ class Setting:
     widths: tuple[int, ...]
     open_age: bool
     sex: str | None
+    last_age: int = int(KNOTS[-1])  # of the data, whose `ages` may be carried on further
 
 
 class Model:
@@ -105,7 +106,12 @@ class Model:
             mean = system.transition @ mean
             covariance = system.transition @ covariance @ system.transition.T + noise
         own = np.eye(self.first_common - reference.gap.size)
-        gap = reference.gap.start.copy()
+        # Ages that the data do not reach start as their last age does, and are not left unknown.
+        order = np.arange(reference.gap.size)
+        order[: len(KNOTS)] = np.minimum(
+            order[: len(KNOTS)], KNOTS.searchsorted(self.setting.last_age)
+        )
+        gap = reference.gap.start[np.ix_(order, order)]
         if not self.setting.referenced:  # the age pattern is then the common term's, and stays
             gap[: len(KNOTS)] = 0
         return np.r_[np.zeros(self.first_common), mean], block_diag(gap, own, covariance)

@@ -23,10 +23,11 @@ Parameters: TypeAlias = Mapping[str, float]
 # Infants' mortality moves apart from children's, as if they were 15 years younger.
 _POSITIONS = np.where(KNOTS == 0, -15.0, KNOTS)
 _YOUNG = 1 / (1 + np.exp((KNOTS - 42) / 6))
-_OLD = 1 / (1 + np.exp((88 - KNOTS) / 4))
+_OLD = 1 / (1 + np.exp((86 - KNOTS) / 4))
 _SMALLEST_VARIANCE = 1e-5  # as a share of a part's largest: smaller directions are left out
 
 _UNKNOWN = 3.0  # a deviation in log m that is as good as a flat prior
+_OLDEST_SD = 0.3  # about the usual gap of a laggard, most of which its oldest do not share
 
 # What is known of the trend before any reference is seen: about 1.5% a year up to middle age, and
 # less among the old. Its deviation is so wide that a few years of data outweigh it.
@@ -143,8 +144,13 @@ def _trend(p: Parameters) -> Part:
 
 
 def _advantage(p: Parameters) -> Part:
-    """The level to which a gap tends, which is the same at all ages."""
-    return Part(Kind.LEVEL, np.full((len(KNOTS), 1), _UNKNOWN), np.eye(1), np.zeros((1, 0)))
+    """The level to which a gap tends: one number for all ages, and one more for the oldest.
+
+    Populations differ least among the oldest. Without the second number, a laggard's oldest would
+    be forecast to fall as far behind as its other ages, and their rates would rise.
+    """
+    loading = np.column_stack([np.full(len(KNOTS), _UNKNOWN), _OLDEST_SD * _OLD])
+    return Part(Kind.LEVEL, loading, np.eye(2), np.zeros((2, 0)))
 
 
 _IN_BOTH: dict[str, Callable[[Parameters], Part]] = {

@@ -36,7 +36,7 @@ class System:
         kept = 1 - parameters.get("level.reversion", 0.0)
         self.transition[:count, :count] = kept * np.eye(count)
         pattern = gaussian(distances(), _START_LENGTH) + _START_ROUGHNESS * np.eye(count)
-        # That is the first year's. Otherwise a fast reversion would gain likelihood by shrinking it.
+        # It holds in the first year, or a fast reversion would gain likelihood by shrinking it.
         self.start[:count, :count] = (parameters["start.sd"] / kept) ** 2 * pattern
         noises = {}
         for (name, place), part in zip(self.places.items(), parts.values(), strict=True):

@@ -24,7 +24,9 @@ def calibrated_projection(history: History, design: Design, future: Future) -> C
     # A later year updates the forecast as it stands. The formula may be too stiff for a year
     # that turns out as forecast, and its fitted rates would then bring news where there is none.
     known = filter(None, [assumptions.as_of, sample.population.last_real_year, sample.years[-1]])
-    evidence = evidence_of(sample, assumptions, np.where(sample.years > min(known), sample.rates, rates))
+    evidence = evidence_of(
+        sample, assumptions, np.where(sample.years > min(known), sample.rates, rates)
+    )
     history = replace(history, title=f"{history.title}, calibrated")
     return CalibratedProjection(history, evidence, assumptions, _misfit(sample, rates))
 

@@ -14,12 +14,6 @@ EACH_MODEL = pytest.mark.parametrize(
 )
 
 
-TOO_STIFF = pytest.mark.xfail(
-    reason="The formula cannot take the forecast year's shape by age, so its refit misreads it.",
-    raises=AssertionError,
-)
-
-
 def gompertz(course=None, *, exposure=1e6, ages=AGES, years=YEARS, seed=None):
     """Log rates rise in a line with age, and follow a `course`: by default a fall of 2% a year."""
     course = -0.02 * (years - years[-1]) if course is None else course

@@ -6,7 +6,6 @@ import pytest
 import gapc
 from gapc.errors import collected
 from tests.families.calibrated.populations import (
-    TOO_STIFF,
     annuity,
     assert_believable_to_2100,
     move_after_a_year_as_forecast,
@@ -33,9 +32,7 @@ def test_more_dutch_deaths_in_2023_make_an_annuity_cheaper(hmd, excluded):
     assert (np.diff(values) < 0).all()
 
 
-@pytest.mark.parametrize(
-    "name", ["auto", "m7", "plat", *(pytest.param(n, marks=TOO_STIFF) for n in ("lc", "m6"))]
-)
+@pytest.mark.parametrize("name", ["auto", "m7", "plat", "lc", "m6"])
 def test_a_year_as_forecast_leaves_an_annuity_alone(hmd, name):
     for country in ("NLD", "USA", "JPN", "POL", "ISL"):
         data = hmd(country, "male").select(ages=(55, 89), years=(1980, None))

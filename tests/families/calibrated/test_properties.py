@@ -13,7 +13,6 @@ from gapc.families.calibrated import reference
 from gapc.families.calibrated.knots import GROUP_EDGES, five_year_groups
 from tests.families.calibrated.populations import (
     EACH_MODEL,
-    TOO_STIFF,
     annuity,
     assert_believable_to_2100,
     gompertz,
@@ -52,7 +51,7 @@ def moves(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["auto", "m6", "m7", "plat", *(pytest.param(n, marks=TOO_STIFF) for n in ("lc", "cbd", "apc"))],
+    ["auto", "m6", "m7", "plat", "lc", "cbd", "apc"],
 )
 def test_a_year_as_forecast_leaves_an_annuity_alone(name):
     assert max(moves(name)) <= (0.0005 if name == "auto" else 0.0015)
