@@ -31,6 +31,7 @@ class Posterior:
 
     `fitted` has each period's log rates, given the data up to it. `surprises` are its overall
     mortality against what was forecast for it, in standard deviations, or NaN with no data.
+    `real_shares` are the shares of their variances that are not sampling noise.
     """
 
     model: Model
@@ -39,6 +40,7 @@ class Posterior:
     covariance: Array
     fitted: Array
     surprises: Array
+    real_shares: Array
 
     @property
     def last_year(self) -> int:
@@ -46,9 +48,15 @@ class Posterior:
 
     @property
     def unsteadiness(self) -> float:
-        """The factor on the gap's errors: the size of its past surprises, shrunk towards 1."""
-        squares = self.surprises[~np.isnan(self.surprises)] ** 2
-        return float(np.sqrt((_STEADY_PERIODS + squares.sum()) / (_STEADY_PERIODS + len(squares))))
+        """The factor on the gap's errors: the size of its past surprises, shrunk towards 1.
+
+        A surprise that is mostly sampling noise says little of that, and counts for little.
+        """
+        known = ~np.isnan(self.surprises)
+        shares, squares = self.real_shares[known], self.surprises[known] ** 2
+        return float(
+            np.sqrt((_STEADY_PERIODS + shares @ squares) / (_STEADY_PERIODS + shares.sum()))
+        )
 
     def next_period(self, years: range, exposures: Array) -> tuple[Array, Array, Array]:
         """For one more period: the state's mean at its end, the log rates that are forecast for
@@ -97,6 +105,7 @@ def filtered(
     place = model.reference.gap.places["advantage"].start
     mean[place] = level / model.output[0, place]
     fitted, surprises = np.empty((len(model.layout), len(periods))), np.full(len(periods), np.nan)
+    shares = np.zeros(len(periods))
     for column, (years, gain) in enumerate(zip(periods, gains, strict=True)):
         mean, coefficients = kalman.advanced(mean, model.steps(years))
         forecast, own = np.exp(model.log_rates(coefficients, years)[:count]), expected[:, column]
@@ -106,14 +115,14 @@ def filtered(
         fitted[:, column] = model.log_rates(coefficients + gain.coefficients @ score, years)
         if own.any():
             overall = own @ loadings
-            variance = overall @ gain.variance @ overall + own @ (
-                1 + own * _roughness(model, count)
+            real, noise = (
+                overall @ gain.variance @ overall,
+                own @ (1 + own * _roughness(model, count)),
             )
-            surprises[column] = (
-                own @ surprise(observed[:, column] / forecast, own) / np.sqrt(variance)
-            )
+            total = own @ surprise(observed[:, column] / forecast, own)
+            surprises[column], shares[column] = total / np.sqrt(real + noise), real / (real + noise)
     surprises[np.flatnonzero(~np.isnan(surprises))[:_FIRST_PERIODS]] = np.nan
-    return Posterior(model, periods, mean, covariance, fitted, surprises)
+    return Posterior(model, periods, mean, covariance, fitted, surprises, shares)
 
 
 @lru_cache(4)

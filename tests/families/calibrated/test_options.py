@@ -197,3 +197,14 @@ def test_an_option_with_no_effect_warns(pensioners, model, options):
 def test_a_bad_option_is_refused(options, message):
     with pytest.raises(gapc.OptionError, match=message):
         gapc.model("lc", **{"projection": "calibrated"} | options)
+
+
+def test_less_evidence_gives_no_narrower_a_fan(pensioners):
+    light = gapc.MortalityData(
+        pensioners.deaths, pensioners.exposures, weights=0.01 + 0 * pensioners.deaths, sex="male"
+    )
+    whole, part = (
+        gapc.fit("auto", data).simulate(30, n_paths=2000, seed=1).paths("e", age=65).std()
+        for data in (pensioners, light)
+    )
+    assert (part > whole).all()
