@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,6 @@ class EachIndex(Dynamics):
     def fit(self, values: Array, step: int = 1, *args: Any, **kwargs: Any) -> FittedDynamics:
         if len(set(self.members)) == 1:
             return self.members[0].fit(values, step, *args, **kwargs)
-        if values.shape[1] not in (0, len(self.members)):
-            raise OptionError("Shared and unshared indices cannot have different dynamics.")
         return Dynamics.fit(replace(self, step=step), values, step, *args, **kwargs)
 
     @property
@@ -52,6 +51,13 @@ def as_dynamics(option: str, value: Any) -> Dynamics:
     for member in value if several else [value]:
         check_dynamics(option, member)
     return EachIndex(tuple(value)) if several else value
+
+
+def of_some(dynamics: Dynamics, chosen: Array) -> Dynamics:
+    """The dynamics of the indices that a mask chooses."""
+    if not isinstance(dynamics, EachIndex):
+        return dynamics
+    return EachIndex(tuple(compress(dynamics.members, chosen)))
 
 
 def for_indices(model: Any, option: str, names: Sequence[Any]) -> Dynamics:

@@ -197,3 +197,16 @@ def test_each_view_of_product_ratio_shows_its_own_dynamics():
         assert "\n" not in view.details()["Scores of the ratios"]
         drawn = view.simulate(1, n_paths=5000, seed=1).kappa["ratio 1"]
         assert drawn.std() == pytest.approx(sd, rel=0.05)
+
+
+@pytest.mark.parametrize("men", [MEN, ENDED])
+def test_shared_and_own_indices_have_their_own_dynamics(men):
+    both = BOTH | {"men": men}
+    fit = gapc.fit(SHARED.format(""), both, period=MIXED)
+    for column, dynamics in enumerate(MIXED):
+        alone = gapc.fit(SHARED.format(""), both, period=dynamics)["men"].forecast(9).kappa
+        np.testing.assert_allclose(
+            fit["men"].forecast(9).kappa.iloc[:, column], alone.iloc[:, column]
+        )
+    paths = fit.bootstrap(2, seed=1).simulate(5, n_paths=4, seed=1)
+    assert paths["men"].kappa.iloc[:, 0].equals(paths["women"].kappa.iloc[:, 0])

@@ -16,6 +16,7 @@ from gapc._types import Array
 from gapc.core.holdings import for_population
 from gapc.core.populations import placed, timeline
 from gapc.core.sample import WorkingSample, warn_of_few_deaths
+from gapc.dynamics.several import of_some
 from gapc.errors import ModelError, OptionError, naming, warn
 from gapc.families.formula.design import Design, restrictions, solve, warn_of_undetermined_rates
 from gapc.families.formula.future import Future
@@ -154,11 +155,11 @@ class SharedCourses:
         for name, design in system.designs.items():
             whole = design.labels.parameters(self._theta[system.places[name]])
             own = replace(whole, kappa=whole.kappa[:, ~kappa], gamma=whole.gamma[:, ~gamma])
-            futures.append(Future(design.model, design.sample, own))
+            futures.append(Future(_moving(design.model, ~kappa, ~gamma), design.sample, own))
             kappas.append(placed(whole.kappa[:, kappa], design.sample.years, system.timeline.years))
             gammas.append(placed(whole.gamma[:, gamma], design.labels.cohorts, cohorts))
         shared = replace(whole, kappa=np.fmax.reduce(kappas), gamma=np.fmax.reduce(gammas))
-        return [*futures, Future(design.model, system.timeline, shared)]
+        return [*futures, Future(_moving(design.model, kappa, gamma), system.timeline, shared)]
 
     def draw(self, name: Any, steps: int, cohorts: int, noise: Noise) -> State:
         number, lengths = list(self._system.designs).index(name), {"kappa": steps, "gamma": cohorts}
@@ -189,3 +190,8 @@ class SharedCourses:
             ]
             details[f"{kind.title()} index"] = "\n".join(lines)
         return details
+
+
+def _moving(model: Specification, kappa: Array, gamma: Array) -> Specification:
+    """The model with the dynamics of some of its indices only."""
+    return replace(model, period=of_some(model.period, kappa), cohort=of_some(model.cohort, gamma))
