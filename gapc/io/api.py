@@ -97,7 +97,7 @@ def read(
     if exposure_type is not None:
         choice("exposure_type", exposure_type, ("central", "initial"))
     options = replace(options[0], stock_date=date), replace(options[1], stock_date=date)
-    first, second = _two_tables(path, exposures, options, date, exposure_type == "initial")
+    first, second = _two_tables(path, exposures, options, exposure_type == "initial")
     if open_age:
         first, second = replace(first, open_age=True), second and replace(second, open_age=True)
     with merged():
@@ -202,11 +202,7 @@ def read_table(
 
 
 def _two_tables(
-    path: Readable,
-    exposures: Readable | None,
-    options: tuple[Options, Options],
-    date: str | None,
-    initial: bool,
+    path: Readable, exposures: Readable | None, options: tuple[Options, Options], initial: bool
 ) -> tuple[Table, Table | None]:
     one = exposures is None or exposures is path
     sources = [load(path, "" if one else "first ")]
@@ -234,7 +230,7 @@ def _two_tables(
         return first, None
     here, there = (table.records.used()[0].block for table in (first, second))
     beside = one and (here.sheet.name, here.header) == (there.sheet.name, there.header)
-    return first, _in_units(roles.as_exposures(second, date, beside, initial))
+    return first, _in_units(roles.as_exposures(second, options[1].stock_date, beside, initial))
 
 
 def _without(options: Options, *quantities: str) -> Options:

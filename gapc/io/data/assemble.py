@@ -14,7 +14,7 @@ from gapc.io.data import groups, parts, selection, values
 from gapc.io.data.groups import Span
 from gapc.io.log import Log, listed
 from gapc.io.meanings import labels, phrases
-from gapc.io.options import COUNTS, Options
+from gapc.io.options import Options
 from gapc.io.tables.layout import COHORT_REFUSAL
 from gapc.io.tables.records import Records
 
@@ -55,7 +55,7 @@ def assemble(
     by_sex = len(pd.unique(records.keys["sex"])) > 1
     records, sex, summed = selection.of_sex(records, options.sex, quantity, log)
     place = selection.one_place(records, log)
-    counts = quantity in COUNTS or (quantity is None and not selection.looks_like_rates(records))
+    counts = selection.are_counts(records, quantity)
     records, unknown = _without_totals(records, log)
     records, of_year = parts.of_years(records, quantity, options, log)
     age, ages = _parsed(records, "age")
@@ -64,8 +64,7 @@ def assemble(
     part = parts.of_cells(records, summed, counts, log) * (of_year.max() + 1) + of_year
     selection.refuse_repeats(records, (part * len(ages) + age) * len(years) + year, log)
     found = values.numbers(records, whole, quantity in ("m", "q"), options, log)
-    _check_grid(len(ages), len(years), log)
-    check_size((part.max() + 1) * len(ages) * len(years), log)
+    _check_grid(part.max() + 1, len(ages), len(years), log)
     layers = np.full((part.max() + 1, len(ages), len(years)), np.nan)
     given, dashed = np.zeros((2, *layers.shape), bool)
     layers[part, age, year], given[part, age, year] = found, True
@@ -105,9 +104,8 @@ def assemble(
 
 def _parsed(records: Records, key: str) -> tuple[Array, list[Any]]:
     """The distinct ages or years in order, and each value's place among them."""
-    parse = labels.parse_age if key == "age" else labels.parse_year
     places, codes = pd.factorize(records.keys[key])
-    found: list[Any] = [parse(records.pool.texts[code]) for code in codes]
+    found: list[Any] = [labels.PARSERS[key](records.pool.texts[code]) for code in codes]
     if key == "age":  # "0" and "under 1" are one age
         found = [labels.Age(x.first) if x.last == x.first else x for x in found]
     distinct = sorted(set(found), key=lambda x: (x.last == labels.OPEN_END, x.first, str(x)))
@@ -180,12 +178,13 @@ def _over_the_year(
     return sums / np.maximum(present, 1)
 
 
-def _check_grid(ages: int, years: int, log: Log) -> None:
+def _check_grid(layers: int, ages: int, years: int, log: Log) -> None:
     if ages > MAX_AGES or years > MAX_YEARS:
         raise log.error(
             f"{ages:,} ages by {years:,} years make a grid above the limit of {MAX_AGES:,} by "
             f"{MAX_YEARS:,}. Check that the right columns were taken, with columns=."
         )
+    check_size(layers * ages * years, log)
 
 
 def _check_absent(

@@ -94,7 +94,7 @@ def _refuse_running_totals(sums: pd.Series, log: Log) -> None:
 
 def _kind(text: str) -> str:
     """Whether a label is of a part, of the total, or of events whose part is unknown."""
-    phrase = " ".join(labels.tokens(text))
+    phrase = labels.phrase(text)
     if re.fullmatch("(.*[A-Za-z])?(99|00?)", text) or words.UNKNOWN.search(phrase):
         return "unknown"
     return "total" if re.fullmatch(r"\d{4}", text) or words.TOTAL.search(phrase) else "part"

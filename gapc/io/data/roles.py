@@ -10,10 +10,10 @@ from gapc.io.cells.decode import Source
 from gapc.io.data import accounts, selection
 from gapc.io.data.assemble import Table, assemble
 from gapc.io.data.pairing import exposures_from_stock
-from gapc.io.log import Log, listed, quoted
+from gapc.io.log import listed, quoted
 from gapc.io.meanings import labels, words
 from gapc.io.options import RATES, Options
-from gapc.io.tables.records import Records, scan
+from gapc.io.tables.records import scan
 from gapc.lifetable import AgeLayout, q_to_m
 
 _FIRST = ("deaths", "m", "q", "rate", None)
@@ -33,22 +33,15 @@ class File:
         """The values that the file calls `quantity`, or those that the options ask for."""
         options, log = options or self.options, self.log.copy()
         if options.quantity:
-            records = selection.as_quantity(self.records, options.quantity, log)
-            return self._assembled(records, options.quantity, options, log)
-        records = selection.of_quantity(self.records, quantity)
-        hint = records.hint.quantity
-        if (
-            quantity in (None, "rate")
-            and hint in ("m", "q")
-            and selection.looks_like_rates(records)
-        ):
-            log.note(f"The values are {hint}, by the file's name.")
-            quantity = hint
-        return self._assembled(records, quantity, options, log)
-
-    def _assembled(
-        self, records: Records, quantity: str | None, options: Options, log: Log
-    ) -> Table:
+            quantity = options.quantity
+            records = selection.as_quantity(self.records, quantity, log)
+        else:
+            records = selection.of_quantity(self.records, quantity)
+            hint = records.hint.quantity
+            hinted = quantity in (None, "rate") and hint in ("m", "q")
+            if hinted and selection.looks_like_rates(records):
+                log.note(f"The values are {hint}, by the file's name.")
+                quantity = hint
         table = assemble(records, self.whole, quantity, options, log)
         accounts.settle(table, self._wanted)
         return table
@@ -102,7 +95,7 @@ def with_open_rate(q: Table, file: File) -> Table:
 def _warn_if_expected(table: Table) -> None:
     block = table.records.used()[0].block
     for text in [*block.title[-1:], block.sheet.name]:
-        if words.EXPECTED.search(" ".join(labels.tokens(text))):
+        if words.EXPECTED.search(labels.phrase(text)):
             table.log.warn(
                 "assumed-quantity",
                 f"The values under {quoted(text)} were taken as the actual deaths.",
@@ -125,7 +118,7 @@ def refuse_rivals(table: Table, options: Options, wanted: str) -> None:
                 f"{listed(unknown)}. Say which, as in columns={{{wanted!r}: {unknown[0]!r}}} or "
                 f"columns={{{table.quantity!r}: {column.name!r}}}."
             )
-        phrase = " ".join(labels.tokens(column.name))
+        phrase = labels.phrase(column.name)
         borrowed = words.EXPECTED.search(phrase) or words.STANDARD.search(phrase)
         if of_rates and wanted == "exposures" and borrowed:
             raise table.log.error(
@@ -180,13 +173,12 @@ def stated_type(table: Table) -> str | None:
         *reversed(origin.block.title),
     ]
     for text in nearest_first:
-        phrase = " ".join(labels.tokens(text))
+        phrase = labels.phrase(text)
         heads = text in origin.column.headings
         if (heads and "central" in phrase) or "central expos" in phrase:
             break
-        if words.INITIAL.search(phrase) or (
-            "initial" in phrase if heads else _ends_initial(phrase)
-        ):
+        initial = "initial" in phrase if heads else _ends_initial(phrase)
+        if initial or words.INITIAL.search(phrase):
             table.log.note(f"The exposures are initial, by {quoted(text)}.")
             return "initial"
     return None

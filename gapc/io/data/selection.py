@@ -66,7 +66,7 @@ def _facet(records: Records, name: str, log: Log) -> tuple[Array, str | None]:
 def _matching(records: Records, codes: Array, value: Any, role: str | None) -> Array:
     several = isinstance(value, Iterable) and not isinstance(value, str)
     asked = {fold(str(each)).removesuffix(".0") for each in (value if several else [value])}
-    parse = {"age": labels.parse_age, "year": labels.parse_year}.get(role or "")
+    parse = labels.PARSERS.get(role or "")
 
     def start(text: str) -> str:
         label = parse(text) if parse else None
@@ -171,8 +171,7 @@ def of_sex(
     if sex in found:
         return records.take(codes == pool.add(sex)), sex, False
     if sex == "total" and {"male", "female"} <= set(found):
-        counted = quantity in COUNTS or (quantity is None and not looks_like_rates(records))
-        if not counted:
+        if not are_counts(records, quantity):
             raise log.error("There is no total, and rates cannot be added up. Choose one sex.")
         log.note("The total is the sum of the sexes.")
         return records.take(codes > 0), sex, True
@@ -203,6 +202,11 @@ def looks_like_rates(records: Records) -> bool:
     texts = [text for text in texts if text.strip("0.,")]
     small = sum(bool(re.match(r"0?[.,]|[\d.,]+(?:[eE]-| ?[%‰])", text)) for text in texts)
     return 2 * small > len(texts)
+
+
+def are_counts(records: Records, quantity: str | None) -> bool:
+    """Whether the values can be added up, by their name or, if they have none, by their size."""
+    return quantity in COUNTS or (quantity is None and not looks_like_rates(records))
 
 
 def one_place(records: Records, log: Log) -> str | None:
@@ -242,9 +246,8 @@ def refuse_repeats(records: Records, cell: Array, log: Log) -> None:
         gain = len(pd.unique(cell * (int(codes.max()) + 1) + codes)) - len(pd.unique(cell))
         if gain and texts and name not in keys - {"year"} and len(texts) <= max(len(cell) / 4, 2):
             worded = not all(text.isdigit() for text in texts)
-            ranked.append(
-                ((name == "sheet", gain, worded, name != "title", -len(texts)), name, texts)
-            )
+            rank = name == "sheet", gain, worded, name != "title", -len(texts)
+            ranked.append((rank, name, texts))
     if ranked:
         _, name, texts = max(ranked, key=lambda item: item[0])
         quantity = quantities(records)[0]
@@ -260,9 +263,8 @@ def refuse_repeats(records: Records, cell: Array, log: Log) -> None:
             raise log.error(
                 f"The column {name!r} is blank, so the sexes' rows look like repeats. Fill it in."
             )
-    if len(cell) > 4 * len(pd.unique(cell)) and set(records.pool.distinct(records.value)) <= {
-        *"01"
-    }:
+    flags = set(records.pool.distinct(records.value)) <= {"0", "1"}
+    if flags and len(cell) > 4 * len(pd.unique(cell)):
         raise log.error("These seem to be individual records. Add them up by age and year first.")
     first, second = np.flatnonzero(cell == cell[0])[:2]
     age, year = (records.pool.texts[records.keys[key][first]] for key in ("age", "year"))

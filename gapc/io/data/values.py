@@ -125,7 +125,7 @@ def stated_unit(records: Records, whole: Records, quantity: str | None, log: Log
 
 def _refuse_short_times(headings: list[str], log: Log) -> None:
     for heading in headings:
-        if words.SHORT_TIMES.search(" ".join(labels.tokens(heading))):
+        if words.SHORT_TIMES.search(labels.phrase(heading)):
             raise log.error(
                 f"Exposures must be in years, and these are headed {quoted(heading)}. For months "
                 "pass scale=(1, 1 / 12), or scale=1 / 12 to read_table; for years, scale=1."

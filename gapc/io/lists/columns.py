@@ -64,11 +64,9 @@ class Column:
         for place in odd:
             cells[place] = _CURRENCY.sub("", cells[place])
         if decimal is None:
+            printed = list(compress(cells, plain))
+            printed += filter(numerals.is_number, (cells[i] for i in odd))
             try:
-                printed = [
-                    *compress(cells, plain),
-                    *filter(numerals.is_number, (cells[i] for i in odd)),
-                ]
                 decimal = numerals.decimal_mark(printed, list, separator, False, Log())
             except ReadError:
                 raise log.error(
@@ -209,9 +207,8 @@ def _listing(page: Rows, headings: Headings, log: Log) -> Listing:
     }
     # A row with nothing in it, or with the headings again, is no record.
     kept = ~np.logical_and.reduce([one.holds(clean(one.heading)) for one in columns.values()])
-    for row in np.flatnonzero(
-        np.logical_and.reduce([one.blank for one in columns.values()])
-    ).tolist():
+    blank = np.logical_and.reduce([one.blank for one in columns.values()])
+    for row in np.flatnonzero(blank).tolist():
         kept[row] = any(cell is not None and str(cell).strip() for cell in rows[row])
     columns = {role: Column(c.heading, c.codes[kept], c.cells) for role, c in columns.items()}
     others = [name for place, name in enumerate(header) if name and place not in places.values()]

@@ -16,7 +16,7 @@ from gapc.data.lives import Lives, new_year, year_of
 from gapc.data.mortality import MortalityData, data_of, population_of
 from gapc.errors import OptionError, reissue
 from gapc.io.api import Readable
-from gapc.io.lists.columns import Headings, Listing, read_listing
+from gapc.io.lists.columns import Column, Headings, Listing, read_listing
 from gapc.io.lists.dates import read_dates
 from gapc.io.log import Log, listed
 from gapc.io.meanings import words
@@ -156,6 +156,11 @@ def _word(cell: Any) -> str:
     return "".join(words.fold(str(int(cell) if number else cell)).removesuffix(".0").split())
 
 
+def _says(column: Column, statuses: re.Pattern[str]) -> Array:
+    """Which rows have one of these statuses."""
+    return column.apply(lambda cell: bool(statuses.fullmatch(_word(cell))))
+
+
 class _Records:
     """The rows of a list, of which some are wanted, and of those some cannot be used."""
 
@@ -285,21 +290,17 @@ class _Records:
         marks = _DEAD
         if dead is not None:
             marks = re.compile("|".join(re.escape(_word(mark)) for mark in few("dead", dead)))
-        died, blank = column.apply(lambda cell: bool(marks.fullmatch(_word(cell)))), column.blank
+        died, blank = _says(column, marks), column.blank
         alive = ~died & ~blank
         if dead is not None:
-            missed = alive & column.apply(lambda cell: bool(_DEAD_IN_FULL.fullmatch(_word(cell))))
+            missed = alive & _says(column, _DEAD_IN_FULL)
             if missed.any():
                 raise self._log.error(
                     f"The status of {missed.sum():,} record(s) is a word for death that dead= does "
                     f"not list, on {self._listing.where(missed)}. Add it."
                 )
         else:
-            unknown = (
-                alive
-                & ~column.apply(lambda cell: bool(_ALIVE.fullmatch(_word(cell))))
-                & self._wanted
-            )
+            unknown = alive & ~_says(column, _ALIVE) & self._wanted
             # A word that is not known is harmless on someone who never left.
             if (unknown := unknown & ~np.isnan(np.fmin(exit, death))).any():
                 raise self._log.error(

@@ -1,6 +1,7 @@
 """Understanding one label: an age, a year or a day."""
 
 import re
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -57,6 +58,11 @@ def tokens(text: str) -> list[str]:
     return WORD.findall(fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)))
 
 
+def phrase(text: str) -> str:
+    """The tokens of a text with a space between them, as the patterns in `words` expect."""
+    return " ".join(tokens(text))
+
+
 def whole_number(text: str) -> int | None:
     """An age or year that a number format has dressed up, as in 65.0, 6.5E+01 or 2,019."""
     if not _DRESSED.fullmatch(text):
@@ -98,11 +104,8 @@ def parse_age(text: str) -> Age | None:
     rest = names - words.AGE - words.AGE_UNIT - words.AGE_LINK
     if not numbers and rest & words.UNDER and names & (words.ONE | words.AGE_UNIT):
         numbers, rest = [1], rest - words.ONE
-    if (
-        rest - words.UNDER - words.OVER - words.UP_TO - words.FROM
-        or not numbers
-        or numbers[0] > OLDEST_AGE
-    ):
+    unexplained = rest - words.UNDER - words.OVER - words.UP_TO - words.FROM
+    if unexplained or not numbers or numbers[0] > OLDEST_AGE:
         return None
     if len(numbers) == 1:
         return _one_bound(label, numbers[0], rest)
@@ -184,6 +187,9 @@ def parse_year(text: str) -> Year | None:
     if len(years) > 1 or (rest and not moment) or re.search(r"^[-+.,]|\d[.,]\d", label):
         return None
     return Year(years[0], None, moment)
+
+
+PARSERS: dict[str, Callable[[str], Age | Year | None]] = {"age": parse_age, "year": parse_year}
 
 
 def parts_in_year(text: str) -> int:

@@ -153,12 +153,8 @@ def describe(text: str) -> Meaning:
         rest = rest.strip(" ,;:/.()").lstrip("- ").removesuffix(" -")
     symbol = re.fullmatch(r"n?([a-zA-Z])[ _]?(?:\(x(?:, ?[tn])?\)|[xX][tT]?)?", text.strip())
     if symbol and not quantity:
-        letter = (
-            symbol[1]
-            if symbol[1] in "DE" or text == "L" or not text.isupper()
-            else symbol[1].lower()
-        )
-        quantity = words.SYMBOLS.get(letter)
+        case_matters = symbol[1] in "DE" or text == "L" or not text.isupper()
+        quantity = words.SYMBOLS.get(symbol[1] if case_matters else symbol[1].lower())
         rest = "" if quantity else rest
     if quantity == "deaths" and unit is not None and unit < 1:
         quantity = "rate"

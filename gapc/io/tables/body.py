@@ -9,13 +9,13 @@ from gapc._types import Array
 from gapc.io.cells.sheets import Pool
 from gapc.io.log import Log, NoTable, listed, quoted
 from gapc.io.meanings import labels, phrases, words
+from gapc.io.meanings.labels import PARSERS
 from gapc.io.meanings.numerals import is_missing
 from gapc.io.tables import structure
 from gapc.io.tables.find import Block
 from gapc.io.tables.headings import Column
 from gapc.io.tables.layout import Layout
 
-_PARSERS = {"age": labels.parse_age, "year": labels.parse_year}
 _SECTION_KINDS = ("age", "year", "sex", "quantity")
 
 
@@ -44,10 +44,10 @@ def read_body(block: Block, layout: Layout, log: Log) -> Body:
     if "sex" in layout.keys:
         place = layout.keys["sex"].index
         found[place] = structure.with_both_sexes(found[place], valued, values, pool, log)
-    keys = {role: found[column.index] for role, column in layout.keys.items() if role in _PARSERS}
+    keys = {role: found[column.index] for role, column in layout.keys.items() if role in PARSERS}
     valid = np.ones(len(codes), bool)
     for role, key in keys.items():
-        valid &= pool.apply(lambda text, role=role: _PARSERS[role](text) is not None, key)
+        valid &= pool.apply(lambda text, role=role: PARSERS[role](text) is not None, key)
     data = valid & (valued | _without_values(codes, valued, values, layout))
     if not data.any():
         first = [pool.texts[key[valued.argmax()]] for key in keys.values()]
@@ -82,7 +82,7 @@ def _labels(codes: Array, valued: Array, layout: Layout, pool: Pool) -> dict[int
         if (written == 0).mean() < 0.3 or repeats.any():
             continue
         sources = own
-        if parse := _PARSERS.get(roles.get(place, "")):
+        if parse := PARSERS.get(roles.get(place, "")):
             sources = np.where(valued | pool.apply(lambda t, f=parse: bool(f(t)), own), own, 0)
         carried = _carried(sources)
         if carried[valued.argmax()]:
@@ -105,7 +105,7 @@ def _moves_on(codes: Array, layout: Layout, pool: Pool) -> Array:
 def _without_values(codes: Array, valued: Array, values: Array, layout: Layout) -> Array:
     """Rows that are data though they have no numbers: blank cells, or text to be refused."""
     keys = [column.index for role, column in layout.keys.items() if role != "cohort"]
-    if not layout.keys.keys() & _PARSERS.keys():
+    if not layout.keys.keys() & PARSERS.keys():
         return np.zeros(len(codes), bool)
     innermost = max(keys, key=lambda place: np.count_nonzero(codes[valued, place]))
     before_end = np.arange(len(codes)) < np.flatnonzero(valued)[-1]
@@ -156,7 +156,7 @@ def _subtotals(
 
 
 def _is_total(text: str) -> bool:
-    return words.TOTAL.search(" ".join(labels.tokens(text[:200]))) is not None
+    return words.TOTAL.search(labels.phrase(text[:200])) is not None
 
 
 def _sections(codes: Array, headings: Array, data: Array, pool: Pool) -> dict[str, Array]:
@@ -189,13 +189,13 @@ def _check_strays(
     """Refuse rows of numbers with a bad label inside the table. Report those around it."""
     sheet, pool = block.sheet, block.sheet.pool
     first, last = np.flatnonzero(data)[[0, -1]]
-    keys = {role: column for role, column in layout.keys.items() if role in _PARSERS}
+    keys = {role: column for role, column in layout.keys.items() if role in PARSERS}
     places = [column.index for column in layout.values]
     dropped = []
     for at in np.flatnonzero(strays):
         row = block.body[at]
         texts = {role: pool.texts[found[column.index][at]] for role, column in keys.items()}
-        bad = {role: text for role, text in texts.items() if _PARSERS[role](text) is None}
+        bad = {role: text for role, text in texts.items() if PARSERS[role](text) is None}
         numbers = pool.numeric[sheet.codes[row, places]].mean()
         if not bad or not numbers or any(map(_is_total, texts.values())):
             continue

@@ -52,9 +52,7 @@ def understand(block: Block, options: Options, log: Log) -> Layout:
     across = set(block.across.values())
     if "age" in across:
         infer_headings(columns, pool, log)
-    given = {
-        role: _named(role, name, columns, names, log) for role, name in options.columns.items()
-    }
+    given = {role: _named(role, name, columns, names) for role, name in options.columns.items()}
     keys = {role: found[0] for role, found in given.items() if role in ("age", "year", "sex")}
     free = [c for c in columns if not any(c in found for found in given.values())]
     free = [c for c in free if not (c.own and _on_axis(phrases.describe(c.own[-1]), across))]
@@ -81,14 +79,14 @@ def understand(block: Block, options: Options, log: Log) -> Layout:
                 log.note(f"Column {quoted(column.name)} was taken as the {role}, by its content.")
     rest = [c for c in columns if c not in keys.values() and c not in twins]
     values = _across(block, rest, across, log) if across else of_long_table(rest, given, pool)
-    values = _as_given(values, given, across)
+    values = _as_given(values, given)
     if not values:
         raise NoTable(
             f"no column of values was recognised among {listed(names)}. If each row is one death, "
             "these are individual records, which must be counted by age and year first"
         )
     said = [*(c.name for c in columns[:8]), *block.title[-3:]]
-    for text in [t for t in said if words.OTHER_AGE_BASIS.search(" ".join(labels.tokens(t)))][:1]:
+    for text in [t for t in said if words.OTHER_AGE_BASIS.search(labels.phrase(t))][:1]:
         log.warn(
             "other-age-basis",
             f"By {quoted(text)}, the ages are not the completed years that gapc takes them for. "
@@ -105,9 +103,7 @@ def _on_axis(meaning: Meaning, across: set[str]) -> bool:
     return bool(across) and all(getattr(meaning, role) for role in across)
 
 
-def _named(
-    role: str, name: str | int, columns: list[Column], names: list[str], log: Log
-) -> list[Column]:
+def _named(role: str, name: str | int, columns: list[Column], names: list[str]) -> list[Column]:
     if isinstance(name, int):
         found = [column for column in columns if column.index == name]
     else:
@@ -141,11 +137,8 @@ def _across(block: Block, columns: list[Column], across: set[str], log: Log) -> 
             names = set(labels.tokens(column.name))
             labelling = names & words.CODE or phrases.role_named(column.name)[0]
             flags = set(pool.distinct(column.cells)) <= {"0", "1"}
-            if (
-                column.index
-                and not (labelling or flags)
-                and not words.TOTAL.search(words.fold(column.name))
-            ):
+            total = words.TOTAL.search(words.fold(column.name))
+            if column.index and not (labelling or flags or total):
                 log.warn(
                     "numbers-left-out",
                     f"{quoted(column.name)} is no {role}, and its numbers were left out.",
@@ -153,9 +146,7 @@ def _across(block: Block, columns: list[Column], across: set[str], log: Log) -> 
     return plainest(in_life_table(values))
 
 
-def _as_given(
-    values: list[Column], given: dict[str, list[Column]], across: set[str]
-) -> list[Column]:
+def _as_given(values: list[Column], given: dict[str, list[Column]]) -> list[Column]:
     if "value" in given:
         values = given["value"]
     for quantity in QUANTITIES:

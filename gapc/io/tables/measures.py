@@ -43,7 +43,7 @@ def holds_unknown_counts(column: Column, pool: Pool) -> bool:
 def _is_derived(column: Column) -> bool:
     """Whether the column is a share, a change or a running total of counts, and not the counts."""
     counted = column.meaning.quantity in COUNTS
-    return counted and bool(words.DERIVED.search(" ".join(labels.tokens(column.name))))
+    return counted and bool(words.DERIVED.search(labels.phrase(column.name)))
 
 
 def of_long_table(

@@ -94,7 +94,7 @@ def scan(source: Source, options: Options) -> tuple[Records, Log]:
     """All the values of a file, whatever its form."""
     log = Log(source.name)
     stem = PurePath(source.name).stem if source.named else ""
-    hint = phrases.describe(" ".join(labels.tokens(stem)))
+    hint = phrases.describe(labels.phrase(stem))
     if {"cmx", "cexposures", "fltcoh", "mltcoh", "bltcoh"} & set(labels.tokens(stem)):
         raise log.error(COHORT_REFUSAL)
     content, failure = source.content, None
@@ -175,7 +175,7 @@ def _sheet_parts(sheet: Sheet, known: Meaning, options: Options, log: Log) -> li
 
 def _refuse_cohorts(lines: list[str], log: Log) -> None:
     for line in lines:
-        phrase = " ".join(labels.tokens(line[:500]))
+        phrase = labels.phrase(line[:500])
         if words.COHORT_TITLE.search(phrase) and "period" not in phrase.split():
             raise log.error(COHORT_REFUSAL)
 

@@ -25,7 +25,7 @@ def refuse_records(page: Rows, log: Log) -> None:
         dates = [found for cell in cells if (found := _DATE.match(cell))]
         years = [int(date[1] or date[4]) for date in dates]
         scattered = len({date[2] or date[3] for date in dates}) > 5 and np.ptp(years) > 10
-        named = any(words.BIRTH_DATE.search(" ".join(labels.tokens(c[:80]))) for c in cells[:5])
+        named = any(words.BIRTH_DATE.search(labels.phrase(c[:80])) for c in cells[:5])
         if dates and (named or (scattered and years not in (sorted(years), sorted(years)[::-1]))):
             raise log.error(
                 "These are individual records, one person to a row. This reader takes deaths "
@@ -76,7 +76,7 @@ def _is_infancy(age: labels.Age | None) -> bool:
 
 def _may_be_infancy(text: str) -> bool:
     """A label that denies something, such as "Not recorded" or "Stillbirths", is no age."""
-    return not (is_missing(text) or words.DENIAL.search(" ".join(labels.tokens(text))))
+    return not (is_missing(text) or words.DENIAL.search(labels.phrase(text)))
 
 
 def with_both_sexes(key: Array, valued: Array, values: Array, pool: Pool, log: Log) -> Array:
@@ -97,14 +97,9 @@ def infer_headings(columns: list[Column], pool: Pool, log: Log) -> None:
     if not any(map(_is_infancy, ages)):
         for column, age, after in zip(columns[1:], ages[1:], ages[2:], strict=False):
             known = age or column.meaning.year or words.is_known(column.name)
-            if (
-                column.own
-                and after
-                and after.first == 1
-                and not known
-                and _may_be_infancy(column.name)
-                and pool.numeric[column.cells].all()
-            ):
+            before_one = after and after.first == 1
+            suspect = column.own and before_one and not known and _may_be_infancy(column.name)
+            if suspect and pool.numeric[column.cells].all():
                 column.meaning = replace(column.meaning, age="0")
                 log.note(f"{quoted(column.name)} stands next to age 1, and was taken as age 0.")
     aged = [column for column in columns if column.meaning.age]
