@@ -27,20 +27,16 @@ class Guide:
     factors: Array | None = None
     slope: Array | None = None
 
-    def at(self, column: int) -> "Guide":
-        """The guide for one of its years."""
-        return Guide(1, None if self.factors is None else self.factors[:, [column]], self.slope)
 
-
-def guide_from(central: Array, layout: AgeLayout, skipped: int) -> Guide:
-    """The guide from a central forecast, ages by steps, for all but its `skipped` first steps.
+def guide_from(central: Array, layout: AgeLayout) -> Guide:
+    """The guide from a central forecast, ages by steps.
 
     Several central forecasts, along a first axis, give a guide for as many paths.
     """
-    years = central.shape[-1] - skipped
+    years = central.shape[-1]
     if layout.open_age:
         return Guide(years, slope=kannisto.fit(central[..., :1], layout).slope)
-    factors = restraint(central, layout)[..., skipped:]
+    factors = restraint(central, layout)
     return Guide(years, factors=None if (factors == 1).all() else factors)
 
 

@@ -107,21 +107,16 @@ def q_to_d(q: Array) -> Array:
     return q_to_l(q) * q
 
 
-def l_to_q(survivors: Array) -> Array:
-    """Probabilities of death from the survivors of a table whose last group is open."""
-    following = np.zeros(survivors.shape)
-    following[..., :-1, :] = survivors[..., 1:, :]
-    return _share(survivors - following, survivors)
+def pooled_rate(m: Array, layout: AgeLayout) -> Array:
+    """The rate of one open group that holds all these ages: 1 over the years lived in it."""
+    return 1 / (q_to_d(m_to_q(m, layout)) / m).sum(axis=-2)
 
 
 def d_to_q(d: Array) -> Array:
     """Probabilities of death from the deaths of a table whose last group is open."""
     # Summing from the top keeps the precision that 1 - cumsum(d) loses at the oldest ages.
-    return _share(d, np.flip(np.cumsum(np.flip(d, axis=-2), axis=-2), axis=-2))
-
-
-def _share(deaths: Array, survivors: Array) -> Array:
-    return np.divide(deaths, survivors, out=np.ones(deaths.shape), where=survivors != 0)
+    survivors = np.flip(np.cumsum(np.flip(d, axis=-2), axis=-2), axis=-2)
+    return np.divide(d, survivors, out=np.ones(d.shape), where=survivors != 0)
 
 
 def _special_rows(layout: AgeLayout) -> Array:

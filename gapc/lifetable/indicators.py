@@ -96,16 +96,6 @@ class Request:
         ages = full_layout(data).ages if self.extends(data) else data.ages
         return len(ages) if self.to_age is None else int((ages <= self.to_age).sum())
 
-    def rows_needed(self, layout: AgeLayout, rows: Array, extends: bool = False) -> slice:
-        """The ages whose rates decide the values at these rows."""
-        first = 0 if self.looks_down else int(rows.min())
-        if not self.looks_up and not extends:
-            return slice(first, int(rows.max()) + 1)
-        if not layout.open_age or (extends and full_layout(layout) is not layout):
-            kannisto.require(layout)
-        old = int(np.searchsorted(layout.ages, kannisto.first_age(layout)))
-        return slice(min(first, old), len(layout))
-
     def years_spanned(self, layout: AgeLayout, rows: Array) -> int:
         """The fewest calendar years that the diagonal of any of these rows runs through."""
         if self.looks_down:

@@ -7,7 +7,7 @@ import numpy as np
 from gapc._poisson import fit_poisson
 from gapc._types import Array
 from gapc.errors import DataError, warn
-from gapc.lifetable.conversions import m_to_q, q_to_l
+from gapc.lifetable.conversions import pooled_rate
 from gapc.lifetable.layout import SMALL_TABLE, AgeLayout, by_age
 
 FIRST_AGE = 80
@@ -40,18 +40,13 @@ class Curve:
         if layout.open_age and layout.ages[-1] < _LEVEL_AGE:
             ages = np.arange(layout.ages[-1], CLOSING_AGE + 1)
             single = AgeLayout(ages, np.ones_like(ages), open_age=True)
-            m = self.rates(single)
-            q = m_to_q(m, single)
-            rates[..., -1, :] = 1 / (q_to_l(q) * q / m).sum(axis=-2)
+            rates[..., -1, :] = pooled_rate(self.rates(single), single)
         return rates
 
     def _age_by_age(self, distance: Array, rates: Array) -> None:
         """The odds of survival fall by one factor with each step, which saves exponentials."""
-        level, slope, gaps = (
-            self.level[..., 0, :],
-            self.slope[..., 0, :],
-            np.diff(distance).tolist(),
-        )
+        level, slope = self.level[..., 0, :], self.slope[..., 0, :]
+        gaps = np.diff(distance).tolist()
         odds = np.exp(-np.maximum(level + slope * distance[0], -500.0))
         factors = {gap: np.exp(-gap * slope) for gap in set(gaps)}
         for row in range(len(distance)):
@@ -72,8 +67,7 @@ class Curve:
         level, before = target, None
         for _ in range(50):  # secants: the logit of 1 / e is nearly a line in the level
             m = _expit(level + rise)
-            q = m_to_q(m, layout)
-            miss = _logit(1 / (q_to_l(q) * q / m).sum(axis=-2, keepdims=True)) - target
+            miss = _logit(pooled_rate(m, layout)[..., None, :]) - target
             if not (np.abs(miss) > 1e-11).any():
                 break
             gradient = np.ones(miss.shape)

@@ -15,6 +15,7 @@ import copy
 import enum
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from gapc._noise import Noise
@@ -46,6 +47,7 @@ class Part(NamedTuple):
     state: State
 
 
+@dataclass(eq=False, repr=False)
 class Projection(ABC):
     """A way to carry on a `history`. Steps count from the last year that the model saw."""
 
@@ -57,9 +59,8 @@ class Projection(ABC):
 
     sampling = Sampling.IGNORED
 
-    def __init__(self, history: History) -> None:
-        self.history = history
-        self.closed_tables: dict[bool, Projection] = {}
+    history: History
+    closed_tables: dict[bool, Projection] = field(default_factory=dict, init=False)
 
     @abstractmethod
     def draw(self, steps: int, noise: Noise) -> State:
@@ -219,7 +220,7 @@ class Closed(Layer):
         if self._layout is not own and steps not in self._guides:
             with collected():  # whoever draws or evaluates the paths raises the same warnings
                 central = kannisto.held(self.inner.central(steps), own)
-            self._guides[steps] = closing.guide_from(central, own, 0)
+            self._guides[steps] = closing.guide_from(central, own)
         return self._guides.get(steps)
 
 
@@ -229,5 +230,5 @@ def close_forecasts(
     """`Closed`, for rates in which each path is a central forecast from the column `first` on."""
     guide = None
     if not layout.open_age or (split and closing.full_layout(layout) is not layout):
-        guide = closing.guide_from(kannisto.held(rates[..., first:], layout), layout, 0)
+        guide = closing.guide_from(kannisto.held(rates[..., first:], layout), layout)
     return tables.model_rates(rates, layout, guide, split=split)

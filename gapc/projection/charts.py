@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,9 +34,7 @@ def fan_chart(paths: Paths, request: Request, ages: Any, levels: Any) -> Chart:
     """A fan by year at each age."""
     levels = checked_levels(levels)
 
-    def quantiles(asked: Request, rows: Array) -> Array:
-        return paths.quantiles(asked, rows, probabilities(levels))
-
+    quantiles = partial(paths.quantiles, probabilities=probabilities(levels))
     return chart_by_year(paths.horizon, quantiles, request, ages, levels)
 
 
@@ -128,7 +127,5 @@ def facts(horizon: Horizon, values: Values | None) -> Facts:
 def simulation_facts(paths: Paths) -> Facts:
     """The `facts` of a simulation, with a 95% interval."""
 
-    def interval(request: Request, rows: Array) -> Array:
-        return paths.quantiles(request, rows, probabilities([0.95]))
-
+    interval = partial(paths.quantiles, probabilities=probabilities([0.95]))
     return facts(paths.horizon, interval if paths.n_paths <= _MOST_PATHS_SHOWN else None)

@@ -69,7 +69,8 @@ def test_m_to_q_to_l_to_d_and_back(ages, sex):
     m[0] = [0.003, 0.05, 0.2]
     q = lifetable.m_to_q(m, layout)
     assert lifetable.q_to_d(q).sum(axis=0) == pytest.approx(1)
-    assert lifetable.l_to_q(lifetable.q_to_l(q)) == pytest.approx(q)
+    survivors = lifetable.q_to_l(q)
+    assert -np.diff(survivors, axis=0, append=0) / survivors == pytest.approx(q)
     back = lifetable.q_to_m(lifetable.d_to_q(lifetable.q_to_d(q)), layout)
     assert back[:-1] == pytest.approx(m[:-1], rel=1e-9)
 

@@ -98,7 +98,7 @@ def test_closed_ages_keep_up_with_a_last_age_that_worsens():
     m = 0.05 * np.exp(0.1 * np.arange(10)[:, None] - 0.002 * steps)
     m[:4] *= np.exp(-0.03 * steps)
     m[-1] *= np.exp(0.006 * steps)
-    rates = closing.completed(m, layout, guide=closing.guide_from(m, layout, 0))[0]
+    rates = closing.completed(m, layout, guide=closing.guide_from(m, layout))[0]
     assert rates[9, -1] > rates[10, 0]
     assert (np.diff(rates[9:], axis=0) >= -1e-12).all()
 
