@@ -57,9 +57,8 @@ def align(tables: dict, optional: dict, ages: Any, years: Any, open_age: Any) ->
 
     values = {}
     for name, (numbers, rows, columns) in placed.items():
-        grid = np.full((len(age_axis.starts), len(year_axis.starts)), np.nan)
-        if name == "weights":
-            grid[:] = 1.0
+        absent = 1.0 if name == "weights" else np.nan
+        grid = np.full((len(age_axis.starts), len(year_axis.starts)), absent)
         where = age_axis.starts.searchsorted(rows.starts)[:, None]
         grid[where, year_axis.starts.searchsorted(columns.starts)] = numbers
         values[name] = grid

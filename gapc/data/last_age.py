@@ -85,18 +85,12 @@ def _doubt_open_rate(grid: Grid) -> None:
     """Compare the open group's rate with the one that the ages below it imply."""
     layout, used = grid.layout, grid.effective_weights > 0
     used &= used[-1]
-    if grid.deaths is None or grid.exposures is None:
-        sums, sizes = (by_year_and_all(np.where(used, v, 0.0)) for v in (grid.rates, 1.0))
-    else:
-        sums, sizes = (
-            by_year_and_all(np.where(used, v, 0.0)) for v in (grid.deaths, grid.exposures)
-        )
+    cells = (grid.rates, 1.0) if grid.deaths is None else grid.counts()
+    sums, sizes = (by_year_and_all(np.where(used, v, 0.0)) for v in cells)
     rates = sums / np.where(sizes > 0, sizes, np.nan)
     counts = () if grid.deaths is None else (sums, sizes)
     law = kannisto.fit(rates, layout, *counts).rates(layout)[-1]
-    low, high = (
-        np.r_[[one] * used.shape[1], every] for one, every in zip(_IN_A_YEAR, _OVERALL, strict=True)
-    )
+    low, high = np.array([_IN_A_YEAR] * used.shape[1] + [_OVERALL]).T
     margin = np.ones(len(law))
     if counts:  # the law's own error is larger than that of the group's deaths
         margin = np.exp(2 * _SURE / np.sqrt(np.fmax(law * sizes[-1], 1.0)))

@@ -69,11 +69,9 @@ def _level_is_human(grid: Grid) -> bool:
         rows = (layout.midpoints >= first) & (layout.midpoints < stop) & layout.closed
         rows &= layout.widths <= 10
         ratios, low, high = _ratios(grid, known & rows[:, None], lowest[:, None], *bounds)
-        if (low | high).any():
-            worst = ratios[(low | high)][-1]
-            years = (
-                "" if (low | high)[-1] else f" in {spans(grid.periods.starts[(low | high)[:-1]])}"
-            )
+        if (outside := low | high).any():
+            worst = ratios[outside][-1]
+            years = "" if outside[-1] else f" in {spans(grid.periods.starts[outside[:-1]])}"
             cause = (
                 "Are the exposures in months, weeks or days, where they must be in years? Or are "
                 "the deaths in thousands, or of only part of the population?"
