@@ -2,4 +2,4 @@
 
 from gapc.plots.components import Bands, plot_components
 from gapc.plots.experience import plot_experience
-from gapc.plots.residuals import RESIDUAL_PLOTS, plot_residuals
+from gapc.plots.residuals import plot_residuals

@@ -30,18 +30,7 @@ def plot_components(
             for number in range(table.shape[1])
         ]
         if bands and name in bands:
-            lower, upper = bands[name]
-            ax.fill_between(lower.index, lower, upper, color=style.colour(0), alpha=0.25, lw=0)
-            alone = lower.notna() & lower.shift(1).isna() & lower.shift(-1).isna()
-            if alone.any():
-                ax.vlines(
-                    lower.index[alone],
-                    lower[alone],
-                    upper[alone],
-                    style.colour(0),
-                    alpha=0.25,
-                    lw=4,
-                )
+            style.band(ax, *bands[name])
         if len(lines) > 1:
             style.strip_legend(ax, lines, list(table.columns))
         style.finish(ax, title=name, x=str(table.index.name or "").capitalize())

@@ -112,10 +112,20 @@ def panels(
 
 def curve(ax: Axes, values: Any, **options: Any) -> Any:
     """A line through a Series, with a dot at any value that has no neighbour to be joined to."""
-    known = values.notna()
-    alone = known & ~known.shift(1, fill_value=False) & ~known.shift(-1, fill_value=False)
+    alone = _alone(values)
     dots = {"marker": "o", "ms": 3, "markevery": alone.tolist()} if alone.any() else {}
     return ax.plot(values.index, values.to_numpy(), **dots, **options)[0]
+
+
+def band(ax: Axes, lower: Any, upper: Any) -> None:
+    """The space between two Series, with a bar at any value that has no neighbour."""
+    ax.fill_between(lower.index, lower, upper, color=colour(0), alpha=0.25, lw=0)
+    if (alone := _alone(lower)).any():
+        ax.vlines(lower.index[alone], lower[alone], upper[alone], colour(0), alpha=0.25, lw=4)
+
+
+def _alone(values: Any) -> Any:
+    return values.notna() & values.shift(1).isna() & values.shift(-1).isna()
 
 
 def strip_legend(ax: Axes, handles: list[Any], labels: list[Any]) -> None:
