@@ -12,6 +12,7 @@ from gapc.data.mortality import population_of
 from gapc.errors import GapcError
 from gapc.lifetable import Request
 from gapc.projection.indicators import evaluate
+from gapc.projection.states import of_paths
 from gapc.testing.case import HORIZON, PATHS, Case, require, same, scaled
 
 
@@ -69,21 +70,14 @@ def _noiseless_path(case: Case) -> None:
     projection, request = projection_of(case.fit), Request(case.indicator)
     forecast = case.forecast(case.fit).to_numpy()
     rows = np.arange(len(forecast))
-    quiet = evaluate(
-        projection, projection.draw(projection.history.gap + HORIZON, Noise(3)), request, rows
-    )
+    steps = projection.history.gap + HORIZON
+    quiet = evaluate(projection, projection.draw(steps, Noise(3)), request, rows)
     same(quiet, np.stack([forecast] * 3), "noiseless paths differ from the forecast", 1e-8)
-    state = projection.draw(projection.history.gap + HORIZON, Noise(8, stream(1)))
+    state = projection.draw(steps, Noise(8, stream(1)))
     require(all(len(part) == 8 for part in state.values()), "the state is not by path")
-    piece = evaluate(
-        projection, {name: part[5:] for name, part in state.items()}, request, rows[-1:]
-    )
-    same(
-        piece,
-        evaluate(projection, state, request, rows)[5:, -1:],
-        "slices differ from the whole",
-        1e-6,
-    )
+    piece = evaluate(projection, of_paths(state, slice(5, None)), request, rows[-1:])
+    whole = evaluate(projection, state, request, rows)
+    same(piece, whole[5:, -1:], "slices differ from the whole", 1e-6)
 
 
 def _paths_surround_forecast(case: Case) -> None:

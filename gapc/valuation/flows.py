@@ -28,6 +28,11 @@ class Need(NamedTuple):
     ages: Array
     years: Array
 
+    @property
+    def oldest(self) -> int:
+        """The highest age that any of them must be followed through."""
+        return int((self.ages + self.years).max()) - 1
+
 
 class Flows:
     """The populations in the book must be the keys of `last_ages`, beyond which nobody lives."""

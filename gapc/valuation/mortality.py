@@ -60,10 +60,6 @@ class Basis(ABC):
             )
 
 
-def _top(need: Need) -> int:
-    return int((need.ages + need.years).max()) - 1
-
-
 class Table(Basis):
     """q by age, or by age and year. Anyone who outlives it is given one year more."""
 
@@ -120,7 +116,7 @@ class Table(Basis):
         )
 
     def chances(self, need: Need, year: int, state: State | None = None) -> Array:
-        q = self.q[need.ages[0] - self.first_age : _top(need) + 1 - self.first_age]
+        q = self.q[need.ages[0] - self.first_age : need.oldest + 1 - self.first_age]
         columns = np.arange(need.years.max()) + (year - (self.first_year or year))
         return q[None, :, np.minimum(columns, q.shape[1] - 1)]
 
@@ -176,10 +172,10 @@ class Projected(Basis):
 
     def chances(self, need: Need, year: int, state: State | None = None) -> Array:
         layout, years = self._grid.layout, self._grid.periods.starts
-        within = _top(need) <= layout.ages[layout.closed][-1]
+        within = need.oldest <= layout.ages[layout.closed][-1]
         past = year <= years[-1]
         request = Request("q", history=bool(past), to_age=None if within else self.last_age)
-        rows = np.arange(need.ages[0], _top(need) + 1) - self.first_age
+        rows = np.arange(need.ages[0], need.oldest + 1) - self.first_age
         state = self._state if state is None else state
         assert state is not None
         q = evaluate(self._projection, state, request, rows)
@@ -213,11 +209,7 @@ def bases_of(mortality: Any) -> dict[Any, Basis]:
             )
     if not bases:
         raise OptionError("mortality is an empty mapping.")
-    return aligned(bases)
-
-
-def aligned(bases: dict[Any, Any]) -> dict[Any, Any]:
-    """The same, with every horizon counted from the latest data."""
+    # Every horizon is counted from the latest data.
     projected = [basis for basis in bases.values() if isinstance(basis, Projected)]
     for basis in projected:
         basis.latest = max(one.latest for one in projected)

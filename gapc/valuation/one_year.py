@@ -126,8 +126,7 @@ class Revaluer:
 
 def _chances(rates: Array, layout: AgeLayout, need: Need) -> Array:
     """q from the new year on, where each path is a central forecast with a closure of its own."""
-    first, top = need.ages[0] - layout.ages[0], int((need.ages + need.years).max())
-    if top - 1 > layout.ages[layout.closed][-1]:
+    if need.oldest > layout.ages[layout.closed][-1]:
         rates, layout = close_forecasts(rates, layout, split=True, first=1)
-    rows = slice(first, top - layout.ages[0])
+    rows = slice(need.ages[0] - layout.ages[0], need.oldest + 1 - layout.ages[0])
     return m_to_q(rates[:, rows], layout.take(rows))

@@ -37,10 +37,8 @@ class Reference:
         if isinstance(given, Fit):
             # A scheme shares its nation's true rates, and not the nation's luck.
             self.projection = projection_of(given).map(lambda one: one.without_sampling())
-            history, rows = (
-                self.projection.history,
-                np.arange(ages_given(self.projection, _TO_THE_END)),
-            )
+            history = self.projection.history
+            rows = np.arange(ages_given(self.projection, _TO_THE_END))
             self.title, self.periods = history.heading(), history.grid.periods
             self._own = history.layout_for(_TO_THE_END)
             with collected():
@@ -114,9 +112,8 @@ class Reference:
         if len(self._starts) == len(self._own):
             future = evaluate(self.projection, state, _TO_THE_END, self._rows[rows])
         else:
-            future = self._regrouped(evaluate(self.projection, state, _TO_THE_END, self._rows))[
-                :, rows
-            ]
+            every = evaluate(self.projection, state, _TO_THE_END, self._rows)
+            future = self._regrouped(every)[:, rows]
         if not known.size:
             return future[..., -later:]
         known = np.broadcast_to(known, (len(future), *known.shape[1:]))
