@@ -4,8 +4,6 @@ They are found by their types, at any depth. So no model, and no plugin, can for
 reference, and one inside an average is found like any other.
 """
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias

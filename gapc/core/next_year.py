@@ -4,8 +4,6 @@ Everything that the model holds gains a year too. A fit whose paths are part of 
 as a scheme's reference, has its year drawn from them. Anything else changes as the population does.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias

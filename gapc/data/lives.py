@@ -1,7 +1,5 @@
 """Deaths and exposure by age and year from individual lives, exact to the day."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

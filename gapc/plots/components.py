@@ -1,7 +1,5 @@
 """A model's parameters, one panel each."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import pandas as pd

@@ -4,8 +4,6 @@ What a fan should be called depends on the others on its axes: one model is told
 several by their names. So each drawing is remembered, and all are named anew when one is added.
 """
 
-from __future__ import annotations
-
 import textwrap
 from collections import ChainMap
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """The look that every plot shares. It is set on each axes, never in matplotlib's settings."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """What the charts and the notebook views of forecasts and simulations show."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The past that a projection carries on: the data, and a model's fitted rates."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property

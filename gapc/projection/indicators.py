@@ -1,7 +1,5 @@
 """From a projection's rates to any indicator, and then to the mean over an average's members."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

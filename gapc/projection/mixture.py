@@ -4,8 +4,6 @@ Each path is drawn from one member, and ``state["member"]`` says which. The cent
 every member. Indicators are averaged, and not rates, so a layer is applied to each member.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np

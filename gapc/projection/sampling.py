@@ -4,8 +4,6 @@ A backtest scores observed rates, so it needs this noise. A book of lives is exp
 rates, and not to the luck of the nation that they were measured in, so capital must not see it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

@@ -6,8 +6,6 @@ quadratic part for couples: w'S + S'WS. A book of any size is summed into w and 
 path then costs the same as it would for a few thousand contracts.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 

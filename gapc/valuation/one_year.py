@@ -4,8 +4,6 @@ This is the method of Richards, Currie and Ritchie (2014): draw next year's deat
 and its time series, and revalue on the new central forecast, at the same ages and date.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """A scheme's deaths against those that a reference expects."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._poisson import fit_poisson, log_link

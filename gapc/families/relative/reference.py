@@ -1,7 +1,5 @@
 """The rates that a scheme is measured against: a fit's past and future, or a fixed table."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

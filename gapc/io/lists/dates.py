@@ -1,7 +1,5 @@
 """Dates as people write them. The order of day and month is decided for a file, not for a cell."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from collections.abc import Mapping
