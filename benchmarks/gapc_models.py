@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import subprocess
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -44,12 +45,18 @@ def main() -> None:
     paths = seconds(lambda: m7.simulate(50, n_paths=5000, seed=1).to_numpy("m"))
     in_exp = f"{paths / seconds(lambda: np.exp(rates)):.1f} numpy.exp"
     six = seconds(lambda: gapc.compare(list(TARGETS), data, link="logit"))
+    z = pd.Series(np.random.default_rng(1).normal(size=len(data.years)).cumsum(), data.years)
+    formula = "log(m) ~ age + period(free) + covariate(z, by=free)"
+    with warnings.catch_warnings(action="ignore", category=gapc.GapcWarning):
+        covariate = seconds(partial(fit, formula, covariates={"z": z}), 25)
+    in_lc = f"{covariate / seconds(partial(fit, 'lc'), 25):.1f} lc fits"
     table(
         ["Work", "Time", "Ratio", "Target"],
         [
             ["1,000 bootstrap refits of lc", shown(bootstrap), in_gnm, "2 gnm fits"],
             ["m7, 5,000 paths by 50 years", shown(paths), in_exp, "3 numpy.exp"],
             ["compare, the six models", shown(six), "", "0.3 s"],
+            ["lc with a covariate by age", shown(covariate), in_lc, "3 lc fits"],
         ],
     )
     sweden = {name: isolated(_sweden, name) for name in ("apc", "m7")}

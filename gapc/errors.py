@@ -89,6 +89,7 @@ _CODES = {
     """,
     GapcWarning: """
         broken-plugin few-origins no-overdispersion overdispersion unused-option warnings-in-fits
+        absorbed-covariate
     """,
 }
 CATEGORIES = {code: category for category, codes in _CODES.items() for code in codes.split()}

@@ -1,11 +1,12 @@
 """Comparing models by BIC."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from gapc._checks import choice, whole
+from gapc._checks import choice, few, whole
 from gapc.core import Predictor
 from gapc.core.options import changed, options_of
 from gapc.core.populations import matched
@@ -38,6 +39,8 @@ def compare(
     link: str | None = None,
     clip: int | None = None,
     family: str | None = None,
+    covariates: pd.DataFrame | Mapping[str, pd.Series | pd.DataFrame] | None = None,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
 ) -> pd.DataFrame:
     """Fit GAPC models to the same cells under the same likelihood, and rank them by BIC.
 
@@ -55,6 +58,8 @@ def compare(
         model has a cohort term, and else 0.
     family : {"poisson", "negative-binomial", "binomial"}, optional
         The random component of every model. Use the negative binomial for overdispersed deaths.
+    covariates, functions : optional
+        The options of those names, for the models that are written as formulas.
 
     Returns
     -------
@@ -68,7 +73,26 @@ def compare(
     >>> gapc.compare(["lc", "apc"], data)["n_params"].to_dict()
     {'lc': 107, 'apc': 138}
     """
-    return ranking(fit_alike(specs, data, link=link, clip=clip, family=family))
+    given = partial(_with_inputs, covariates=covariates, functions=functions)
+    if isinstance(specs, Mapping):
+        predictors = labelled({label: given(spec) for label, spec in specs.items()})
+    else:
+        predictors = labelled([given(spec) for spec in few("models", specs)])
+    warn(
+        "unused-option",
+        "covariates has no effect, since no formula names any of them in a term covariate(...).",
+        covariates is not None
+        and not any(getattr(p, "covariates", 0) for p in predictors.values()),
+    )
+    return ranking(fit_alike(predictors, data, link=link, clip=clip, family=family))
+
+
+def _with_inputs(spec: Spec, covariates: Any, functions: Any) -> Spec:
+    """A formula as a model named by its text, with the functions and any covariates it needs."""
+    if not isinstance(spec, str) or "~" not in spec or (covariates is None and functions is None):
+        return spec
+    made = GapcPredictor(formula=spec, name=spec, covariates=covariates, functions=functions)
+    return made if made.covariates else changed(made, covariates=None)
 
 
 def fit_alike(

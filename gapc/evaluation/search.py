@@ -33,7 +33,7 @@ LIBRARY = (
     "cohort(xc - x)",
     "cohort(free)",
 )
-_ORDER = ("age", "trend", "period", "cohort")
+_ORDER = ("age", "trend", "period", "cohort", "covariate")
 _MOST_TERMS = 40
 _FOLLOWED = 2  # formulas whose neighbours are all tried
 _MOST_SLOW = 8  # formulas with several optima, beside the starts

@@ -185,7 +185,15 @@ def warn_of_flat_index(state: dict[str, Array]) -> None:
             "width. Add a term such as period(1), or simulate from a bootstrap.",
         )
         return
-    if "kappa" in state and state["kappa"].ndim == 3 and state["kappa"].size:
+    if "kappa" not in state or state["kappa"].ndim != 3:
+        return
+    warn(
+        "flat-fan",
+        "The model has no period index, so the paths of the cohorts that it has estimated are all "
+        "the same, and their intervals have no width. Add a term such as period(1).",
+        not state["kappa"].size and len(state["kappa"]) > 1 and "replicate" not in state,
+    )
+    if state["kappa"].size:
         warn_of_flat_fan(
             state["kappa"][:, :, 0],
             "The dynamics of the leading period index came out as a fixed course plus passing "

@@ -33,7 +33,7 @@ class Band:
         for product in structure.of_kind("period") + structure.of_kind("cohort"):
             index, born = product.index, product.kind == "cohort"
             times[index.place] = index.dimension.labels + born * structure.age.labels.mean()
-            if born or structure.of_kind("age") or structure.of_kind("trend"):
+            if born or any(map(structure.of_kind, ("age", "trend", "covariate"))):
                 anchors = np.linspace(0, len(index.dimension) - 1, _ANCHORS + 2)[1:-1]
                 times[index.place][anchors.astype(int)] = np.nan
         self.shared = np.isnan(times)

@@ -115,7 +115,7 @@ def _with_empty_lines_filled(problem: Problem, baseline: Array) -> Problem:
 
 def _diagnose(climb: Climb, theta: Array) -> bool:
     """Warn of any trouble, and say whether the climb reached an optimum."""
-    size = _offsetting_trends(climb.problem, theta)
+    structure, size = climb.problem.structure, _offsetting_trends(climb.problem, theta)
     remedy = "Pass approx_constraint=True, or use 'apci'."
     # Far enough along the ridge its direction is lost to rounding, and the climb seems to end.
     on_ridge = size > _ON_RIDGE and (climb.singular or not climb.converged)
@@ -125,6 +125,13 @@ def _diagnose(climb: Climb, theta: Array) -> bool:
             "The fit has not converged: the optimum lies at infinity, where ever larger trends in "
             "the period and cohort indices offset each other (the usual limit is APCI). Do not "
             f"rely on its parameters or forecast. {remedy}",
+        )
+    elif climb.singular and structure.bilinear and structure.coefficients:
+        on_ridge = True
+        warn(
+            "not-converged",
+            "The fit has not converged: a covariate and an index grow without limit, and offset "
+            "each other. Do not rely on its parameters or forecast. Give the covariate by=free.",
         )
     elif not climb.converged:
         warn(

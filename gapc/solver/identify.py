@@ -2,8 +2,8 @@
 
 With the age shapes of the period and cohort terms held, the model is linear, and the null space
 of its information matrix holds every transformation that leaves the rates alone. Along it the
-cohort indices are made as small as possible, then the period indices, and the static terms take
-the rest. What remains is the scale of each estimated shape, and the mixing of shapes.
+cohort indices are made as small as possible, then the period indices, and the static terms and
+the covariates take the rest. What remains is each estimated shape's scale, and how shapes mix.
 """
 
 from dataclasses import dataclass
@@ -56,6 +56,23 @@ def every_constraint(problem: Problem, theta: Array, gauge: Gauge) -> Array:
     # The rows themselves are kept, since a mixture would join blocks of very different sizes.
     triangle, order = qr(rows.T, mode="r", pivoting=True)
     return rows[np.sort(order[: (np.abs(triangle.diagonal()) > _NEGLIGIBLE).sum()])]
+
+
+def overlapping_covariates(problem: Problem) -> tuple[list[str], list[str]]:
+    """The covariates that can move and leave the rates alone, and those that need no index to."""
+    structure = problem.structure
+    null = _linear_null_space(problem, problem.generic[0])
+    mask = np.zeros(structure.size)
+    for product in structure.of_kind("period") + structure.of_kind("cohort"):
+        mask[product.index.place] = 1
+    mix, sizes, _ = np.linalg.svd(null * mask, full_matrices=False)
+
+    def moved(rows: Array) -> list[str]:
+        products = structure.of_kind("covariate")
+        labels = (p.label for p in products if (abs(rows[:, p.shape.place]) > _NEGLIGIBLE).any())
+        return list(dict.fromkeys(labels))
+
+    return moved(null), moved(mix[:, sizes <= _NEGLIGIBLE].T @ null)
 
 
 def _gauge(problem: Problem, theta: Array) -> Gauge:

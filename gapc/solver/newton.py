@@ -48,10 +48,10 @@ class Climb:
         self.decrement = float(gradient @ step)
         self.singular = factor.rank < problem.generic[1].rank
         self.iterations += 1
-        # The line follows a parabola. Near the ridge of a cohort model the valley is curved: a
+        # The line follows a parabola. Near a ridge (see starts.py) the valley is curved: a
         # long step leaves it by the product of its parts, and this second term comes back to it.
         bend = np.zeros(len(step))
-        if problem.structure.bilinear and problem.structure.of_kind("cohort"):
+        if problem.structure.has_ridge:
             overshoot = problem.structure.predictor(step, problem.structure.bilinear)
             bend = -problem.step(
                 factor, problem.structure.gradient(self.theta, weights * overshoot)
@@ -109,9 +109,8 @@ class Climb:
             if gradient @ step < _SURE * self._tolerance:
                 return self._last, step
         factor = self.factorise(residuals, weights, curved=self.decrement < _NEAR)
-        # Near a cohort model's ridge, even a tiny step can change the matrix's least directions.
-        structure = self.problem.structure
-        steady = not self._damping and not (structure.bilinear and structure.of_kind("cohort"))
+        # Near a ridge, even a tiny step can change the matrix's least directions.
+        steady = not self._damping and not self.problem.structure.has_ridge
         self._last = factor if steady else None
         return factor, self.problem.step(factor, gradient)
 

@@ -110,8 +110,9 @@ class Problem:
         else:
             result = Dense(structure, theta, weights, self._free)
         if len(self.restrictions):
-            squares = self.restrictions**2
-            sizes = np.sqrt(squares @ result.diagonal()) / squares.sum(axis=1)
+            # A parameter that no cell sees has an entry of 0, and must be held all the same.
+            squares, entries = self.restrictions**2, result.diagonal()
+            sizes = np.sqrt(squares @ np.where(entries > 0, entries, 1.0)) / squares.sum(axis=1)
             result.stiffen(self.restrictions * sizes[:, None])
         return result
 

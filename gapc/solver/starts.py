@@ -2,7 +2,8 @@
 
 With an estimated age shape and a cohort term, a linear trend can sit in the period index or in
 the cohort index. A ridge at infinity, whose limit is the APCI model, splits the likelihood in two,
-and a start on the wrong side climbs it for ever. So one start is made on each side.
+and a start on the wrong side climbs it for ever. So one start is made on each side. A
+covariate with a known shape makes such a ridge too, since the estimated shape can tend to its own.
 """
 
 import numpy as np
@@ -23,7 +24,8 @@ def maximise(problem: Problem) -> Climb:
     structure = problem.structure
     if not structure.bilinear:
         return Climb(problem, _linear_start(problem)).run()
-    if not structure.of_kind("cohort") or len(problem.restrictions):
+    cohorts = structure.of_kind("cohort") and not len(problem.restrictions)
+    if not cohorts and not structure.coefficients:
         return Climb(problem, _start(problem, 0.0)).run()
     climbs = _race([Climb(problem, _start(problem, share)) for share in _SHARES])
     free_cohort = any(product.bilinear for product in structure.of_kind("cohort"))
@@ -67,7 +69,7 @@ def _linear_start(problem: Problem) -> Array:
 
 
 def _start(problem: Problem, share: float) -> Array:
-    """Give the cohort index a share of the mean trend, and decompose what remains."""
+    """Give the cohort index and any coefficient a share of its effect, and decompose the rest."""
     structure, likelihood = problem.structure, problem.likelihood
     theta = np.zeros(structure.size)
     crude = likelihood.crude()
@@ -87,8 +89,17 @@ def _start(problem: Problem, share: float) -> Array:
         if number == 0:
             births = product.index.dimension.labels - product.index.dimension.labels.mean()
             theta[product.index.place] = share * trend * births * size.mean() / (size**2).mean()
+    static = structure.of_kind("age") + structure.of_kind("trend")
+    if covariates := structure.of_kind("covariate"):
+        # A covariate need not be centred, so it cannot be fitted after the other terms.
+        if (scaled := structure.coefficients) and share:
+            whole = _regression(problem, static + covariates, left, weights)
+            for product in scaled:
+                theta[product.shape.place] = share * whole[product.shape.place]
+        others = [product for product in static + covariates if product not in scaled]
+        theta += _regression(problem, others, left - structure.predictor(theta), weights)
     left = left - structure.predictor(theta)
-    for product in structure.of_kind("age") + structure.of_kind("trend"):
+    for product in [] if covariates else static:
         known = product.index.at_cells(theta)
         along = product.shape.dimension
         theta[product.shape.place] = along.total(weights * known * left) / np.maximum(
@@ -107,6 +118,18 @@ def _start(problem: Problem, share: float) -> Array:
             theta[member.places] = own
         left = left - structure.predictor(theta, products)
     return theta
+
+
+def _regression(problem: Problem, products: list[Product], left: Array, weights: Array) -> Array:
+    """Weighted least squares on these linear terms. Every other parameter is 0."""
+    structure, zero = problem.structure, np.zeros(problem.structure.size)
+    information = problem.information(zero, weights)
+    gradient, places = structure.gradient(zero, weights * left), [p.shape.place for p in products]
+    for own, _ in structure.blocks:
+        if own.place not in places:
+            information.hold(own.place)
+            gradient[own.place] = 0
+    return information.factorise().solve(gradient)
 
 
 def _decompose(

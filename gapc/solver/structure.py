@@ -116,7 +116,7 @@ class Factor:
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """One term: a shape times an index. Its `kind` is age, trend, period or cohort."""
+    """One term: a shape times an index. Its `kind` is that of the term in the formula."""
 
     kind: str
     label: str
@@ -126,6 +126,14 @@ class Product:
     @property
     def bilinear(self) -> bool:
         return self.shape.fixed is None and self.index.fixed is None
+
+    @cached_property
+    def seen(self) -> Array:
+        """For each value of the index, whether it has a cell in which the shape may not be 0."""
+        along = self.index.dimension
+        if self.shape.fixed is None:
+            return np.ones(len(along), dtype=bool)
+        return along.total(np.abs(self.shape.at_cells(np.empty(0)))) > 0
 
     @property
     def separateness(self) -> int:
@@ -170,11 +178,20 @@ class Structure:
             if own.fixed is None
         ]
         self.bilinear = [product for product in self.products if product.bilinear]
+        # The covariates whose age shapes are known, which have one coefficient each.
+        self.coefficients = [
+            one for one in self.of_kind("covariate") if one.shape.dimension.name == "coefficient"
+        ]
+        self.has_ridge = bool(self.bilinear and (self.of_kind("cohort") or self.coefficients))
         self.members: list[Member] = []
         self.shared = np.zeros(self.size, dtype=bool)
 
     def of_kind(self, kind: str) -> list[Product]:
         return [product for product in self.products if product.kind == kind]
+
+    def labels(self, kind: str) -> list[str]:
+        """The terms of one kind. Products with the same label are parts of one term."""
+        return list(dict.fromkeys(product.label for product in self.of_kind(kind)))
 
     def alike(self, kind: str) -> list[list[Product]]:
         """The terms of one kind, in groups that run along the same two dimensions."""

@@ -69,7 +69,7 @@ def _tune(plain: Problem, overdispersed: bool, climb: Climb) -> Climb:
 def _with_size(climb: Climb) -> Climb:
     """Take turns at the size and the other parameters, which are nearly independent."""
     structure, steps = climb.problem.structure, climb.iterations
-    ridged = bool(structure.bilinear and structure.of_kind("cohort"))
+    ridged = structure.has_ridge
     for number in range(_MOST_ROUNDS):
         problem = climb.problem.changed(
             likelihood=best_fitting(climb.problem.likelihood, climb.eta)

@@ -68,7 +68,7 @@ class Bootstrap:
 
         Parameters
         ----------
-        parameter : {"alpha", "beta", "kappa", "gamma", "cohort_beta", "trend"}
+        parameter : {"alpha", "beta", "kappa", "gamma", "cohort_beta", "trend", "covariates"}
             The parameter, named as on the fit.
 
         Returns
@@ -96,7 +96,7 @@ class Bootstrap:
 
         Parameters
         ----------
-        parameter : {"alpha", "beta", "kappa", "gamma", "cohort_beta", "trend"}
+        parameter : {"alpha", "beta", "kappa", "gamma", "cohort_beta", "trend", "covariates"}
             The parameter, named as on the fit.
 
         Returns
@@ -119,7 +119,7 @@ class Bootstrap:
 
         Parameters
         ----------
-        parameter : {"alpha", "beta", "kappa", "gamma", "cohort_beta", "trend"}
+        parameter : {"alpha", "beta", "kappa", "gamma", "cohort_beta", "trend", "covariates"}
             The parameter, named as on the fit.
         level : float, default 0.95
             The probability that the interval covers.

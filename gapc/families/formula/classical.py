@@ -23,8 +23,8 @@ class ClassicalProjection(Projection):
         self._formula, self._future = resolve(design.model).formula, future
 
     def draw(self, steps: int, noise: Noise) -> State:
-        offset = shared(noise, self._future.offset(steps))
-        return self._future.draw(steps, noise) | {"offset": offset}
+        known = _known(self._future, steps, noise)
+        return self._future.draw(steps, noise) | known
 
     def rates(self, state: State, rows: slice, out: Array | None = None) -> Array:
         return _rates([self._future], self._future.parameters, state, rows, out)
@@ -53,8 +53,7 @@ class BootstrapProjection(Projection):
     def draw(self, steps: int, noise: Noise) -> State:
         assert noise.generator is not None
         chosen = np.resize(noise.generator.permutation(len(self._replicates.kappa)), noise.n_paths)
-        offset = self._future_of(chosen[0]).offset(steps)
-        state = {"replicate": chosen, "offset": shared(noise, offset)}
+        state = {"replicate": chosen} | _known(self._future_of(chosen[0]), steps, noise)
         for replicate in np.unique(chosen):
             paths = np.flatnonzero(chosen == replicate)
             drawn = self._future_of(replicate).draw(steps, part_of(noise, paths))
@@ -76,6 +75,14 @@ class BootstrapProjection(Projection):
         self._fitted.forewarn()
 
 
+def _known(future: Future, steps: int, noise: Noise) -> State:
+    """The part of a state that is given, and so the same in every path."""
+    state = {"offset": shared(noise, future.offset(steps))}
+    if future.parameters.covariates.size:
+        state["covariates"] = shared(noise, future.covariates(steps))
+    return state
+
+
 def _rates(
     futures: Sequence[Future], parameters: Parameters, state: State, rows: slice, out: Array | None
 ) -> Array:
@@ -89,4 +96,5 @@ def _rates(
     jump = None
     if first.model.jump_off == "observed":
         jump = np.stack([future.jump[rows, None] for future in futures])
-    return parameters.terms(times, kappa, gamma, offset, rows).rates(first.link, jump, out)
+    z = state["covariates"][0] if "covariates" in state else ()
+    return parameters.terms(times, kappa, gamma, offset, rows, z=z).rates(first.link, jump, out)

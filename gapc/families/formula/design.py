@@ -8,7 +8,7 @@ from gapc._checks import spans
 from gapc._types import Array
 from gapc.core.sample import WorkingSample
 from gapc.errors import DataError, ModelError, warn
-from gapc.families.formula import offsets
+from gapc.families.formula import covariates, offsets
 from gapc.families.formula.parameters import NAMES, Labels, Parameters, elapsed
 from gapc.families.formula.parser import Column
 from gapc.families.formula.smoothing import Smoothed, filled, smoothed
@@ -36,8 +36,18 @@ _SMALL_OPEN_GROUP = 0.03
 class Design:
     """The cells that are `used`, ages by years, with their likelihood and their parameters."""
 
-    def __init__(self, model: Specification, sample: WorkingSample, *, alone: bool = True) -> None:
-        """A design that is not `alone` is part of a joint model, which determines its rates."""
+    def __init__(
+        self,
+        model: Specification,
+        sample: WorkingSample,
+        *,
+        alone: bool = True,
+        units: dict[str, float] | None = None,
+    ) -> None:
+        """A design that is not `alone` is part of a joint model, which determines its rates.
+
+        The solver measures covariates in `units`, so that their size cannot upset its tolerances.
+        """
         self.model, self.sample = model, sample
         formula, link, _, clip, xc = resolve(model)
         if formula.has("cohort"):
@@ -46,7 +56,12 @@ class Design:
         if not used.any():
             raise ModelError(f"clip={clip} leaves no cell to fit. Use a smaller clip.")
         self.columns = formula.columns(sample.layout.midpoints - 0.5, xc, model.functions or {})
-        structure = _structure(self.columns, used, sample, clip)
+        self.z = covariates.values(model, formula, sample)
+        covariates.require(formula, self.z, sample.ages, sample.years, used)
+        by_label = dict(zip(formula.covariates, self.z, strict=True))
+        self.units = units or {k: np.abs(z[used]).max() or 1.0 for k, z in by_label.items()}
+        self._scaled = {label: z / self.units[label] for label, z in by_label.items()}
+        structure = _structure(self.columns, used, sample, self._scaled, clip)
         if structure.size > _MOST_PARAMETERS:
             raise ModelError(
                 f"The model has {structure.size:,} parameters on these data, and the limit is "
@@ -70,8 +85,10 @@ class Design:
         if structure.bilinear or formula.has("trend", free=True):
             _warn_of_thin_ages(structure.age, likelihood.deaths)
         self.problem = Problem(structure, likelihood, offset, restrictions(structure, model))
-        self.labels = Labels(self.columns, structure, sample)
+        self.labels = Labels(self.columns, structure, sample, self.z, self.units)
         self.smoothed = smoothed(model.smooth, structure, sample)
+        if alone:
+            covariates.check_identified(formula, self.problem, self.z[:, used])
         if alone and self.has_holes:
             warn_of_undetermined_rates(self.problem, self.estimable())
 
@@ -89,8 +106,9 @@ class Design:
 
     @cached_property
     def estimable_cells(self) -> Array:
-        """The cells whose age, year and cohort all have parameters."""
+        """The cells whose age, year and cohort all have parameters, and covariates values."""
         cells = np.outer(self.used.any(axis=1), self.used.any(axis=0))
+        cells &= ~np.isnan(self.z).any(axis=0)
         if self.problem.structure.of_kind("cohort"):
             cohort = self.labels.cohort_of_cell
             cells &= np.isin(cohort, cohort[self.used])
@@ -103,7 +121,36 @@ class Design:
 
     def estimable(self) -> Structure:
         """The same parameters, over every cell that gets a fitted rate."""
-        return _structure(self.columns, self.estimable_cells, self.sample)
+        return _structure(self.columns, self.estimable_cells, self.sample, self._scaled)
+
+
+def warn_of_idle_parts(design: Design) -> None:
+    """Warn of an option that no term uses, and of a term that adds nothing to those before it."""
+    model, columns = design.model, design.columns
+    for kind in ("period", "cohort"):
+        warn(
+            "unused-option",
+            f"{kind}= has no effect, since the model has no {kind} term.",
+            getattr(model, kind) != getattr(Specification, kind)
+            and not resolve(model).formula.has(kind),
+        )
+    warn(
+        "unused-option",
+        "covariates has no effect, since no term covariate(...) names any of them.",
+        model.covariates == {},
+    )
+    before: dict[tuple[str, bool], list[Array]] = {}
+    for column in columns:
+        if column.kind in ("period", "cohort") and column.shape is not None:
+            shapes = before.setdefault((column.kind, column.shared_factors[1]), [])
+            shapes.append(column.shape / np.linalg.norm(column.shape))
+            if len(shapes) > 1 and np.linalg.matrix_rank(np.array(shapes), 1e-9) < len(shapes):
+                shapes.pop()
+                warn(
+                    "unused-option",
+                    f"{column.label} adds nothing to the fit, since the {column.kind} terms before "
+                    "it already make its age shape. Leave it out.",
+                )
 
 
 def solve(model: Specification, problem: Problem, blocks: list[Smoothed]) -> Estimate:
@@ -129,7 +176,7 @@ def warn_of_undetermined_rates(problem: Problem, estimable: Structure) -> None:
 
 
 def _structure(
-    columns: list[Column], used: Array, sample: WorkingSample, clip: int = 0
+    columns: list[Column], used: Array, sample: WorkingSample, z: dict[str, Array], clip: int = 0
 ) -> Structure:
     rows, across = np.nonzero(used)
     ages, years = sample.ages[rows], sample.years[across]
@@ -145,15 +192,19 @@ def _structure(
         places = (cohort.labels - sample.years[0] + sample.ages[-1]) // sample.step
         indices["cohort"] = Factor(cohort, weights=sample.cohort_weights(clip)[places])
 
-    def factors(kind: str, shape: Array | None) -> tuple[Factor, Factor]:
-        if kind != "trend" or shape is None:
+    def factors(column: Column) -> tuple[Factor, Factor]:
+        kind, shape = column.kind, column.shape
+        if kind != "covariate" and not column.has_coefficient:
             return Factor(age, None if shape is None else shape[used.any(axis=1)]), indices[kind]
-        # Both f(x) and t are known, so they make one fixed factor with a single coefficient.
         cells = Dimension("cell", rows, np.arange(len(rows)))
+        course = z[column.label][used] if kind == "covariate" else times[year.of_cell]
+        if shape is None:
+            return Factor(age), Factor(cells, course)
+        # Both f(x) and the course are known, so they make one fixed factor with one coefficient.
         single = Dimension.of("coefficient", np.zeros_like(rows))
-        return Factor(single), Factor(cells, shape[rows] * times[year.of_cell])
+        return Factor(single), Factor(cells, shape[rows] * course)
 
-    products = [Product(c.kind, c.label, *factors(c.kind, c.shape)) for c in columns]
+    products = [Product(c.kind, c.label, *factors(c)) for c in columns]
     return Structure(products, age, year, times)
 
 

@@ -1,4 +1,4 @@
-"""The expressions in age that a formula may hold.
+"""The expressions that a formula may hold: in age, or in the year and the covariates.
 
 A formula may come from a form or a command line, so its text never reaches ``eval``. Python's
 parser makes the tree, and this module walks it, knowing only the nodes that it lists. Every
@@ -58,8 +58,17 @@ class Fault(Exception):
         self.node = node
 
 
-def check(node: ast.expr, functions: frozenset[str], depth: int = 0, option: bool = False) -> None:
-    """Refuse anything outside the language. Text and lists belong in keyword arguments only."""
+def check(
+    node: ast.expr,
+    functions: frozenset[str],
+    covariates: frozenset[str] | None = None,
+    depth: int = 0,
+    option: bool = False,
+) -> None:
+    """Refuse anything outside the language. Text and lists belong in keyword arguments only.
+
+    With `covariates`, the expression is in those names and the year, and otherwise in age.
+    """
     if depth > _DEEPEST:
         raise Fault("This expression is nested too deeply.", node)
     children: list[ast.expr]
@@ -71,13 +80,7 @@ def check(node: ast.expr, functions: frozenset[str], depth: int = 0, option: boo
         case ast.List(elts=items) | ast.Tuple(elts=items) if option:
             children = items
         case ast.Name(id=name):
-            if name not in VARIABLES:
-                hint = suggest(name, [*VARIABLES, "free"]) if name != "free" else ""
-                raise Fault(
-                    f"Unknown name {name!r} in an expression.{hint} The names are x (the age), "
-                    "xbar, s2, xmin and xmax; 'free' stands alone.",
-                    node,
-                )
+            _check_name(name, node, covariates)
             children = []
         case ast.BinOp(op=ast.BitXor()):
             raise Fault("Write a power with **, not ^.", node)
@@ -94,9 +97,9 @@ def check(node: ast.expr, functions: frozenset[str], depth: int = 0, option: boo
         case ast.Compare(left=left, ops=ops) if all(type(op) in _OPERATORS for op in ops):
             children = [left, *node.comparators]
         case ast.Call(func=ast.Name(id=name)) if all(word.arg for word in node.keywords):
-            _check_call(name, node, functions)
+            _check_call(name, node, functions, in_age=covariates is None)
             for word in node.keywords:
-                check(word.value, functions, depth + 1, option=True)
+                check(word.value, functions, covariates, depth + 1, option=True)
             children = node.args
         case _:
             raise Fault(
@@ -105,7 +108,29 @@ def check(node: ast.expr, functions: frozenset[str], depth: int = 0, option: boo
                 node,
             )
     for child in children:
-        check(child, functions, depth + 1)
+        check(child, functions, covariates, depth + 1)
+
+
+def _check_name(name: str, node: ast.Name, covariates: frozenset[str] | None) -> None:
+    if covariates is None and name not in VARIABLES:
+        hint = suggest(name, [*VARIABLES, "free"]) if name != "free" else ""
+        raise Fault(
+            f"Unknown name {name!r} in an expression.{hint} The names are x (the age), "
+            "xbar, s2, xmin and xmax; 'free' stands alone.",
+            node,
+        )
+    if covariates is not None and name not in {"t", *covariates}:
+        raise Fault(
+            f"Unknown covariate {name!r}.{suggest(name, sorted(covariates))} The names are t (the "
+            "year) and those that you pass in covariates=. An age shape goes in by=.",
+            node,
+        )
+
+
+def names_in(node: ast.expr) -> set[str]:
+    """The variables that an expression mentions."""
+    called = [part.func for part in ast.walk(node) if isinstance(part, ast.Call)]
+    return {part.id for part in ast.walk(node) if isinstance(part, ast.Name) and part not in called}
 
 
 def _joins_conditions(node: ast.BinOp) -> bool:
@@ -118,9 +143,15 @@ def _joins_conditions(node: ast.BinOp) -> bool:
     return all(any(map(decides, ast.walk(side))) for side in (node.left, node.right))
 
 
-def _check_call(name: str, node: ast.Call, functions: frozenset[str]) -> None:
+def _check_call(name: str, node: ast.Call, functions: frozenset[str], *, in_age: bool) -> None:
     if name in functions:
         return
+    if name in _FROM_PATSY and not in_age:
+        raise Fault(
+            f"{name} depends on which years it is given, so a forecast would change it. Work it "
+            "out first, and pass it in covariates=.",
+            node,
+        )
     if name not in FUNCTIONS:
         known = [*FUNCTIONS, *functions]
         raise Fault(
@@ -152,6 +183,20 @@ def shapes(
     if not table.any(axis=0).all():
         raise Fault(f"This is 0 at every age from {x[0]:g} to {x[-1]:g}.", node)
     return table
+
+
+def cells(
+    node: ast.expr, names: dict[str, Array], functions: Mapping[str, Callable[..., Any]]
+) -> Array:
+    """The value of a checked expression in tables of ages by years. NaN unless it is finite."""
+    with np.errstate(all="ignore"):
+        value = _Walker(names, functions).value(node)
+    if value.ndim and value.shape != names["t"].shape:
+        raise Fault(f"This gives shape {value.shape}, not a value for each age and year.", node)
+    known = np.broadcast_to(np.isfinite(value), names["t"].shape)
+    for name in names_in(node):  # a comparison would turn a missing value into 0
+        known = known & ~np.isnan(names[name])
+    return np.where(known, value, np.nan)
 
 
 class _Walker:

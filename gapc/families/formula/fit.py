@@ -18,7 +18,7 @@ from gapc.core.fit import history_of
 from gapc.dynamics import FittedDynamics, for_indices
 from gapc.errors import GapcError, ModelError, warn
 from gapc.families.calibrated import CalibratedProjection, description
-from gapc.families.formula import graduation, offsets
+from gapc.families.formula import covariates, graduation, offsets
 from gapc.families.formula.bootstrap import Bootstrap
 from gapc.families.formula.calibrated import calibrated_projection
 from gapc.families.formula.classical import ClassicalProjection
@@ -161,6 +161,11 @@ class GapcFit(Statistics, IndexedFit):
         """The yearly change by age in the trend term. None without one; a DataFrame for several."""
         return self._labelled("trend")
 
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The effect of one unit of each covariate on log m or logit q, ages by terms."""
+        return self._labelled("covariates")
+
     def std_error(self, parameter: str, *, scaled: bool = False) -> Any:
         """Give a parameter's standard errors under the fit's constraints, or the predictor's.
 
@@ -294,6 +299,7 @@ class GapcFit(Statistics, IndexedFit):
             "Likelihood": self._likelihood.name,
             "Converged": f"yes, {steps}" if self.converged else f"NO, {steps}",
             **self._statistics(),
+            **self._covariate_details(),
             "Smoothing": self._inference.smoothing(),
             "Constraints": "\n".join(self._constraints()),
         }
@@ -301,6 +307,14 @@ class GapcFit(Statistics, IndexedFit):
             return details | self._projection.details()
         except GapcError as error:  # too short a series should not hide the rest
             return details | {"Projection": str(error)}
+
+    def _covariate_details(self) -> dict[str, str]:
+        if self.covariates.empty:
+            return {}
+        errors = None
+        with suppress(ModelError):  # the estimates are still worth seeing
+            errors = self.std_error("covariates") if self.converged else None
+        return {"Covariates": covariates.describe(self.covariates, errors)}
 
     def _pearson(self) -> tuple[float, float]:
         residuals = self._inference.pearson

@@ -1,5 +1,6 @@
 """Carrying one set of parameters into the future."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +10,10 @@ from gapc._noise import Noise
 from gapc._types import Array
 from gapc.core.sample import WorkingSample
 from gapc.dynamics import FittedDynamics, for_jump_off
+from gapc.dynamics.several import EachIndex
 from gapc.errors import ModelError, warn
-from gapc.families.formula import offsets
-from gapc.families.formula.parameters import Parameters, elapsed
+from gapc.families.formula import covariates, offsets
+from gapc.families.formula.parameters import INDICES, NAMES, Parameters, elapsed
 from gapc.families.formula.specification import Specification, resolve
 from gapc.projection import State, shared
 from gapc.solver.links import LINKS
@@ -52,15 +54,30 @@ class Future:
         whole = int(np.flatnonzero(weights == weights.max())[-1]) + 1
         return max(whole, min(len(self.sample.years) - 1, self._known))
 
-    def _young(self, steps: int, noise: Noise) -> Array:
-        """Paths of gamma after the settled cohorts, up to the one that enters in `steps` steps."""
-        return self.cohort.continued(self._filled[self._settled :], self._clipped + steps, noise)
+    @cached_property
+    def _longer(self) -> dict[int, "Future"]:
+        """A future of its own for each cohort term that has estimates after another's end."""
+        gamma, futures = self.parameters.gamma, {}
+        for term in np.flatnonzero(~np.isnan(gamma[self._known :]).all(axis=0)):
+            model, own = self.model, replace(self.parameters, gamma=gamma[:, [term]])
+            if isinstance(model.cohort, EachIndex):
+                model = replace(model, cohort=model.cohort.members[term])
+            futures[int(term)] = Future(model, self.sample, own)
+        return futures
+
+    def gamma_from(self, first: int, steps: int, noise: Noise) -> Array:
+        """Paths of gamma from the cohort at this place, to the one that enters in `steps` steps."""
+        young = self.cohort.continued(self._filled[self._settled :], self._clipped + steps, noise)
+        paths = np.hstack([shared(noise, self._filled[first : self._settled]), young])
+        for term, own in self._longer.items():
+            paths[:, :, term] = own.gamma_from(first, steps, noise)[:, :, 0]
+        return paths
 
     def draw(self, steps: int, noise: Noise) -> State:
         """Paths of the indices. Clipped young cohorts are forecast like unborn ones."""
         return {
             "kappa": self.period.project(steps, noise),
-            "gamma": self._young(steps, noise),
+            "gamma": self.gamma_from(self._settled, steps, noise),
         }
 
     def steps_to(self, year: int) -> int:
@@ -87,6 +104,10 @@ class Future:
         years = sample.years[-1] + sample.step * np.arange(1, steps + 1)
         needed = years > sample.data.years[-1]
         return offsets.on_grid(self.model.offset, sample.population.grid, years, needed)
+
+    def covariates(self, steps: int) -> Array:
+        """The values of the covariate terms, terms by ages by steps."""
+        return covariates.ahead(self.model, resolve(self.model).formula, self.sample, steps)
 
     @cached_property
     def living(self) -> Array:
@@ -116,7 +137,8 @@ class Future:
         if gamma.size:
             gamma = np.vstack([self._filled[: self._settled], self.draw(1, Noise())["gamma"][0]])
         indices = own.kappa[None, year], gamma[None, : column + len(sample.ages)]
-        eta = own.terms(elapsed(sample)[year], *indices, offset[None]).total()[0, :, 0]
+        z = covariates.values(self.model, resolve(self.model).formula, sample)[:, :, year]
+        eta = own.terms(elapsed(sample)[year], *indices, offset[None], z=z).total()[0, :, 0]
         ratio = self.link.own(sample.rates[:, column]) / self.link.rate(eta)
         return np.where(ratio > 0, ratio, 1.0)
 
@@ -127,9 +149,7 @@ class Future:
 
     def require_every_age(self) -> None:
         sample, parameters = self.sample, self.parameters
-        shapes = np.hstack(
-            [parameters.alpha, parameters.trend, parameters.beta, parameters.cohort_beta]
-        )
+        shapes = np.hstack([getattr(parameters, name) for name in NAMES if name not in INDICES])
         unknown = np.isnan(shapes).any(axis=1)
         if unknown.any():
             raise ModelError(

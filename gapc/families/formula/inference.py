@@ -64,7 +64,8 @@ class Inference:
         for block, penalty in zip(design.smoothed, self._covariance.penalties, strict=True):
             ((labels, run),) = block.runs
             gaps = design.labels.axes[block.name].searchsorted(labels[~run.seen])
-            squares[block.name][gaps, block.term] += run.leeway / 10**penalty.log_lambda
+            unit = list(design.units.values())[block.term] if block.name == "covariates" else 1
+            squares[block.name][gaps, block.term] += run.leeway / 10**penalty.log_lambda / unit**2
         return Parameters(**squares).map(np.sqrt)
 
     @cached_property

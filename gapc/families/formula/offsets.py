@@ -52,11 +52,11 @@ def check_groups(offset: Any, grid: Grid) -> None:
         return
     table, layout, periods = pd.DataFrame(offset), grid.layout, grid.periods
     closed = table[table.index < layout.ages[-1] + layout.widths[-1] * layout.closed[-1]]
-    faults = {"ages": _varying(closed, layout.ages)}
+    faults = {"ages": varying(closed, layout.ages)}
     if isinstance(offset, pd.DataFrame):
         later = np.arange(periods.starts[-1], offset.columns.max() + 1, periods.step)
         years = np.union1d(periods.starts, later)
-        faults["years"] = _varying(offset.T, years)
+        faults["years"] = varying(offset.T, years)
     for name, starts in faults.items():
         if starts:
             raise DataError(
@@ -67,11 +67,11 @@ def check_groups(offset: Any, grid: Grid) -> None:
     warn(
         "offset-in-open-group",
         f"The offset varies over the open group {layout.ages[-1]}+, which takes its first value.",
-        layout.open_age and bool(_varying(table, layout.ages[-1:])),
+        layout.open_age and bool(varying(table, layout.ages[-1:])),
     )
 
 
-def _varying(table: pd.DataFrame, starts: Array) -> list[int]:
+def varying(table: pd.DataFrame, starts: Array) -> list[int]:
     """The first labels of the groups whose rows differ."""
     table = table[table.index >= starts[0]]
     groups = table.groupby(starts[starts.searchsorted(table.index, side="right") - 1])

@@ -34,6 +34,7 @@ class Parameters:
     kappa: Array
     cohort_beta: Array
     gamma: Array
+    covariates: Array
 
     def map(self, function: Callable[[Array], Array]) -> Parameters:
         return Parameters(*(function(getattr(self, field.name)) for field in fields(self)))
@@ -45,11 +46,14 @@ class Parameters:
         gamma: Array,
         offset: Array | None = None,
         rows: slice = slice(None),
+        *,
+        z: Array | tuple[()] = (),
     ) -> Terms:
         """The predictor at some ages, with these age shapes and other indices.
 
         `kappa` is paths by `times` by terms. `gamma` is paths by cohorts by terms, and ends with
-        the cohort that is at the first age at the last time. `offset` is paths by ages by times.
+        the cohort that is at the first age at the last time. `offset` is paths by ages by times,
+        and the covariates' values `z` are terms by ages by times.
         """
         own = self if self.alpha.ndim == 3 else self.map(lambda values: values[None])
         static = [part[:, rows].sum(axis=2, keepdims=True) for part in (own.alpha, own.trend)]
@@ -58,12 +62,16 @@ class Parameters:
         tables: list[tuple[Array, Array | None]] = []
         if offset is not None:
             tables.append((offset[:, rows], None))
+        for values, effects in zip(z, own.covariates.transpose(2, 0, 1), strict=True):
+            tables.append((values[None, rows], effects[:, rows, None]))
         for term in range(own.cohort_beta.shape[2]):
             # Each age meets consecutive cohorts, so the table is a window sliding over the series.
             table = sliding_window_view(gamma[:, :, term], len(times), axis=1)[:, ::-1]
             factors = own.cohort_beta[:, rows, term, None]
-            plain = (factors == 1).all()
-            tables.append((table[:, : own.beta.shape[1]][:, rows], None if plain else factors))
+            table = table[:, : own.beta.shape[1]][:, rows]
+            if not factors.all() and np.isnan(gamma).any():  # a shape of 0 needs no estimate
+                table = np.where(factors == 0, 0.0, table)
+            tables.append((table, None if (factors == 1).all() else factors))
         return Terms(np.concatenate([*static, own.beta[:, rows]], axis=2), courses, tables)
 
 
@@ -78,9 +86,17 @@ def elapsed(sample: WorkingSample, steps: int = 0) -> Array:
 class Labels:
     """Moves parameters between the solver's vector, `Parameters` and pandas."""
 
-    def __init__(self, columns: list[Column], structure: Structure, sample: WorkingSample) -> None:
-        self._known = {column.label: column.shape for column in columns}
-        self._structure, self._sample = structure, sample
+    def __init__(
+        self,
+        columns: list[Column],
+        structure: Structure,
+        sample: WorkingSample,
+        z: Array,
+        units: Mapping[str, float],
+    ) -> None:
+        """The solver has the covariates' values `z` in these `units`, by label."""
+        self._columns = dict(zip(structure.products, columns, strict=True))
+        self._structure, self._sample, self._z, self._units = structure, sample, z, units
 
     @cached_property
     def cohorts(self) -> Array:
@@ -106,11 +122,22 @@ class Labels:
             return values
 
         def shape(product: Product) -> Array:
-            known = self._known[product.label]
-            if known is None:
+            column = self._columns[product]
+            if column.shape is None:
                 return spread(product.shape, sample.ages)
-            size = product.shape.values(theta) if product.kind == "trend" else 1.0
-            return np.ones((*theta.shape[:-1], 1)) * size * known
+            size = product.shape.values(theta) if column.has_coefficient else 1.0
+            return np.ones((*theta.shape[:-1], 1)) * size * column.shape
+
+        def effect(label: str) -> Array:
+            parts = [shape(product) for product in kinds("covariate") if product.label == label]
+            return np.sum(parts, axis=0) / self._units[label]
+
+        def gamma(product: Product) -> Array:
+            values = spread(product.index, self.cohorts)
+            values[..., ~np.isin(self.cohorts, product.index.dimension.labels[product.seen])] = (
+                np.nan
+            )
+            return values
 
         def stack(parts: list[Array], length: int) -> Array:
             return np.stack(parts, axis=-1) if parts else np.zeros((*theta.shape[:-1], length, 0))
@@ -118,21 +145,21 @@ class Labels:
         def shapes(kind: str) -> Array:
             return stack([shape(product) for product in kinds(kind)], len(sample.ages))
 
-        def indices(kind: str, labels: Array) -> Array:
-            return stack([spread(product.index, labels) for product in kinds(kind)], len(labels))
-
         return Parameters(
             alpha=shapes("age"),
             trend=shapes("trend"),
             beta=shapes("period"),
-            kappa=indices("period", sample.years),
+            kappa=stack(
+                [spread(p.index, sample.years) for p in kinds("period")], len(sample.years)
+            ),
             cohort_beta=shapes("cohort"),
-            gamma=indices("cohort", self.cohorts),
+            gamma=stack([gamma(product) for product in kinds("cohort")], len(self.cohorts)),
+            covariates=stack([effect(label) for label in self._units], len(sample.ages)),
         )
 
     def table(self, name: str, values: Array) -> pd.DataFrame:
         """One field of the parameters, with a column for each term."""
-        terms = [product.label for product in self._structure.of_kind(KINDS[name])]
+        terms = self._structure.labels(KINDS[name])
         if name == "kappa":
             years = pd.Index(self._sample.data.years, name="year")
             return pd.DataFrame(values, self._sample.years, terms, copy=True).reindex(years)
@@ -141,55 +168,59 @@ class Labels:
         return pd.DataFrame(values, index, terms, copy=True)
 
     def labelled(self, name: str, values: Array) -> Any:
-        """One field as users see it: None if absent, a Series if single (not beta, kappa)."""
+        """One field as users see it: mostly None if absent, and a Series if single."""
         table = self.table(name, values)
-        if name in ("beta", "kappa") or table.shape[1] > 1:
+        if name in ("beta", "kappa", "covariates") or table.shape[1] > 1:
             return table
         return table.iloc[:, 0].rename(name) if table.shape[1] else None
 
     def panels(self, parameters: Parameters) -> dict[str, pd.Series]:
         """Each estimated series by title. Shapes that the formula fixes need no plot."""
+        estimated = {column.label for column in self._columns.values() if column.shape is None}
         return {
             f"{_SYMBOLS[name]}: {label}": values
             for name in NAMES
             for label, values in self.table(name, getattr(parameters, name)).items()
-            if not name.endswith("beta") or self._known[label] is None
+            if not name.endswith("beta") or label in estimated
         }
 
     def predictor(self, parameters: Parameters) -> Array:
         """The sum of the terms, ages by years."""
         indices = parameters.kappa[None], parameters.gamma[None]
-        return parameters.terms(elapsed(self._sample), *indices).total()[0]
+        return parameters.terms(elapsed(self._sample), *indices, z=self._z).total()[0]
 
     def vector(self, given: Mapping[str, Any]) -> Array:
         """The solver's vector from parameters as users see them."""
         theta = np.empty(self._structure.size)
         for name, kind in KINDS.items():
-            for term, product in enumerate(self._structure.of_kind(kind)):
+            for product in self._structure.of_kind(kind):
                 factor = product.index if name in INDICES else product.shape
                 if factor.fixed is None:
-                    values, known = (
-                        pd.DataFrame(given[name]).iloc[:, term],
-                        self._known[product.label],
-                    )
-                    if kind == "trend" and known is not None:  # one coefficient times its shape
-                        theta[factor.place] = values @ known / (known @ known)
+                    term = self._structure.labels(kind).index(product.label)
+                    values = pd.DataFrame(given[name]).iloc[:, term]
+                    values = values * self._units.get(product.label, 1.0)
+                    if self._columns[product].has_coefficient:
+                        parts = [p for p in self._columns if p.label == product.label]
+                        known = np.transpose([self._columns[p].shape for p in parts])
+                        theta[factor.place] = np.linalg.pinv(known)[parts.index(product)] @ values
                     else:
-                        theta[factor.place] = values.loc[factor.dimension.labels]
+                        theta[factor.place] = values.loc[factor.dimension.labels].fillna(0.0)
         return theta
 
     def constrained(self, function: Callable[..., Any], parameters: Parameters) -> Parameters:
         """The parameters after a user's constraints, which must leave every rate as it was."""
         given = {name: self.labelled(name, getattr(parameters, name)) for name in KINDS}
+        if not self._units:  # a function that unpacks the dict may not expect this key
+            del given["covariates"]
         try:
             result = function(dict(given))
         except Exception as error:
             raise OptionError(
                 f"The constraints function failed with {error!r}. It takes one dict with the keys "
-                f"{', '.join(KINDS)}, and returns those that it changes."
+                f"{', '.join(given)}, and returns those that it changes."
             ) from error
-        if not isinstance(result, Mapping) or not result.keys() <= KINDS.keys():
-            raise OptionError(f"constraints must return a dict with keys among {', '.join(KINDS)}.")
+        if not isinstance(result, Mapping) or not result.keys() <= given.keys():
+            raise OptionError(f"constraints must return a dict with keys among {', '.join(given)}.")
         changed = {
             name: self._array(name, value, parameters)
             for name, value in (given | dict(result)).items()
@@ -226,7 +257,10 @@ KINDS = {
     "kappa": "period",
     "cohort_beta": "cohort",
     "gamma": "cohort",
+    "covariates": "covariate",
 }
 NAMES = tuple(KINDS)
 INDICES = ("kappa", "gamma")
-_SYMBOLS = dict(zip(NAMES, ("α(x)", "slope(x)", "β(x)", "κ(t)", "β(x)", "γ(t − x)"), strict=True))
+_SYMBOLS = dict(
+    zip(NAMES, ("α(x)", "slope(x)", "β(x)", "κ(t)", "β(x)", "γ(t − x)", "effect(x)"), strict=True)
+)

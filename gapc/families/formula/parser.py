@@ -11,6 +11,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from gapc._checks import suggest
 from gapc._types import Array
 from gapc.errors import FormulaError
@@ -18,7 +20,7 @@ from gapc.families.formula import expressions
 from gapc.families.formula.expressions import Fault
 
 LEFT_SIDES = {"log": "log(m)", "logit": "logit(q)"}
-_KINDS = ("age", "period", "cohort", "trend")
+_KINDS = ("age", "period", "cohort", "trend", "covariate")
 _SHARES = ("shape", "index", "both")
 _EXAMPLE = "A formula looks like 'log(m) ~ age + period(free) + cohort(1)'."
 _LONGEST = 2000
@@ -27,7 +29,10 @@ _MOST_COLUMNS = 40
 
 @dataclass(frozen=True)
 class Term:
-    """One term as written. `shape` is None for `count` estimated age shapes."""
+    """One term as written. `shape` is None for `count` estimated age shapes.
+
+    `z` is the expression of a covariate.
+    """
 
     kind: str
     shape: ast.expr | None
@@ -35,11 +40,15 @@ class Term:
     start: int
     end: int
     share: str | None = None
+    z: ast.expr | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One product of an age shape and an index. `shape` is None if it is estimated."""
+    """One product of an age shape and an index. `shape` is None if it is estimated.
+
+    The columns of one covariate have the same label, since they add up to one effect.
+    """
 
     kind: str
     label: str
@@ -47,10 +56,15 @@ class Column:
     share: str | None
 
     @property
+    def has_coefficient(self) -> bool:
+        """Whether the shape and the course are both known, which leaves one number to estimate."""
+        return self.kind in ("trend", "covariate") and self.shape is not None
+
+    @property
     def shared_factors(self) -> tuple[bool, bool]:
-        """Whether populations share the solver's two factors. A known trend has its size first."""
+        """Whether populations share the solver's two factors. Any coefficient comes first."""
         shape, index = self.share in ("shape", "both"), self.share in ("index", "both")
-        return (index, False) if self.kind == "trend" and self.shape is not None else (shape, index)
+        return (index, False) if self.has_coefficient else (shape, index)
 
 
 @dataclass(frozen=True)
@@ -79,6 +93,25 @@ class Formula:
         """Whether any term is shared between populations."""
         return any(term.share for term in self.terms)
 
+    @property
+    def covariates(self) -> list[str]:
+        """The covariate terms as written."""
+        return [self.text[term.start : term.end] for term in self.terms if term.z]
+
+    @property
+    def covariate_names(self) -> set[str]:
+        """The variables that those terms mention."""
+        return {name for term in self.terms if term.z for name in expressions.names_in(term.z)}
+
+    def values(self, names: dict[str, Array], functions: Mapping[str, Callable[..., Any]]) -> Array:
+        """Each covariate term's z, from a table of ages by years for each name."""
+        found = []
+        for term in self.terms:
+            if term.z:
+                with _pointing(self.text, term.start):
+                    found.append(expressions.cells(term.z, names, functions))
+        return np.array(found)
+
     def uses(self, name: str) -> bool:
         """Whether an expression mentions this variable."""
         nodes = (node for term in self.terms if term.shape for node in ast.walk(term.shape))
@@ -90,14 +123,15 @@ class Formula:
         """The terms at these ages, with one column for each estimated shape or spline column."""
         found: list[Column] = []
         for term in self.terms:
+            label = self.text[term.start : term.end]
             if term.shape is None:
                 share = f', share="{term.share}"' if term.share else ""
-                label = "age" if term.kind == "age" else f"{term.kind}(free{share})"
+                if term.kind not in ("age", "covariate"):
+                    label = f"{term.kind}(free{share})"
                 found += [Column(term.kind, label, None, term.share)] * term.count
                 continue
             with _pointing(self.text, term.start):
                 table = expressions.shapes(term.shape, ages, xc, functions)
-            label = self.text[term.start : term.end]
             found += [Column(term.kind, label, shape, term.share) for shape in table.T]
         if len(found) > _MOST_COLUMNS:
             raise FormulaError(
@@ -106,15 +140,17 @@ class Formula:
         labels = [column.label for column in found]
         return [
             replace(one, label=f"{one.label}[{labels[: i + 1].count(one.label)}]")
-            if labels.count(one.label) > 1
+            if labels.count(one.label) > 1 and one.kind != "covariate"
             else one
             for i, one in enumerate(found)
         ]
 
 
 @lru_cache(maxsize=256)
-def parse(text: str, functions: frozenset[str] = frozenset()) -> Formula:
-    """Check a formula, given the names of the user's functions. Nothing is evaluated."""
+def parse(
+    text: str, functions: frozenset[str] = frozenset(), covariates: frozenset[str] = frozenset()
+) -> Formula:
+    """Check a formula, given the names of what the user passed. Nothing is evaluated."""
     text = " ".join(text.split())
     if len(text) > _LONGEST:
         raise FormulaError(f"A formula may have {_LONGEST:,} characters, not {len(text):,}.")
@@ -132,13 +168,10 @@ def parse(text: str, functions: frozenset[str] = frozenset()) -> Formula:
         raise _error(message, text, left.origin.start, left.origin.end)
     terms: dict[object, Term] = {}
     for leaf in _summands(right, text):
-        term = _term(text, leaf.origin.start, leaf.origin.end, functions)
+        term = _term(text, leaf.origin.start, leaf.origin.end, functions, covariates)
         repeatable = term.shape is None and term.kind in ("period", "cohort")
-        key = (
-            len(terms)
-            if repeatable
-            else (term.kind, term.shape and ast.dump(term.shape), term.share)
-        )
+        parts = [part and ast.dump(part) for part in (term.shape, term.z)]
+        key = len(terms) if repeatable else (term.kind, *parts, term.share)
         if terms.setdefault(key, term) is not term:
             raise _error(
                 "This term is repeated, and would add nothing.", text, term.start, term.end
@@ -174,7 +207,9 @@ def _summands(node: Any, text: str) -> list[Any]:
     return leaves
 
 
-def _term(text: str, start: int, end: int, functions: frozenset[str]) -> Term:
+def _term(
+    text: str, start: int, end: int, functions: frozenset[str], covariates: frozenset[str]
+) -> Term:
     try:
         node = ast.parse(text[start:end], mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -183,15 +218,39 @@ def _term(text: str, start: int, end: int, functions: frozenset[str]) -> Term:
         match node:
             case ast.Name(id="age"):
                 return Term("age", None, 1, start, end)
+            case ast.Call(func=ast.Name(id="covariate")):
+                z, shape = _covariate(node, functions, covariates)
+                return Term("covariate", shape, 1, start, end, _share(node, "by"), z)
             case ast.Call(func=ast.Name(id=kind)) if kind in _KINDS[1:]:
                 return Term(kind, *_arguments(kind, node, functions), start, end, _share(node))
+            case _ if expressions.names_in(node) & {"t", *covariates}:
+                raise Fault(f"Write a covariate as covariate({text[start:end]}).", node)
             case ast.Name(id=name) | ast.Call(func=ast.Name(id=name)) if name not in _KINDS:
-                raise Fault(f"Unknown term {name!r}.{suggest(name, _KINDS)} {_EXAMPLE}", node)
-        raise Fault(f"A term is age, period(f), cohort(f) or trend(f). {_EXAMPLE}", node)
+                hint = suggest(name, _KINDS) or f" A covariate is written covariate({name})."
+                raise Fault(f"Unknown term {name!r}.{hint} {_EXAMPLE}", node)
+        raise Fault(
+            f"A term is age, period(f), cohort(f), trend(f) or covariate(z). {_EXAMPLE}", node
+        )
 
 
-def _share(call: ast.Call) -> str | None:
-    match call.keywords:
+def _covariate(
+    call: ast.Call, functions: frozenset[str], covariates: frozenset[str]
+) -> tuple[ast.expr, ast.expr | None]:
+    """The expression z, and the age shape unless it is estimated."""
+    words = {word.arg: word.value for word in call.keywords}
+    repeated = len(words) < len(call.keywords)
+    if len(call.args) != 1 or repeated or not words.keys() <= {"by", "share"}:
+        raise Fault("Write covariate(z), or with an age shape covariate(z, by=free).", call)
+    expressions.check(call.args[0], functions, covariates)
+    shape = words.get("by", ast.Constant(1))
+    if isinstance(shape, ast.Name) and shape.id == "free":
+        return call.args[0], None
+    expressions.check(shape, functions)
+    return call.args[0], shape
+
+
+def _share(call: ast.Call, *others: str) -> str | None:
+    match [word for word in call.keywords if word.arg not in others]:
         case []:
             return None
         case [ast.keyword(arg="share", value=ast.Constant(value=str() as share))] if (

@@ -10,7 +10,7 @@ from gapc.core.predictor import JointPredictor, each_alone
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData
 from gapc.errors import collected, reissue
-from gapc.families.formula.design import Design, solve
+from gapc.families.formula.design import Design, solve, warn_of_idle_parts
 from gapc.families.formula.fit import GapcFit
 from gapc.families.formula.joint import LikelihoodFit
 from gapc.families.formula.sharing import Sharing
@@ -28,6 +28,7 @@ class GapcPredictor(Specification, JointPredictor):
 
     def estimate(self, sample: WorkingSample) -> GapcFit:
         design = Design(self, sample)
+        warn_of_idle_parts(design)
         with self._relevant_warnings():
             result = solve(self, design.problem, design.smoothed)
         return GapcFit(design, result)

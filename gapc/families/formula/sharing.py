@@ -18,11 +18,18 @@ from gapc.core.populations import placed, timeline
 from gapc.core.sample import WorkingSample, warn_of_few_deaths
 from gapc.dynamics.several import of_some
 from gapc.errors import ModelError, OptionError, naming, warn
-from gapc.families.formula.design import Design, restrictions, solve, warn_of_undetermined_rates
+from gapc.families.formula import covariates
+from gapc.families.formula.design import (
+    Design,
+    restrictions,
+    solve,
+    warn_of_idle_parts,
+    warn_of_undetermined_rates,
+)
 from gapc.families.formula.future import Future
 from gapc.families.formula.joint import System
 from gapc.families.formula.smoothing import smoothed
-from gapc.families.formula.specification import Specification
+from gapc.families.formula.specification import Specification, resolve
 from gapc.projection import State
 from gapc.solver import identify
 from gapc.solver.covariance import Covariance
@@ -46,13 +53,14 @@ class Sharing(System):
                 "constraints= moves one population's parameters, and cannot be used with share=."
             )
         self.timeline = timeline(samples.values())
-        self.designs = {}
+        self.designs, units = {}, None
         for name, sample in samples.items():
             with naming(name):
                 warn_of_few_deaths(sample)
-                self.designs[name] = Design(
-                    for_population(model, name), sample.centred_as(self.timeline), alone=False
-                )
+                own, centred = for_population(model, name), sample.centred_as(self.timeline)
+                self.designs[name] = Design(own, centred, alone=False, units=units)
+                units = self.designs[name].units
+        warn_of_idle_parts(self.designs[name])
         problem = self._stacked(model)
         members = zip(samples, problem.structure.members, strict=True)
         self.places = {name: member.places for name, member in members}
@@ -78,6 +86,8 @@ class Sharing(System):
             np.concatenate([problem.offset for problem in own]),
             restrictions(structure, model),
         )
+        z = np.hstack([design.z[:, design.used] for design in designs])
+        covariates.check_identified(resolve(model).formula, problem, z)
         if any(design.has_holes for design in designs):
             warn_of_undetermined_rates(problem, stack([d.estimable() for d in designs], shares))
         return problem

@@ -91,8 +91,9 @@ class Smoothed:
     def penalty(self) -> Penalty:
         assert self.factor.place is not None
         parts: list[Roughness | int] = []
-        for piece, (_, run) in zip(self.factor.dimension.pieces, self.runs, strict=True):
-            parts += [run, int(piece.stop - piece.start - run.seen.sum())]
+        for piece, (labels, run) in zip(self.factor.dimension.pieces, self.runs, strict=True):
+            before = int(self.factor.dimension.labels[piece].searchsorted(labels[0]))
+            parts += [before, run, int(piece.stop - piece.start - before - run.seen.sum())]
         return Penalty.of(self.factor.place, parts, self.smooth.log_lambda)
 
 
@@ -105,10 +106,14 @@ def smoothed(smooth: Any, structure: Structure, sample: WorkingSample) -> list[S
         )
     found = []
     for name, own in (smooth or {}).items():
-        for term, product in enumerate(structure.of_kind(KINDS[name])):
+        for product in structure.of_kind(KINDS[name]):
+            term = structure.labels(product.kind).index(product.label)
             factor = product.index if name in INDICES else product.shape
             if factor.fixed is None and factor.dimension.name != "coefficient":
                 labels = [factor.dimension.labels[piece] for piece in factor.dimension.pieces]
+                if name == "gamma":  # cohorts at either end may be seen only where the shape is 0
+                    ends = [np.flatnonzero(product.seen[one]) for one in factor.dimension.pieces]
+                    labels = [one[i[0] : i[-1] + 1] for one, i in zip(labels, ends, strict=True)]
                 runs = [_run(name, seen, own.order, sample) for seen in labels]
                 found.append(Smoothed(name, term, factor, own, runs))
     return found

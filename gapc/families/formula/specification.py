@@ -17,6 +17,7 @@ from gapc.dynamics import ARIMA, Dynamics, RandomWalk
 from gapc.errors import OptionError
 from gapc.families.calibrated.options import CalibratedOptions
 from gapc.families.formula import offsets, smoothing
+from gapc.families.formula.covariates import names_in, own_copy
 from gapc.families.formula.parser import LEFT_SIDES, Formula, parse
 from gapc.families.shared import Extrapolation
 
@@ -72,6 +73,9 @@ class Specification(CalibratedOptions, Extrapolation):
         Takes a dict of the parameters, named as on the fit, and returns those that it changes.
     offset : number, Series by age, or DataFrame of ages by years, optional
         Added to the predictor. A table must reach into any years that are forecast.
+    covariates : DataFrame or mapping, optional
+        What the terms ``covariate(z)`` may name: a DataFrame by year, or a mapping of Series by
+        year and DataFrames of ages by years. They must reach into any years that are forecast.
     functions : mapping, optional
         Functions that the formula may call, by name.
     jump_off : {"fitted", "observed"}
@@ -112,6 +116,7 @@ class Specification(CalibratedOptions, Extrapolation):
     projection: str = option("classical", shown=lambda model: _calibrated(model) and "calibrated")
     family: str | None = None
     smooth: Mapping[str, smoothing.Smooth] | None = None
+    covariates: Any = None
     _preset_source: str = ""
     _patience: int | None = None
 
@@ -140,6 +145,8 @@ class Specification(CalibratedOptions, Extrapolation):
             raise OptionError("constraints must be a function from parameters to parameters.")
         if self.offset is not None:
             object.__setattr__(self, "offset", offsets.own_copy(self.offset))
+        if self.covariates is not None:
+            object.__setattr__(self, "covariates", own_copy(self.covariates, resolve(self).formula))
         if self.xc is not None:
             number("xc", self.xc)
         flag("approx_constraint", self.approx_constraint)
@@ -180,6 +187,11 @@ class Specification(CalibratedOptions, Extrapolation):
                     f"{name}= applies to the classical projection only. Leave it out, or pass "
                     "projection='classical'."
                 )
+        if resolve(self).formula.has("covariate"):
+            raise OptionError(
+                "The calibrated projection sets the whole future trend, so it cannot follow a "
+                "covariate. Pass projection='classical', or drop the term."
+            )
         if np.ndim(self.offset) == 2 and pd.DataFrame(self.offset).nunique(axis=1).max() > 1:
             raise OptionError(
                 "The calibrated projection sets the whole future trend, so it cannot follow an "
@@ -204,7 +216,7 @@ class Specification(CalibratedOptions, Extrapolation):
 
 
 def resolve(model: Specification) -> Resolved:
-    formula = parse(model.formula, frozenset(model.functions or ()))
+    formula = parse(model.formula, frozenset(model.functions or ()), names_in(model.covariates))
     link = model.link or formula.link
     clip = COHORT_CLIP * formula.has("cohort") if model.clip is None else model.clip
     xc = _DEFAULT_XC if model.xc is None else model.xc

@@ -17,6 +17,7 @@ from gapc.core.next_year import appended, last_exposures
 from gapc.core.sample import sample_of
 from gapc.data import MortalityData
 from gapc.dynamics import LinearTrend, RandomWalk
+from gapc.families.formula import covariates
 from gapc.families.formula.design import Design
 from gapc.families.formula.parameters import elapsed
 from gapc.families.formula.specification import Specification, is_negative_binomial, resolve
@@ -74,4 +75,6 @@ class Updates:
             self._courses[steps] = np.vstack([np.eye(ahead.shape[1])[-1], ahead])
         kappa = self._courses[steps] @ np.nan_to_num(own.kappa)
         times = elapsed(design.sample, steps)[-steps - 1 :]
-        return own.terms(times, kappa, own.gamma).rates(likelihood.link), settled
+        later = covariates.ahead(design.model, resolve(design.model).formula, design.sample, steps)
+        z = np.concatenate([design.z[:, :, -1:], later], axis=2)
+        return own.terms(times, kappa, own.gamma, z=z).rates(likelihood.link), settled
