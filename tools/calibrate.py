@@ -56,6 +56,7 @@ PRIORS = {
         "cohorts.life": (50, 0.5),
         "lasting.sd": (0.005, 0.5),
         "lasting.length": (20, 0.5),
+        "lasting.life": (60, 0.5),
         "lasting.young": (1, 0.5),
         "lasting.sexes": (0.5, 1.0),
         "trend.sexes": (0.5, 1.0),

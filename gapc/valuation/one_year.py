@@ -47,8 +47,8 @@ def revalued(best: Valuation, fit: Any, n_paths: int, root: int, n_jobs: int) ->
     with one_thread(), collected() as notices:
         model, simulation = NextYear(fit), true_paths(fit, 1, n_paths, root)
         work = Revaluer(model, best.flows, best.year, model.shortcuts(list(best.flows.needs)))
-    # The best estimate has warned of everything else about the model and the data.
-    reissue(notice for notice in notices if notice.code == "inseparable-sampling")
+    # The best estimate has warned of everything but the spread of the paths.
+    reissue(notice for notice in notices if notice.code in ("inseparable-sampling", "flat-fan"))
     total = sum(-(-min(BLOCK, n_paths - start) // _BATCH) for start in range(0, n_paths, BLOCK))
     tasks = _batches(model, simulation, root)
     results = list(run(work, tasks, total=total, n_jobs=n_jobs, label="Refits"))

@@ -78,8 +78,7 @@ def root(covariance: Array) -> Array:
 def _fixed_in_age(kind: Kind, sizes: Array, correlation: Array, persistence: float) -> Part:
     loading = root(correlation * np.outer(sizes, sizes))
     identity = np.eye(loading.shape[1])
-    noise = np.sqrt(1 - persistence**2) * identity if persistence < 1 else identity[:, :0]
-    return Part(kind, loading, persistence * identity, noise)
+    return Part(kind, loading, persistence * identity, np.sqrt(1 - persistence**2) * identity)
 
 
 def _moving(sizes: Array, covariance: Callable[[Array], Array], speed: float, life: float) -> Part:
@@ -106,7 +105,8 @@ def _pace(p: Parameters) -> Part:
 
 def _lasting(p: Parameters) -> Part:
     sizes = p["lasting.sd"] * _among(_YOUNG, p["lasting.young"])
-    return _fixed_in_age(Kind.CHANGE, sizes, gaussian(distances(), p["lasting.length"]), 1.0)
+    correlation = gaussian(distances(), p["lasting.length"])
+    return _fixed_in_age(Kind.CHANGE, sizes, correlation, np.exp(-1 / p["lasting.life"]))
 
 
 def _young(p: Parameters) -> Part:

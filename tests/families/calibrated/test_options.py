@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gapc
+from gapc.core.fit import projection_of
 from tests.families.calibrated.populations import (
     EACH_MODEL,
     codes_of,
@@ -199,12 +200,9 @@ def test_a_bad_option_is_refused(options, message):
         gapc.model("lc", **{"projection": "calibrated"} | options)
 
 
-def test_less_evidence_gives_no_narrower_a_fan(pensioners):
+def test_light_weights_do_not_make_a_population_seem_steady(pensioners):
     light = gapc.MortalityData(
         pensioners.deaths, pensioners.exposures, weights=0.01 + 0 * pensioners.deaths, sex="male"
     )
-    whole, part = (
-        gapc.fit("auto", data).simulate(30, n_paths=2000, seed=1).paths("e", age=65).std()
-        for data in (pensioners, light)
-    )
-    assert (part > whole).all()
+    posterior = projection_of(gapc.fit("auto", light)).main.posterior
+    assert posterior.unsteadiness == pytest.approx(1, abs=0.1)
