@@ -10,7 +10,7 @@ import gapc
 from benchmarks._tools import hmd
 from gapc._types import Array
 
-# Alternate countries in alphabetical order. No choice of method has looked at the second half.
+# Alternate countries in alphabetical order. docs/accuracy.md says how far each half shaped methods.
 TUNING = ("BEL", "CHE", "ESP", "GBRTENW", "JPN", "POL", "USA")
 HELD_OUT = ("AUS", "CAN", "DNK", "FRATNP", "ITA", "NLD", "SWE")
 REFERENCE = tuple(country for country in TUNING + HELD_OUT if country != "POL")
