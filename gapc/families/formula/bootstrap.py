@@ -216,7 +216,7 @@ class Bootstrap:
         if number not in self._futures:
             design, parameters = self._design, self._replicate(number)
             self._futures[number] = (
-                Future(design.model, design.sample, parameters)
+                Future(design.model, design.sample, design.to_project(parameters))
                 if self._joint_future is None
                 else self._joint_future(number, parameters)
             )

@@ -1,5 +1,6 @@
 """A formula laid over a sample: the problem that the solver maximises, and its labels."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -103,6 +104,19 @@ class Design:
             return self.labels.constrained(function, parameters)
         each = [self.parameters(row) for row in theta]
         return Parameters(*(np.stack([getattr(one, name) for one in each]) for name in NAMES))
+
+    def to_project(self, parameters: Parameters) -> Parameters:
+        """With each cohort term clipped from the first age at which its shape is not 0.
+
+        The youngest cohorts past that age have as few cells as those at the table's corner. The
+        cells stay in the fit, so that models can still be compared on the same ones.
+        """
+        gamma, clip = parameters.gamma.copy(), resolve(self.model).clip
+        for index, shape in zip(gamma.T, parameters.cohort_beta.T, strict=True):
+            if unseen := np.argmax(shape != 0):
+                oldest = np.argmax(~np.isnan(index))
+                index[max(len(index) - unseen - clip, oldest + 1) :] = np.nan
+        return replace(parameters, gamma=gamma)
 
     @cached_property
     def estimable_cells(self) -> Array:

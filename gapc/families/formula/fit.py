@@ -92,7 +92,7 @@ class GapcFit(Statistics, IndexedFit):
 
     @cached_property
     def _future(self) -> Future:
-        return Future(self._design.model, self._sample, self._parameters)
+        return Future(self._design.model, self._sample, self._design.to_project(self._parameters))
 
     def _index_dynamics(self) -> list[FittedDynamics]:
         return [getattr(self._future, kind) for kind in self._kinds]

@@ -91,7 +91,7 @@ class MemberFuture(Future):
 
     def __init__(self, system: System, name: Any, parameters: Parameters, courses: Courses) -> None:
         design = system.designs[name]
-        super().__init__(design.model, design.sample, parameters)
+        super().__init__(design.model, design.sample, design.to_project(parameters))
         self._system, self._courses, self._name = system, courses, name
 
     def check(self) -> None:

@@ -163,7 +163,7 @@ class SharedCourses:
         kappa, gamma = self._shared.values()
         kappas, gammas = [], []
         for name, design in system.designs.items():
-            whole = design.labels.parameters(self._theta[system.places[name]])
+            whole = design.to_project(design.labels.parameters(self._theta[system.places[name]]))
             own = replace(whole, kappa=whole.kappa[:, ~kappa], gamma=whole.gamma[:, ~gamma])
             futures.append(Future(_moving(design.model, ~kappa, ~gamma), design.sample, own))
             kappas.append(placed(whole.kappa[:, kappa], design.sample.years, system.timeline.years))

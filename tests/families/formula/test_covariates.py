@@ -317,6 +317,22 @@ def test_cohorts_seen_only_where_the_shape_is_zero_are_missing(men, options):
     assert changes.abs().max() < 0.05
 
 
+@pytest.mark.parametrize("share", [None, "", ', share="index"'])
+def test_clip_reaches_the_youngest_cohorts_past_a_shape_of_zero(men, share):
+    formula = f"log(m) ~ age + period(1, SHARED) + cohort(maximum(x - 68, 0){share or ''})"
+
+    def forecast(factor):
+        deaths = men.deaths.copy()
+        deaths.loc[69, 2012] *= factor  # the only cell that tells of the cohort of 1943
+        data = gapc.MortalityData(deaths, men.exposures)
+        if share is None:
+            return ahead(gapc.fit(formula.replace(", SHARED", ""), data))
+        both = gapc.fit(formula.replace("SHARED", 'share="index"'), {"a": data, "b": data})
+        return ahead(both["a"])
+
+    np.testing.assert_allclose(forecast(1.2), forecast(1), atol=1e-6)
+
+
 def test_a_cohort_term_keeps_its_estimates_beside_one_that_ends_sooner(men):
     formula = "log(m) ~ age + period(1) + cohort(1) + cohort(maximum(x - 68, 0))"
     fit = fitted(formula, men, None)
