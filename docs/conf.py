@@ -72,7 +72,9 @@ def without_constructor(app: Any, what: str, name: str, *rest: Any) -> tuple[str
 def write_mathml(writer: Any, node: nodes.Element) -> None:
     """Typeset an equation as MathML, which browsers show with no script and no network."""
     display = "block" if isinstance(node, nodes.math_block) else "inline"
-    writer.body.append(convert(node.astext(), display=display))
+    mathml = convert(node.astext(), display=display)
+    # The converter sets no space between "log" and its argument.
+    writer.body.append(mathml.replace("<mi>log</mi>", '<mi>log</mi><mspace width="0.17em"/>'))
     raise nodes.SkipNode
 
 
