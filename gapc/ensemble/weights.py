@@ -34,12 +34,18 @@ def from_validation(
     data = data_of(sample.population.changed(sample.grid))
     layout = sample.layout
     indicator = "e" if layout.open_age or kannisto.can_fit(layout) else "m"
-    with collected():
+    with collected() as notices:
         predictors = {
             label: for_windows(fit.predictor, sample.population.grid) for label, fit in fits.items()
         }
         result = backtest(predictors, data, horizon=horizon, origins=origins, seed=0)
         scores = result.scores(indicator, by="origin", benchmark=None)
+    warn(
+        "later-values",
+        f"weights={rule!r} comes from a backtest in which a model is given the later values of a "
+        "table by year, such as a covariate. That can give it too much weight.",
+        any(notice.code == "later-values" for notice in notices),
+    )
     by_model = scores.assign(mse=scores["rmse"] ** 2).groupby(level="model", sort=False)
     mae, mse = (np.maximum(by_model[name].mean().to_numpy(), 1e-100) for name in ("mae", "mse"))
     failures = result.failures

@@ -342,6 +342,13 @@ def test_a_cohort_term_keeps_its_estimates_beside_one_that_ends_sooner(men):
     assert ahead(fit).loc[65, 2013] == pytest.approx(wanted)
 
 
+@pytest.mark.parametrize(("weights", "warns"), [("inverse-mae", True), ("equal", False)])
+def test_an_average_says_if_its_weights_saw_later_values(men, weights, warns):
+    models = [gapc.model(f"{LC} + covariate(z)", covariates=TABLES), "lc"]
+    found = codes(lambda: gapc.fit("average", men, models=models, weights=weights, validation=2))
+    assert ("later-values" in found) == warns
+
+
 def test_paths_with_a_cohort_index_alone_warn_of_a_flat_fan(men):
     fit = gapc.fit("log(m) ~ age + trend(free) + cohort(1)", men)
     assert "flat-fan" in codes(lambda: fit.simulate(10, seed=1).interval("m", age=70))
