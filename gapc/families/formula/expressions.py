@@ -122,7 +122,8 @@ def _check_name(name: str, node: ast.Name, covariates: frozenset[str] | None) ->
     if covariates is not None and name not in {"t", *covariates}:
         raise Fault(
             f"Unknown covariate {name!r}.{suggest(name, sorted(covariates))} The names are t (the "
-            "year) and those that you pass in covariates=. An age shape goes in by=.",
+            "year) and those that you pass, as in gapc.model(formula, covariates=table). An age "
+            "shape goes in by=.",
             node,
         )
 

@@ -349,6 +349,11 @@ def test_an_average_says_if_its_weights_saw_later_values(men, weights, warns):
     assert ("later-values" in found) == warns
 
 
+def test_a_backtest_of_a_bare_formula_says_how_to_pass_its_covariates(men):
+    with pytest.raises(gapc.GapcError, match=r"gapc\.model\(formula, covariates="):
+        gapc.backtest([f"{LC} + covariate(z)"], men, horizon=2)
+
+
 def test_paths_with_a_cohort_index_alone_warn_of_a_flat_fan(men):
     fit = gapc.fit("log(m) ~ age + trend(free) + cohort(1)", men)
     assert "flat-fan" in codes(lambda: fit.simulate(10, seed=1).interval("m", age=70))
