@@ -79,6 +79,8 @@ def _table(name: str, given: Any, past: dict[str, pd.DataFrame]) -> pd.DataFrame
             f"{past[name].index.name}, and the columns {terms}."
         )
     table = given[terms].apply(pd.to_numeric, errors="coerce").astype(float)
+    if (labels := table.index.astype(str)).str.isdecimal().all():  # years as text or as periods
+        table.index = labels.astype(int)
     if len(bad := table.index[~np.isfinite(table).all(axis=1)]):
         raise OptionError(f"{name} needs finite numbers, and lacks one in {bad[0]}.")
     return table

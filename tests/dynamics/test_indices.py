@@ -210,3 +210,11 @@ def test_shared_and_own_indices_have_their_own_dynamics(men):
         )
     paths = fit.bootstrap(2, seed=1).simulate(5, n_paths=4, seed=1)
     assert paths["men"].kappa.iloc[:, 0].equals(paths["women"].kappa.iloc[:, 0])
+
+
+def test_predict_takes_years_and_cohorts_as_text(pensioners):
+    fit = gapc.fit("apc", pensioners)
+    central = fit.forecast(5)
+    kappa, gamma = central.kappa - 0.1, central.gamma + 0.3
+    as_text = fit.predict(kappa.rename(str), gamma.rename(str))
+    assert as_text.table("m").equals(fit.predict(kappa, gamma).table("m"))
