@@ -136,7 +136,8 @@ def check_identified(formula: Formula, problem: Problem, z: Array) -> None:
         "absorbed-covariate",
         f"A period or cohort index could absorb all or part of {' and '.join(absorbed)}. The "
         "constraints give the covariate all that it can explain, so its standard error is no test "
-        "of the effect, and a forecast takes the whole association to be causal.",
+        "of the effect, and a forecast takes the whole association to be causal."
+        + ("" if formula.has("trend") else " To keep the trend out of it, add trend(free)."),
         len(absorbed),
     )
 

@@ -354,6 +354,16 @@ def test_a_backtest_of_a_bare_formula_says_how_to_pass_its_covariates(men):
         gapc.backtest([f"{LC} + covariate(z)"], men, horizon=2)
 
 
+def test_the_advised_trend_keeps_the_trend_out_of_a_covariate(men):
+    years = np.arange(1974, 2030)
+    noisy = {"z": pd.Series((-1.0) ** years + 0.02 * (years - 2000), years)}
+    formula = "log(m) ~ age + period(1) + covariate(z, by=free)"
+    with pytest.warns(gapc.GapcWarning, match=r"add trend\(free\)"):
+        plain = gapc.fit(formula, men, covariates=noisy)
+    advised = fitted(f"{formula} + trend(free)", men, noisy)
+    assert advised.dynamics["sd"].item() < plain.dynamics["sd"].item() / 2
+
+
 def test_paths_with_a_cohort_index_alone_warn_of_a_flat_fan(men):
     fit = gapc.fit("log(m) ~ age + trend(free) + cohort(1)", men)
     assert "flat-fan" in codes(lambda: fit.simulate(10, seed=1).interval("m", age=70))
