@@ -6,21 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gapc.core.fit import history_of
 from gapc.core.options import option
 from gapc.core.sample import WorkingSample
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
 from gapc.dynamics import ARIMA, Dynamics, FittedDynamics, for_indices
 from gapc.errors import OptionError
-from gapc.families.decomposition.model import (
-    Decomposition,
-    DecompositionFit,
-    DecompositionProjection,
-    Parts,
-    decompose,
-)
-from gapc.projection import Projection
+from gapc.families.decomposition.model import Decomposition, DecompositionFit, Parts, decompose
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,11 +58,6 @@ class LiLeeFit(DecompositionFit):
 
     def _index_dynamics(self) -> list[FittedDynamics]:
         return [self._dynamics, self._deviation]
-
-    def _make_projection(self) -> Projection:
-        return DecompositionProjection(
-            history_of(self), self._transform, self._start, self._beta, self._index_dynamics()
-        )
 
     def details(self) -> dict[str, str]:
         return {"Group's index": self._dynamics.describe(), "Own index": self._deviation.describe()}

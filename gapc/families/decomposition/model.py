@@ -16,7 +16,7 @@ from gapc.dynamics import Dynamics, FittedDynamics, RandomWalk, for_indices
 from gapc.errors import collected
 from gapc.families.decomposition.transforms import ClrOfD, LogitOfL, LogitOfQ, Transform
 from gapc.families.shared import ComponentFit, Extrapolation, PiecewiseProjection, require
-from gapc.projection import History, Projection, State
+from gapc.projection import Projection, State
 
 _NEAR_ZERO_SUM = 0.05
 
@@ -125,29 +125,24 @@ class DecompositionFit(ComponentFit):
 
     def _make_projection(self) -> Projection:
         return DecompositionProjection(
-            history_of(self), self._transform, self._start, self._beta, [self._dynamics]
+            history_of(self), self._transform, self._start, self._beta, self._index_dynamics()
         )
 
 
+@dataclass(eq=False, repr=False)
 class DecompositionProjection(PiecewiseProjection):
     """`start` plus `beta` times indices that follow the `dynamics`, on the transform's scale."""
 
-    def __init__(
-        self,
-        history: History,
-        transform: Transform,
-        start: Array,
-        beta: Array,
-        dynamics: Sequence[FittedDynamics],
-    ) -> None:
-        super().__init__(history)
-        self._transform, self._start, self._beta, self._dynamics = transform, start, beta, dynamics
+    transform: Transform
+    start: Array
+    beta: Array
+    dynamics: Sequence[FittedDynamics]
 
     def draw(self, steps: int, noise: Noise) -> State:
-        paths = [dynamics.project(steps, noise) for dynamics in self._dynamics]
+        paths = [dynamics.project(steps, noise) for dynamics in self.dynamics]
         return {"kappa": np.concatenate(paths, axis=2)}
 
     def rates_of(self, state: State, rows: slice) -> Array:
-        before, after = (rows, slice(None)) if self._transform.by_age else (slice(None), rows)
-        values = self._start[before, None] + self._beta[before] @ state["kappa"].transpose(0, 2, 1)
-        return self._transform.back(values)[:, after]
+        before, after = (rows, slice(None)) if self.transform.by_age else (slice(None), rows)
+        values = self.start[before, None] + self.beta[before] @ state["kappa"].transpose(0, 2, 1)
+        return self.transform.back(values)[:, after]

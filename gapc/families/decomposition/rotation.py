@@ -19,7 +19,7 @@ from gapc.families.decomposition.adjustments import expectancy, solve
 from gapc.families.decomposition.lee_carter import LeeCarter
 from gapc.families.decomposition.model import DecompositionFit, Parts
 from gapc.families.shared import PiecewiseProjection
-from gapc.projection import History, Projection, State
+from gapc.projection import Projection, State
 
 _FIRST_ADULT_AGE = 15
 _PATHS_AT_ONCE = 40
@@ -85,30 +85,24 @@ class RotatedFit(DecompositionFit):
         )
 
 
+@dataclass(eq=False, repr=False)
 class RotatedProjection(PiecewiseProjection):
     """From a `level` of log m and the `last` index, along `shapes`: today's and the ultimate one.
 
     The state also holds each year's share of the turn, and the index that keeps e0.
     """
 
-    def __init__(
-        self,
-        history: History,
-        level: Array,
-        shapes: Array,
-        dynamics: FittedDynamics,
-        last: Array,
-        bounds: tuple[float, float],
-    ) -> None:
-        super().__init__(history)
-        self._level, self._shapes, self._bounds = level, shapes, bounds
-        self._dynamics, self._last = dynamics, last
+    level: Array
+    shapes: Array
+    dynamics: FittedDynamics
+    last: Array
+    bounds: tuple[float, float]
 
     def draw(self, steps: int, noise: Noise) -> State:
-        return self.along(self._dynamics.project(steps, noise))
+        return self.along(self.dynamics.project(steps, noise))
 
     def along(self, kappa: Array) -> State:
-        moves = kappa[:, :, 0] - self._last
+        moves = kappa[:, :, 0] - self.last
         parts = [
             self._turn(moves[i : i + _PATHS_AT_ONCE]) for i in range(0, len(moves), _PATHS_AT_ONCE)
         ]
@@ -116,20 +110,20 @@ class RotatedProjection(PiecewiseProjection):
         return {"kappa": kappa, "share": share, "move": move}
 
     def _turn(self, moves: Array) -> Array:
-        layout, (low, high) = self.layout, self._bounds
+        layout, (low, high) = self.layout, self.bounds
         target = expectancy(self._rates(np.zeros(moves.shape), moves), layout)
         share = np.sin(np.pi / 2 * np.clip((target - low) / (high - low), 0, 1))
         turned, unsolved = solve(
             lambda trial: (expectancy(self._rates(share, trial), layout) - target) / 100,
             moves,
-            1 / np.abs(self._shapes[:, 0]).max(),
+            1 / np.abs(self.shapes[:, 0]).max(),
         )
         warn("held-forecast", "In {count} year(s) the rotated rates cannot keep e0.", unsolved)
         return np.array([share, turned])
 
     def _rates(self, share: Array, move: Array, rows: slice = slice(None)) -> Array:
         indices = np.stack([(1 - share) * move, share * move], axis=1)
-        return np.exp(np.clip(self._level[rows] + self._shapes[rows] @ indices, -60, 60))
+        return np.exp(np.clip(self.level[rows] + self.shapes[rows] @ indices, -60, 60))
 
     def rates_of(self, state: State, rows: slice) -> Array:
         return self._rates(state["share"], state["move"], rows)

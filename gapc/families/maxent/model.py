@@ -19,7 +19,7 @@ from gapc.families.indexed import IndexedFit
 from gapc.families.maxent.density import Rebuilder, moments_of
 from gapc.families.shared import Extrapolation, PiecewiseProjection, require
 from gapc.lifetable import AgeLayout, d_to_q, m_to_q, q_to_d, with_open_ratio
-from gapc.projection import History, Projection, State
+from gapc.projection import Projection, State
 
 _TOP_AGE = 110
 _NAMES = ("mean", "variance", "skewness", "kurtosis", "moment 5", "moment 6", "moment 7")
@@ -98,10 +98,8 @@ class MaxEntFit(IndexedFit):
 
         # The log of a moment that comes near 0 swings wildly, so such a one is taken as it is.
         signed = counted * np.sign(last)
-        self._logged = (signed.min(axis=0) > _NEAR_ZERO * signed.max(axis=0)) | (
-            np.arange(len(last)) % 2 == 1
-        )
-        self._logged[0] = True
+        self._logged = signed.min(axis=0) > _NEAR_ZERO * signed.max(axis=0)
+        self._logged[0] = self._logged[1::2] = True
         self._index = np.where(self._logged, np.log(np.abs(self._moments)), self._moments)
         period = for_indices(predictor, "period", self._names)
         self._dynamics = sample.fit_index(period, self._index)
@@ -170,34 +168,24 @@ class JumpOff(NamedTuple):
     factors: Array
 
 
+@dataclass(eq=False, repr=False)
 class MaxEntProjection(PiecewiseProjection):
     """The moments follow the `dynamics`, and each set of them is rebuilt into a distribution."""
 
-    def __init__(
-        self,
-        history: History,
-        sample: WorkingSample,
-        rebuilder: Rebuilder,
-        dynamics: FittedDynamics,
-        start: JumpOff,
-    ) -> None:
-        super().__init__(history)
-        self._sample, self._rebuilder, self._dynamics, self._start = (
-            sample,
-            rebuilder,
-            dynamics,
-            start,
-        )
+    sample: WorkingSample
+    rebuilder: Rebuilder
+    dynamics: FittedDynamics
+    start: JumpOff
 
     def draw(self, steps: int, noise: Noise) -> State:
-        centre = self._dynamics.project(steps, Noise())[0]
+        centre = self.dynamics.project(steps, Noise())[0]
         coefficients, centre, moved = self._rebuild(
-            centre, self._start.indices, self._start.coefficients
+            centre, self.start.indices, self.start.coefficients
         )
         if noise.generator is None:
             index = np.repeat(centre[None], noise.n_paths, axis=0)
             return self._state(np.repeat(coefficients[None], noise.n_paths, axis=0), index, moved)
-        paths = self._dynamics.project(steps, noise)
+        paths = self.dynamics.project(steps, noise)
         return self.along({"kappa": centre, "coefficients": coefficients}, paths)
 
     def along(self, central: State, kappa: Array) -> State:
@@ -213,18 +201,18 @@ class MaxEntProjection(PiecewiseProjection):
         return {"kappa": index, "coefficients": coefficients}
 
     def rates_of(self, state: State, rows: slice) -> Array:
-        d = _pooled(self._rebuilder.densities(state["coefficients"]), self.layout)
+        d = _pooled(self.rebuilder.densities(state["coefficients"]), self.layout)
         # In the far tail the rebuilt d is all but 0 and the ratio enormous. Unchecked, it would
         # turn the faintest rise there into most of the deaths.
-        d = np.minimum(d * self._start.factors, _LARGEST_JUMP * (d + self._start.observed))
-        return _rates(d, self._sample)[:, rows]
+        d = np.minimum(d * self.start.factors, _LARGEST_JUMP * (d + self.start.observed))
+        return _rates(d, self.sample)[:, rows]
 
     def forewarn(self) -> None:
         warn(
             "too-many-moments",
-            f"On data that start at age {self._sample.ages[0]}, more than {_MOMENTS_IF_CUT} "
+            f"On data that start at age {self.sample.ages[0]}, more than {_MOMENTS_IF_CUT} "
             "moments can distort the age pattern within a few years. Use fewer, or all ages.",
-            _is_cut(self._sample) and len(self._start.indices) > _MOMENTS_IF_CUT,
+            _is_cut(self.sample) and len(self.start.indices) > _MOMENTS_IF_CUT,
         )
         super().forewarn()
 
@@ -242,9 +230,9 @@ class MaxEntProjection(PiecewiseProjection):
         for pull in _PULLS:
             trial = anchor[waiting] + pull * (wanted[waiting] - anchor[waiting])
             sizes = np.exp(np.minimum(trial, 30))
-            moments = np.where(self._start.logged, self._start.signs * sizes, trial)
-            good = np.flatnonzero(self._rebuilder.possible(moments))
-            solved, found = self._rebuilder.solve(moments[good], start[waiting[good]])
+            moments = np.where(self.start.logged, self.start.signs * sizes, trial)
+            good = np.flatnonzero(self.rebuilder.possible(moments))
+            solved, found = self.rebuilder.solve(moments[good], start[waiting[good]])
             good = good[found]
             coefficients[waiting[good]], used[waiting[good]] = solved[found], trial[good]
             waiting = np.delete(waiting, good)
