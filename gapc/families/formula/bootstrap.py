@@ -214,7 +214,7 @@ class Bootstrap:
 
     def _future_of(self, number: int) -> Future:
         if number not in self._futures:
-            design, parameters = self._design, self._replicate(number)
+            design, parameters = self._design, self._parameters.map(lambda values: values[number])
             self._futures[number] = (
                 Future(design.model, design.sample, design.to_project(parameters))
                 if self._joint_future is None
@@ -225,9 +225,6 @@ class Bootstrap:
     def _values(self, parameter: str) -> Array:
         present = [name for name in NAMES if getattr(self._parameters, name).size]
         return getattr(self._parameters, choice("parameter", parameter, present))
-
-    def _replicate(self, number: int) -> Parameters:
-        return self._parameters.map(lambda values: values[number])
 
     def __repr__(self) -> str:
         failed = f", {self.n_failed:,} failed" if self.n_failed else ""

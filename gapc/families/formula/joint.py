@@ -174,17 +174,15 @@ class LikelihoodFit(Statistics, JointFit):
 
     def __init__(self, predictor: Predictor, fitted: System | Mapping[Any, GapcFit]) -> None:
         """From a joint model, or from separate fits."""
+        self._system: System | None = None
+        tied = False
         if isinstance(fitted, System):
-            views: Mapping[Any, GapcFit] = {
-                k: MemberFit(predictor, fitted, k) for k in fitted.designs
-            }
+            self._system, designs = fitted, fitted.designs
             # Any other projection takes each population's fitted rates by themselves.
-            tied = all(design.model.projection == "classical" for design in fitted.designs.values())
-            system = fitted
-        else:
-            views, tied, system = fitted, False, None
-        super().__init__(predictor, views, tied=tied)
-        self._fits, self._system = dict(views), system
+            tied = all(design.model.projection == "classical" for design in designs.values())
+            fitted = {name: MemberFit(predictor, fitted, name) for name in designs}
+        super().__init__(predictor, fitted, tied=tied)
+        self._fits = dict(fitted)
 
     @property
     def loglik(self) -> float:

@@ -142,10 +142,8 @@ def filled(
     for block in blocks:
         ((labels, run),) = block.runs
         if not run.seen.all():
-            values, places = (
-                getattr(parameters, block.name).copy(),
-                axes[block.name].searchsorted(labels),
-            )
+            values = getattr(parameters, block.name).copy()
+            places = axes[block.name].searchsorted(labels)
             column = values[..., block.term]
             column[..., places[~run.seen]] = column[..., places[run.seen]] @ run.filling.T
             parameters = replace(parameters, **{block.name: values})

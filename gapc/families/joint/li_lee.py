@@ -252,27 +252,23 @@ class LiLeeCourses:
         self._columns: dict[Any, list[int]] = {}
         places: dict[Any, int] = {}
         weights = []
+
+        def add(label: str, sample: WorkingSample, index: Array, year_weights: Array) -> None:
+            columns[label] = placed(sample.regular(index), sample.years, whole.years)
+            weights.append(placed(year_weights, sample.years, whole.years, 0.0))
+
         for name, design in system.designs.items():
             key = system.follows[name]
             if key not in places:
                 group = system.references[key]
                 block = group.problem.structure.bilinear[0].index
                 values = block.values(theta[system.reference_places[key]])
-                values = group.sample.regular(
-                    placed(values, block.dimension.labels, group.sample.years)
-                )
+                values = placed(values, block.dimension.labels, group.sample.years)
                 places[key] = len(columns)
-                columns[f"K of {key}"] = placed(values, group.sample.years, whole.years)
-                weights.append(
-                    placed(system.year_weights[key], group.sample.years, whole.years, 0.0)
-                )
+                add(f"K of {key}", group.sample, values, system.year_weights[key])
             values = design.labels.parameters(theta[system.places[name]]).kappa[:, 1]
             self._columns[name] = [places[key], len(columns)]
-            columns[f"kappa of {name!r}"] = placed(
-                design.sample.regular(values), design.sample.years, whole.years
-            )
-            own = design.sample
-            weights.append(placed(own.grid.year_weights, own.years, whole.years, 0.0))
+            add(f"kappa of {name!r}", design.sample, values, design.sample.grid.year_weights)
         self.names = list(columns)
         lags = np.diag(~np.isin(np.arange(len(columns)), list(places.values())))
         self._ends = {

@@ -93,17 +93,10 @@ class BookStages(Stages):
 
     def check(self, reference: Design, own: Design) -> None:
         rows, columns = np.nonzero(own.used)
-        years = own.sample.years[columns]
-        theirs = reference.problem.structure
-        for what, labels, known in (
-            ("in", years, theirs.year.labels),
-            (
-                "for the cohorts",
-                years - own.sample.ages[rows],
-                theirs.products[-1].index.dimension.labels,
-            ),
-        ):
-            if len(lacking := np.setdiff1d(labels, known)):
+        years, theirs = own.sample.years[columns], reference.problem.structure
+        born, cohort = years - own.sample.ages[rows], theirs.products[-1].index.dimension
+        for what, labels, known in (("in", years, theirs.year), ("for the cohorts", born, cohort)):
+            if len(lacking := np.setdiff1d(labels, known.labels)):
                 raise DataError(
                     f"The reference has no fitted rates {what} {spans(lacking)}, which the book "
                     "needs. Leave them out of the book too, with select or exclude."

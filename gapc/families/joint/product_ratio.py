@@ -52,7 +52,7 @@ class ProductRatio(HyndmanUllah, JointPredictor):
                 curves[name] = smoothing.curves(sample.grid, self.increasing_from)
         parts = _Parts(self, first, np.array([log_m for log_m, _ in curves.values()]))
         views = {
-            name: RatioFit(self, samples[name], *curves[name], parts.of(number), parts, number)
+            name: RatioFit(self, samples[name], curves[name], parts, number)
             for number, name in enumerate(samples)
         }
         return JointFit(self, views, tied=True)
@@ -124,13 +124,11 @@ class RatioFit(FunctionalFit):
         self,
         predictor: ProductRatio,
         sample: WorkingSample,
-        log_m: Array,
-        variance: Array,
-        scores: Scores,
+        smooth: tuple[Array, Array],
         parts: _Parts,
         number: int,
     ) -> None:
-        super().__init__(predictor, sample, log_m, variance, scores, parts.product)
+        super().__init__(predictor, sample, *smooth, parts.of(number), parts.product)
         self._parts, self._number = parts, number
 
     def details(self) -> dict[str, str]:
