@@ -34,40 +34,30 @@ class Update:
         exposures = exposures * data.weights.max(axis=1)
         self._year = int(data.periods.starts[-1]) + 1
         year = range(self._year, self._year + 1)
-        self._sets = [
-            (
-                one,
-                exposures * one.posterior.model.reference_rates(year)[: len(exposures)],
-                *one.posterior.next_period(year, exposures),
-            )
-            for one in projection.evidence
-        ]
+        self._sets = []
+        for one in projection.evidence:
+            expected = exposures * one.posterior.model.reference_rates(year)[: len(exposures)]
+            mean, forecast, response = one.posterior.next_period(year, exposures)
+            means = mean[:, None] + np.pad(response, ((0, 0), (1, 0)))
+            self._sets.append((one, expected, forecast, means))
         self._courses: dict[int, list[Array]] = {}
 
     def rates(self, observed: Array, steps: int) -> tuple[Array, Array]:
         if self._exposures is not None:
             observed = np.nan_to_num(rates_from(observed, self._exposures))
         if steps not in self._courses:
-            self._courses[steps] = [self._course(*one, steps) for one in self._sets]
+            self._courses[steps] = [
+                self._course(one, means, steps) for one, _, _, means in self._sets
+            ]
         total = np.zeros(1)
-        for (one, expected, _, forecast, _), course in zip(
-            self._sets, self._courses[steps], strict=True
-        ):
+        courses = self._courses[steps]
+        for (one, expected, forecast, _), course in zip(self._sets, courses, strict=True):
             surprises = surprise(observed / np.exp(forecast), expected)
             total = total + one.share * (course[0] + np.tensordot(surprises, course[1:], 1))
         return np.exp(total, out=total), np.ones(len(observed), dtype=bool)
 
-    def _course(
-        self,
-        evidence: Evidence,
-        expected: Array,
-        mean: Array,
-        forecast: Array,
-        response: Array,
-        steps: int,
-    ) -> Array:
+    def _course(self, evidence: Evidence, means: Array, steps: int) -> Array:
         """Log m if the year is as forecast, and then its change with each age's surprise."""
-        means = mean[:, None] + np.pad(response, ((0, 0), (1, 0)))
         course = self._projection.course(evidence, means, self._year, self._year + steps)
         course[1:] -= course[0]
         return course

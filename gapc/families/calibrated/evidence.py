@@ -84,11 +84,8 @@ def _evidence(
         raise ModelError("The last years of the data have no deaths to project from.")
     layout = projected_layout(sample.layout)
     groups = tuple(layout.ages.tolist()), tuple(layout.widths.tolist()), layout.open_age, layout.sex
-    last_age = (
-        int(sample.ages[-1] + sample.layout.widths[-1] - 1)
-        if sample.layout.closed[-1]
-        else int(KNOTS[-1])
-    )
+    top = sample.ages[-1] + sample.layout.widths[-1] - 1
+    last_age = int(KNOTS[-1] if sample.layout.open_age else top)
     model = model_of(Setting(as_of, assumptions.half_life, referenced, *groups, last_age))
     periods = tuple(map(range, starts[used].tolist(), (ends[used] + 1).tolist()))
     observed = np.nan_to_num(sample.rates[:, used])

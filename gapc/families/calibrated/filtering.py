@@ -115,10 +115,8 @@ def filtered(
         fitted[:, column] = model.log_rates(coefficients + gain.coefficients @ score, years)
         if own.any():
             overall = own @ loadings
-            real, noise = (
-                overall @ gain.variance @ overall,
-                own @ (1 + own * _roughness(model, count)),
-            )
+            real = overall @ gain.variance @ overall
+            noise = own @ (1 + own * _roughness(model, count))
             total = own @ surprise(observed[:, column] / forecast, own)
             surprises[column], shares[column] = total / np.sqrt(real + noise), real / (real + noise)
     surprises[np.flatnonzero(~np.isnan(surprises))[:_FIRST_PERIODS]] = np.nan
@@ -131,9 +129,8 @@ def _gains(
 ) -> tuple[list[kalman.Gain], Array]:
     """Each period's gain, and the last covariance, from the deaths that the reference expects."""
     covariance, gains = model.prior(periods[0][0] - 1)[1], []
-    for years, own in zip(
-        periods, np.frombuffer(expected).reshape(-1, len(periods)).T, strict=True
-    ):
+    by_period = np.frombuffer(expected).reshape(-1, len(periods)).T
+    for years, own in zip(periods, by_period, strict=True):
         gain = _gain(model, covariance, years, _precision(model, own))
         covariance = gain.covariance
         gains.append(gain._replace(covariance=np.zeros(0)))  # which is large, and no more use

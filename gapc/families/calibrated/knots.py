@@ -7,7 +7,7 @@ the same for single ages as for groups.
 import numpy as np
 
 from gapc._types import Array
-from gapc.lifetable import AgeLayout, kannisto, m_to_q, q_to_l
+from gapc.lifetable import AgeLayout, kannisto, m_to_q, q_to_d
 
 KNOTS = np.array([0, 1, 3, 6, *range(10, 99, 4)])
 """Closer together in childhood, where the curve bends most."""
@@ -49,8 +49,7 @@ def group_loadings(layout: AgeLayout, curve: Array) -> tuple[Array, Array]:
     single = AgeLayout(ages, np.ones_like(ages), open_age=True)
     loadings = interpolation(ages)
     rates = np.exp(loadings @ curve + _rise_above_the_knots(ages, curve))
-    q = m_to_q(rates[:, None], single)
-    deaths = (q_to_l(q) * q)[:, 0]
+    deaths = q_to_d(m_to_q(rates[:, None], single))[:, 0]
     ends = np.where(layout.closed, layout.ages + layout.widths, last + 1)
     weights = deaths * ((ages >= layout.ages[:, None]) & (ages < ends[:, None]))
     weights /= weights.sum(axis=1, keepdims=True)

@@ -61,12 +61,8 @@ class Model:
         own = np.eye(len(layout))[:, (layout.widths > _WIDEST_PLAIN_GROUP) | ~layout.closed]
         self.loadings, count = np.hstack([loadings, own]), own.shape[1]
         self.first_common = gap.size + count
-        self.output = np.hstack(
-            [
-                block_diag(gap.loading, _OWN_LEVEL_SD * np.eye(count)),
-                np.pad(common.loading, ((0, count), (0, 0))),
-            ]
-        )
+        of_gap = block_diag(gap.loading, _OWN_LEVEL_SD * np.eye(count))
+        self.output = np.hstack([of_gap, np.pad(common.loading, ((0, count), (0, 0)))])
         self.passing = np.r_[gap.passing, np.zeros(count, dtype=bool), common.passing]
         self.transition = block_diag(gap.transition, np.eye(count), common.transition)
         self._noises = {
@@ -90,11 +86,8 @@ class Model:
         for year in years:
             active = slice(self.first_common if self.is_known(year) else None)
             noise = self._noises[year in self.reference.pandemic]
-            found.append(
-                kalman.Step(
-                    self.transition[active, active], noise[active, active], self.output[:, active]
-                )
-            )
+            transition, output = self.transition[active, active], self.output[:, active]
+            found.append(kalman.Step(transition, noise[active, active], output))
         return found
 
     def prior(self, year: int) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -95,12 +96,8 @@ def _among(group: Array, factor: float) -> Array:
 
 def _pace(p: Parameters) -> Part:
     sizes = p["pace.sd"] * (1 - _YOUNG) * _among(_OLD, p["pace.old"])
-    return _moving(
-        sizes,
-        lambda distance: gaussian(distance, p["pace.length"], p["pace.common"]),
-        p["pace.speed"],
-        p["pace.life"],
-    )
+    covariance = partial(gaussian, length=p["pace.length"], common=p["pace.common"])
+    return _moving(sizes, covariance, p["pace.speed"], p["pace.life"])
 
 
 def _lasting(p: Parameters) -> Part:

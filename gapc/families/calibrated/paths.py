@@ -31,10 +31,8 @@ def errors(
     """Of the kept coefficients, in periods of `step` years from the year `first`: paths by steps by
     coefficients. They are in single precision, since they are many and small."""
     assert noise.generator is not None
-    reduction, years = (
-        reduction_of(posterior.model),
-        range(posterior.last_year + 1, first + steps * step),
-    )
+    reduction = reduction_of(posterior.model)
+    years = range(posterior.last_year + 1, first + steps * step)
     width, size = STRIDE * len(reduction.units), reduction.carried.shape[1]
     found = np.empty((noise.n_paths, len(years[::STRIDE]), width), np.float32)
     state = np.zeros((size, noise.n_paths), np.float32)
@@ -50,9 +48,8 @@ def errors(
         np.matmul(inputs.T, matrix[:width].T, out=found[:, place])
         if start + STRIDE < years.stop:
             state = matrix[width:] @ inputs
-    yearly = found.reshape(noise.n_paths, -1, len(reduction.units))[
-        :, first - years[0] : len(years)
-    ]
+    yearly = found.reshape(noise.n_paths, -1, len(reduction.units))
+    yearly = yearly[:, first - years[0] : len(years)]
     return yearly if step == 1 else yearly.reshape(noise.n_paths, steps, step, -1).mean(axis=2)
 
 

@@ -28,11 +28,8 @@ class System:
         self.size = size = int(ends[-1])
         self.places = {name: slice(*ends[i : i + 2]) for i, name in enumerate(parts)}
         self.loading, self.passing = np.eye(count, size), np.zeros(size, dtype=bool)
-        self.transition, self.start, self.mean = (
-            np.zeros((size, size)),
-            np.eye(size),
-            np.zeros(size),
-        )
+        self.transition = np.zeros((size, size))
+        self.start, self.mean = np.eye(size), np.zeros(size)
         kept = 1 - parameters.get("level.reversion", 0.0)
         self.transition[:count, :count] = kept * np.eye(count)
         pattern = gaussian(distances(), _START_LENGTH) + _START_ROUGHNESS * np.eye(count)
@@ -42,9 +39,8 @@ class System:
         for (name, place), part in zip(self.places.items(), parts.values(), strict=True):
             self.loading[:, place], self.transition[place, place] = part.loading, part.transition
             self.mean[place], self.passing[place] = part.mean, part.kind is Kind.PASSING
-            if (
-                part.kind is Kind.CHANGE
-            ):  # this year's is in the loading, and next year in the level
+            # This year's change is in the loading, and next year in the level.
+            if part.kind is Kind.CHANGE:
                 self.transition[:count, place] = kept * part.loading
             noises[name] = np.zeros((size, part.noise.shape[1]))
             noises[name][place] = part.noise
