@@ -299,15 +299,7 @@ class WorkingSample(Sample):
                 f"The years {spans(self.years[unclosed])} have too few deaths from age 80 to close "
                 "the life table, which this model needs. Pool the top ages with close_at."
             )
-        added = ((0, len(layout) - len(grid.layout)), (0, 0))
-        deaths, exposures = (
-            None if counts is None else np.pad(counts, added, constant_values=np.nan)
-            for counts in (grid.deaths, grid.exposures)
-        )
-        weights = np.pad(grid.weights, added)
-        return WorkingSample(
-            self._data, Grid(layout, grid.periods, rates, weights, deaths, exposures, grid.trusted)
-        )
+        return WorkingSample(self._data, replace(grid.continued(layout), rates=rates))
 
     def at_own_ages(self, other: MortalityData, name: str = "reference") -> Population:
         """Another population, cut or pooled to the ages of this one."""

@@ -108,14 +108,13 @@ def fit_alike(
         matched(data)
     else:
         population_of(data)
-    predictors = {}
-    for label, predictor in labelled(specs).items():
+    predictors = labelled(specs)
+    for label, predictor in predictors.items():
         if not has_likelihood(predictor):
             raise ModelError(
                 f"{label!r} has no likelihood for the death counts, and so no BIC. Compare its "
                 "forecasts with gapc.backtest instead."
             )
-        predictors[label] = predictor
     formulas = {label: _formula(predictor) for label, predictor in predictors.items()}
     family = _common_family(predictors, family)
     link = common_link(formulas, link, family)

@@ -22,6 +22,7 @@ from gapc.plots import scores as drawing
 
 MOST_BINS = 1000
 _SPLITS = ("population", "origin", "age", "horizon")
+_OF_A_FIT = ("population", "origin", "model")
 _RANKED = ["me", "mae", "mape", "smape", "smrae", "mase"]
 
 
@@ -44,16 +45,12 @@ class Backtest:
     @property
     def failures(self) -> pd.DataFrame:
         """Each fit that failed: its population, origin, model and reason."""
-        return pd.DataFrame(
-            self._runs.failures, columns=["population", "origin", "model", "reason"]
-        )
+        return pd.DataFrame(self._runs.failures, columns=[*_OF_A_FIT, "reason"])
 
     @property
     def warnings(self) -> pd.DataFrame:
         """Each warning of each fit: its population, origin, model and message."""
-        return pd.DataFrame(
-            self._runs.warnings, columns=["population", "origin", "model", "message"]
-        )
+        return pd.DataFrame(self._runs.warnings, columns=[*_OF_A_FIT, "message"])
 
     def scores(
         self,
@@ -233,10 +230,8 @@ class Backtest:
         >>> result.calibration("e", ages=65, bins=4).shape
         (1, 4)
         """
-        request, bins = (
-            Request(indicator, interest=interest),
-            whole("bins", bins, minimum=2, maximum=MOST_BINS),
-        )
+        request = Request(indicator, interest=interest)
+        bins = whole("bins", bins, minimum=2, maximum=MOST_BINS)
         self._need_paths()
         labels, cases = self._runs.comparable(request)
         self._runs.simulate(request, labels, cases)

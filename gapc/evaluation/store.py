@@ -12,13 +12,6 @@ from typing import Any
 _IN_MEMORY_BYTES = 2**20
 
 
-def freeze(value: Any) -> bytes:
-    """A pickle that also carries lambdas, and plugins defined in a script or a notebook."""
-    import cloudpickle
-
-    return cloudpickle.dumps(value)
-
-
 class Store:
     """Pickles by key, in a nameless temporary file that goes when the store does."""
 

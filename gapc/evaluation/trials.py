@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from gapc._types import Array
@@ -14,7 +15,6 @@ from gapc.core.holdings import as_known_in
 from gapc.data import MortalityData
 from gapc.errors import GapcError, ModelError, collected, texts
 from gapc.evaluation.measures import logarithm
-from gapc.evaluation.store import freeze
 from gapc.lifetable import Request
 from gapc.projection.forecast import state_of
 from gapc.projection.indicators import Surface, surfaces
@@ -79,7 +79,8 @@ def _attempt(trial: Trial, whole: Any, name: Any, label: Any) -> Outcome:
     kept: dict[Any, bytes] = {"surfaces": pickle.dumps(forecast)}
     if trial.n_paths:
         as_scored(projection_of(fit), trial.sampling)  # for its warnings, which are kept here
-        kept["fit"] = freeze(fit)
+        # It carries lambdas too, and plugins that are defined in a script or a notebook.
+        kept["fit"] = cloudpickle.dumps(fit)
         if (later := trial.later_e[name]) is not None:  # the usual request, while workers are here
             e, seed = Request("e"), trial.seeds[name, label]
             kept[e, False] = summarise_paths(

@@ -219,13 +219,12 @@ class Forecast(Labelled):
         return index.iloc[:, 0] if index is not None and index.shape[1] == 1 else index
 
     def _index(self, name: str) -> pd.DataFrame | None:
-        if name not in self._horizon.history.indices():
+        past = self._horizon.history.indices().get(name)
+        if past is None:
             return None
         values = self._state[name][0]
         labels = self._horizon.index_labels(name, len(values))
-        return pd.DataFrame(
-            values, index=labels, columns=self._horizon.history.indices()[name].columns, copy=True
-        )
+        return pd.DataFrame(values, index=labels, columns=past.columns, copy=True)
 
     def _values(self, request: Request, rows: Array) -> Array:
         with one_thread(), merged():

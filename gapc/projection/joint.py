@@ -208,15 +208,11 @@ class JointSimulation(ByPopulation[Simulation]):
     def _series(self, name: Any, request: Request, age: int) -> tuple[pd.DataFrame, pd.Series]:
         """One population's paths at an age, and what was observed there, without zeros."""
         options: dict[str, Any] = {"basis": request.basis, "interest": request.interest}
-        observed = pd.Series(dtype=float)
+        view, observed = self[name], pd.Series(dtype=float)
         with collected():  # its own panel has raised these warnings
-            paths = self[name].paths(
-                request.indicator, age=age, history=request.diagonal, **options
-            )
+            paths = view.paths(request.indicator, age=age, history=request.diagonal, **options)
             with suppress(GapcError):
-                observed = tables.observed(paths_of(self[name]).horizon.history.grid, request).loc[
-                    age
-                ]
+                observed = tables.observed(paths_of(view).horizon.history.grid, request).loc[age]
         return paths.replace(0, np.nan), observed.replace(0, np.nan)
 
     def _repr_html_(self) -> str:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from gapc._types import Array
-from gapc.lifetable import AgeLayout, closing, m_to_q, q_to_l, q_to_m
+from gapc.lifetable import closing, m_to_q, q_to_m
+from gapc.lifetable.conversions import pooled_rate
 from gapc.projection.base import Layer, Projection
 from gapc.projection.states import State
 
@@ -32,11 +33,5 @@ class Multiplied(Layer):
             rates[:, -1] = plain[:, -1]  # the table still ends where it did
         elif layout.open_age:
             table, above = self.closed(split=True), slice(len(self.layout) - 1, None)
-            rates[:, -1] = _pooled(table.rates(state, above), table.layout.take(above))
+            rates[:, -1] = pooled_rate(table.rates(state, above), table.layout.take(above))
         return rates
-
-
-def _pooled(rates: Array, layout: AgeLayout) -> Array:
-    """The rate of one open group that holds all these ages: 1 over the years lived in it."""
-    q = m_to_q(rates, layout)
-    return 1 / (q_to_l(q) * q / rates).sum(axis=-2)

@@ -133,10 +133,8 @@ class Bordered:
         parts, corner, inner = [], self.corner.copy(), self._shared.cumsum() - 1
         for number, (member, matrix) in enumerate(zip(self._members, self.matrices, strict=True)):
             places, free = member.places, self._own_and_free[member.places]
-            own, common = (
-                np.flatnonzero(~self._shared[places]),
-                np.flatnonzero(self._shared[places]),
-            )
+            own = np.flatnonzero(~self._shared[places])
+            common = np.flatnonzero(self._shared[places])
             blocks = [block.place for block, _ in member.structure.blocks if block.place]
             diagonal = _largest([block for block in blocks if free[block.start]])
             factor = Factorisation(

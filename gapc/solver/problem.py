@@ -45,14 +45,9 @@ class Problem:
     def _band(self) -> Band | None:
         """The order of a long, plain, linear model's parameters in which its matrix is banded."""
         structure = self.structure
-        special = (
-            structure.bilinear or structure.members or self.penalties or len(self.restrictions)
-        )
-        if (
-            special
-            or structure.size < SMALLEST_BANDED
-            or len(structure.year) < 3 * len(structure.age)
-        ):
+        if structure.bilinear or structure.members or self.penalties or len(self.restrictions):
+            return None
+        if structure.size < SMALLEST_BANDED or len(structure.year) < 3 * len(structure.age):
             return None
         band = Band(structure)
         return band if band.saves_time else None

@@ -71,12 +71,9 @@ def _with_size(climb: Climb) -> Climb:
     structure, steps = climb.problem.structure, climb.iterations
     ridged = structure.has_ridge
     for number in range(_MOST_ROUNDS):
-        problem = climb.problem.changed(
-            likelihood=best_fitting(climb.problem.likelihood, climb.eta)
-        )
-        if isinstance(problem.likelihood, Poisson) and isinstance(
-            climb.problem.likelihood, Poisson
-        ):
+        likelihood = best_fitting(climb.problem.likelihood, climb.eta)
+        problem = climb.problem.changed(likelihood=likelihood)
+        if isinstance(likelihood, Poisson) and isinstance(climb.problem.likelihood, Poisson):
             return climb.run()
         climb = Climb(problem, climb.theta)
         if ridged and not number and not problem.penalties:
