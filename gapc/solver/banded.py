@@ -5,8 +5,6 @@ order of time, have a banded matrix. The terms by age meet every year, and form 
 few values of each index, which leaves the band definite, and the constraints to the border alone.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from gapc._types import Array

@@ -1,7 +1,5 @@
 """The information matrix: whole, or by population where that is much smaller."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from copy import copy
 from typing import Self

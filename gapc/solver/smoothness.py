@@ -1,7 +1,5 @@
 """Choosing each lambda by BIC, in which the effective dimension counts the parameters."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Estimating what the Newton steps hold fixed: a negative binomial's size, and each lambda."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

@@ -4,8 +4,6 @@ A year of weight w is in a share w of the filters and out of the rest, as it is 
 an index. Any other weight multiplies its cell's deaths and exposure.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

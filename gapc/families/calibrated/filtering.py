@@ -5,8 +5,6 @@ deaths. So more deaths can only raise the forecast, and the filter's gains can b
 again for other deaths on the same exposures, as a formula's refits are.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

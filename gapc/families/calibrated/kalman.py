@@ -5,8 +5,6 @@ the state only through a few coefficients, and part of the state may lie idle, w
 as fast. The tests check this filter against that one.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import NamedTuple
 

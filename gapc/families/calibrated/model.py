@@ -5,8 +5,6 @@ gap moves. After that, the population's own data are all that is seen of either.
 reference lacks, a simulated one among them, is an exact update like any other.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache

@@ -6,8 +6,6 @@ year's, plus noise. So a pace that drifts up the ages, or a cohort, needs no mac
 ``docs/models/calibrated.md`` has the table that this file follows.
 """
 
-from __future__ import annotations
-
 import enum
 from collections.abc import Callable, Mapping
 from functools import partial

@@ -1,7 +1,5 @@
 """The calibrated projection: the model's mean as the forecast, and its errors as the paths."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

@@ -4,8 +4,6 @@
 means over 13 countries, and nothing of a single one.
 """
 
-from __future__ import annotations
-
 from functools import cache, cached_property, lru_cache
 from importlib import resources
 

@@ -1,7 +1,5 @@
 """One term of the model, the common one or a population's gap, as a linear Gaussian system."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How sure a fit is: its dimension and its standard errors."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """The paths of a functional model, with the errors of its mean, scores, residuals and sampling."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
