@@ -9,6 +9,9 @@ import pytest
 import gapc
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# For the workers of `pytest -n`, which start later. With a thread for each core in each of them,
+# BLAS spends most of its time waiting for the others.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")

@@ -48,11 +48,15 @@ def evidence_of(sample: WorkingSample, assumptions: Assumptions, rates: Array) -
             f"{grid.kept.sum()}."
         )
     exposures = exposures_of(grid, sample.population.last_real_year)
-    exposures = exposures * grid.weights / np.where(grid.kept, grid.year_weights, 1.0)
+    exposures = exposures * _cell_weights(grid)
     return [
         _evidence(sample, assumptions, np.nan_to_num(rates), exposures * years, share)
         for share, years in layers(grid.year_weights, _FEWEST_PERIODS)
     ]
+
+
+def _cell_weights(grid: Grid) -> Array:
+    return grid.weights / np.where(grid.kept, grid.year_weights, 1.0)
 
 
 def exposures_of(grid: Grid, last_real_year: int | None = None) -> Array:
@@ -88,6 +92,9 @@ def _evidence(
     periods = tuple(map(range, starts[used].tolist(), (ends[used] + 1).tolist()))
     observed = np.nan_to_num(sample.rates[:, used])
     posterior = filtered(model, periods, rates[:, used], exposures[:, used], observed)
+    # Light weights overstate the sampling noise, so small surprises are then no sign of steadiness.
+    weight = np.average(_cell_weights(sample.grid), weights=exposures)
+    posterior = replace(posterior, real_shares=posterior.real_shares * min(weight, 1.0))
     # The closure is fixed in a year that later data do not move, so that an update is exact.
     anchor = min(as_of, origin) if as_of >= ends[used][0] else origin
     level = posterior.fitted[:, np.flatnonzero(recent[used] & (ends[used] <= anchor))[-1]]

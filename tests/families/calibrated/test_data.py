@@ -68,14 +68,7 @@ def test_closed_ages_rise_with_age(model, pensioners):
     "data",
     [
         pytest.param(MEN.select(ages=(55, 89)), id="Danish men"),
-        pytest.param(
-            gompertz(),
-            id="a gap that narrows with age",
-            marks=pytest.mark.xfail(
-                reason="The gap tends to one level at all ages, which raises the oldest rates.",
-                raises=AssertionError,
-            ),
-        ),
+        pytest.param(gompertz(), id="a gap that narrows with age"),
     ],
 )
 def test_closed_ages_improve_with_the_fitted_ones(model, data):
