@@ -40,13 +40,12 @@ def vet(grid: Grid, labelled: bool) -> None:
     if layout.open_age and kannisto.can_fit(layout):
         _doubt_open_rate(grid)
     elif not layout.open_age and len(layout) >= 3 and layout.ages[-1] >= _ADULT:
+        hint = " If it does not, label it with both its ends." if layout.widths[-1] > 1 else ""
         warn(
             "last-age-seems-open",
             f"The last age, {layout.label(-1)}, is out of line with those before it, as if it held "
             "everyone older too. If it does, pass open_age=True. Otherwise life expectancies are "
-            "too low."
-            + " If it does not, label it with both its ends."
-            * bool(layout.widths[-1] > 1),
+            f"too low.{hint}",
             _seems_open(grid, labelled),
         )
 

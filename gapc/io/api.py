@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gapc._checks import choice, flag
+from gapc.data import grid
 from gapc.data.axes import period_of
 from gapc.data.mortality import MortalityData
 from gapc.errors import DataError, ReadError, merged, reissue
@@ -317,11 +318,8 @@ def _is_stepped(table: Table) -> bool:
 
 
 def _public(table: Table) -> pd.DataFrame:
-    frame = pd.DataFrame(
-        table.values,
-        index=pd.Index([first for first, _ in table.ages], name="age"),
-        columns=pd.Index([first for first, _ in table.years], name="year"),
-    )
+    ages, years = (np.array(groups, np.int64)[:, 0] for groups in (table.ages, table.years))
+    frame = grid.frame(table.values, ages, years)
     if table.years[0][0] == NO_YEAR == table.years[-1][0]:
         frame.columns = pd.Index([table.quantity or "value"])
     frame.attrs = {

@@ -9,6 +9,7 @@ import os
 import re
 import stat
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -180,10 +181,8 @@ def _as_found(content: bytes, log: Log) -> str:
             wide = name
     if wide:
         return _as_told(content, wide, log)
-    try:
+    with suppress(UnicodeDecodeError):
         return content.decode()
-    except UnicodeDecodeError:
-        pass
     mixed = content.decode(errors="replace")
     bad = mixed.count("\ufffd")
     if len(mixed) - len(mixed.encode("ascii", "ignore")) > 3 * bad:

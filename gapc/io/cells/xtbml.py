@@ -24,10 +24,8 @@ def from_text(text: str, scaled: bool, log: Log) -> list[Rows]:
     limits.check(text.count("<") + text.count(","), limits.MAX_ELEMENTS, "items", log)
     is_csv = text.startswith("Table Name:")
     about = dict(re.findall(r"(Table ?Name|Content ?Type)(?::,|[^>]*>)([^<\n]*)", text)[::-1])
-    name, kind = (
-        about.get(key if is_csv else key.replace(" ", ""), "")
-        for key in ("Table Name", "Content Type")
-    )
+    name = about.get("Table Name" if is_csv else "TableName", "")
+    kind = about.get("Content Type" if is_csv else "ContentType", "")
     if re.search(r"(?i)scale|improve|selection factor|terminat|lapse|claim|incidence", kind):
         raise log.error(f"This table is of {kind.strip()}, and not of death rates.")
     title = [f"Probability of death, {phrases.describe(name).sex or ''}"]

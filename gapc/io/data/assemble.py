@@ -70,8 +70,7 @@ def assemble(
     layers[part, age, year], given[part, age, year] = found, True
     if counts:
         dashed[part, age, year] = values.dashes(records)
-        stacked = [array.reshape(-1, len(years)) for array in (layers, dashed)]
-        layers = values.settle_dashes(stacked[0], stacked[1], log).reshape(layers.shape)
+        layers = values.settle_dashes(layers, dashed, log)
     grid = _added(layers, given, records, part, summed)
     if of_year.any():
         grid = _over_the_year(grid, given, year, of_year, quantity, counts, log)
@@ -284,11 +283,8 @@ def _moment(records: Records, years: list[labels.Year]) -> str | None:
     """The day of the year that the values refer to, if the file gives one and only one."""
     found = {year.moment for year in years}
     if found == {None}:
-        in_rows = [
-            labels.moment_of(texts[0])
-            for name, codes in records.facets.items()
-            if name not in ("title", "sheet") and len(texts := records.pool.distinct(codes)) == 1
-        ]
+        facets = records.facet_texts(without=("title", "sheet"))
+        in_rows = [labels.moment_of(texts[0]) for texts in facets if len(texts) == 1]
         last, origins = max(year.last or year.first for year in years), records.used()
         late = {block for block in {o.block for o in origins} if _dated_after(block.title, last)}
         stated = [(o.column if o.block in late else o).meaning.moment for o in origins]

@@ -48,9 +48,8 @@ def of_years(
         sums = sizes[counted].groupby([first[counted], codes[counted]], sort=False).sum()
         _refuse_running_totals(sums, log)
         _check_totals(sizes, first, kinds == "total", log)
-    log.note(
-        "The parts of each year were combined" + ", or its total taken" * bool(len(totalled)) + "."
-    )
+    or_total = ", or its total taken" if len(totalled) else ""
+    log.note(f"The parts of each year were combined{or_total}.")
     text = f"{{count}} incomplete year(s) were left out: {spans(short)}."
     log.warn("numbers-left-out", text, len(short))
     log.accounted.update(short)

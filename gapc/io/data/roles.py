@@ -162,16 +162,9 @@ def exposure_table(file: File, options: Options, first: Table, own: bool) -> Tab
 def stated_type(table: Table) -> str | None:
     """The word "initial", if the nearest label of the exposures says so."""
     origin = table.records.used()[0]
-    nearest_first = [
-        *reversed(origin.column.headings),
-        *(
-            text
-            for name, codes in table.records.facets.items()
-            if name not in ("column", "heading", "title")
-            for text in table.records.pool.distinct(codes)[:1]
-        ),
-        *reversed(origin.block.title),
-    ]
+    facets = table.records.facet_texts(without=("column", "heading", "title"))
+    in_rows = [texts[0] for texts in facets if texts]
+    nearest_first = [*reversed(origin.column.headings), *in_rows, *reversed(origin.block.title)]
     for text in nearest_first:
         phrase = labels.phrase(text)
         heads = text in origin.column.headings

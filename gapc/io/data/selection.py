@@ -48,11 +48,8 @@ def _facet(records: Records, name: str, log: Log) -> tuple[Array, str | None]:
     if name in ("age", "year"):
         return records.keys[name], name
     roles = {role: c.name for o in records.used() for role, c in o.layout.keys.items()}
-    for known in (
-        name,
-        *(n for n in records.facets if fold(name) in (fold(n), *fold(n).split(": "))),
-        roles.get(name),
-    ):
+    alike = [n for n in records.facets if fold(name) in (fold(n), *fold(n).split(": "))]
+    for known in (name, *alike, roles.get(name)):
         if known in records.facets:
             return records.facets[known], None
     names = [known for known, codes in records.facets.items() if codes.any()]
@@ -85,7 +82,7 @@ def _anywhere(records: Records, label: str, log: Log) -> tuple[Array, Array]:
     if not masks:
         if all(plain_name(o.meaning.place or "") == fold(label) for o in records.used()):
             return np.ones(len(records.value), bool), records.value
-        known = [t for codes in records.facets.values() for t in records.pool.distinct(codes)[:999]]
+        known = [text for texts in records.facet_texts() for text in texts[:999]]
         raise log.error(
             f"No row is labelled {label!r}.{suggest(label, known)} To filter one of two files, "
             f"give where= a pair, such as ({label!r}, None)."

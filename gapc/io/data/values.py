@@ -69,15 +69,15 @@ def dashes(records: Records) -> Array:
     return marked
 
 
-def settle_dashes(grid: Array, dashed: Array, log: Log) -> Array:
+def settle_dashes(layers: Array, dashed: Array, log: Log) -> Array:
     """Read a dash as nil where the counts around it are small. Elsewhere it stays missing."""
     if not dashed.any():
-        return grid
-    table = pd.DataFrame(grid)
+        return layers
+    table = pd.DataFrame(layers.reshape(-1, layers.shape[-1]))
     same_age = np.fmin(table.ffill(axis=1), table.bfill(axis=1)).to_numpy()
     same_year = np.fmin(table.ffill(), table.bfill()).to_numpy()
     near = np.where(np.isnan(same_age), same_year, same_age)
-    nil = dashed & (near <= _NEAR_NIL) & ~np.isnan(same_year)
+    nil = dashed & ((near <= _NEAR_NIL) & ~np.isnan(same_year)).reshape(layers.shape)
     if nil.any():
         log.note(f"{nil.sum():,} dash(es) among small counts were read as 0.")
     log.warn(
@@ -85,7 +85,7 @@ def settle_dashes(grid: Array, dashed: Array, log: Log) -> Array:
         "{count} dash(es) stand where a count of 0 is unlikely, and were read as missing.",
         (dashed & ~nil).sum(),
     )
-    return np.where(nil, 0.0, grid)
+    return np.where(nil, 0.0, layers)
 
 
 def stated_unit(records: Records, whole: Records, quantity: str | None, log: Log) -> float:

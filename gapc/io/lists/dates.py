@@ -54,12 +54,10 @@ def read_dates(columns: Mapping[str, Column], dayfirst: bool | None, log: Log) -
         dayfirst = _order(np.vstack([own[own[:, 3] == 1] for own in parts.values()]), log)
     dates = {}
     for role, column in columns.items():
-        year, first, second, either = parts[role].T
+        year, first, second, either = parts[role][column.codes].T
         swap = (either == 1) & dayfirst
         month, day = np.where(swap, second, first), np.where(swap, first, second)
-        dates[role] = Dates(
-            year[column.codes], month[column.codes], day[column.codes], column.blank
-        )
+        dates[role] = Dates(year, month, day, column.blank)
     return dates
 
 
@@ -110,8 +108,7 @@ def _parts(cell: Any) -> tuple[int, int, int, bool]:
 def _from_number(number: int) -> tuple[int, int, int, bool]:
     """From 19500701, or a spreadsheet's count of days. A bare year is no date."""
     if _SERIALS[0] <= number < _SERIALS[1]:
-        date = _EXCEL_ORIGIN + datetime.timedelta(number)
-        return date.year, date.month, date.day, False
+        return _parts(_EXCEL_ORIGIN + datetime.timedelta(number))
     if number < 18_000_000:
         return _UNREAD
     return number // 10_000, number // 100 % 100, number % 100, False

@@ -227,13 +227,11 @@ class _Records:
 
     def usable(self, lives: Lives, years: Array) -> Lives:
         """Without anyone who is impossibly old. Warns of every row that is left out."""
-        days = np.minimum(lives.exit, new_year(years[-1] + 1)) - lives.birth
-        ancient = np.zeros(len(self._wanted), bool)
-        ancient[self._rows] = days > (_OLDEST + 1) * 365.25
-        self._faults[f"an age above {_OLDEST}"] = ancient
-        sound, doubtful = self._sound(), np.zeros(len(self._wanted), bool)
-        doubtful[self._rows] = days > _DOUBTFUL * 365.25
-        doubtful &= sound
+        days = np.zeros(len(self._wanted))
+        days[self._rows] = np.minimum(lives.exit, new_year(years[-1] + 1)) - lives.birth
+        self._faults[f"an age above {_OLDEST}"] = days > (_OLDEST + 1) * 365.25
+        sound = self._sound()
+        doubtful = sound & (days > _DOUBTFUL * 365.25)
         self._log.warn(
             "implausible-rates",
             f"{{count}} member(s) live past {_DOUBTFUL}, on {self._listing.where(doubtful)}. "

@@ -15,8 +15,6 @@ _WIDEST_BAND = 25
 
 def _share(role: str, column: Column, pool: Pool, named: bool = False) -> float:
     """The share of the column's cells that are labels of this role."""
-    if not len(column.cells):
-        return 0.0
     if role == "sex":
         known = phrases.parse_sexes(pool.distinct(column.cells)[:50], column.name)
         return float(pool.apply(known.__contains__, column.cells).mean())
@@ -125,11 +123,11 @@ def by_content(role: str, columns: list[Column], pool: Pool) -> Column | None:
     """The one column whose cells are labels of this role, whatever its heading."""
     found = []
     for column in columns:
-        if is_generic(column) or len(np.unique(column.cells)) > 2000:
+        if is_generic(column) or not 0 < len(np.unique(column.cells)) <= 2000:
             continue
         if role == "sex":
             sexes = set(phrases.parse_sexes(pool.distinct(column.cells)[:50]).values())
-            lone = max(map(len, pool.distinct(column.cells)), default=0) < 2 and len(sexes) < 2
+            lone = max(map(len, pool.distinct(column.cells))) < 2 and len(sexes) < 2
             if sexes & {"male", "female"} and not lone and _share(role, column, pool) >= _MOSTLY:
                 found.append(column)
         elif _share(role, column, pool) >= _MOSTLY and _is_regular(role, column, pool):

@@ -77,6 +77,10 @@ class Records:
         """The columns that still have values here."""
         return [self.origins[place] for place in pd.unique(self.origin)]
 
+    def facet_texts(self, *, without: tuple[str, ...] = ()) -> list[list[str]]:
+        """The distinct labels of each facet, other than those named."""
+        return [self.pool.distinct(c) for name, c in self.facets.items() if name not in without]
+
     def place(self, at: int) -> str:
         """Where a person finds one value."""
         return self.origins[self.origin[at]].block.sheet.place(self.row[at])
