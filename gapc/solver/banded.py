@@ -76,6 +76,5 @@ class Banded:
                 corner = lower + np.tril(lower, -1).T
                 return BorderedFactorisation([part], band.shared, corner, tolerance, like)
         # Some terms overlap, which only pivoting over all the parameters can sort out.
-        places = [own.place for own, _ in structure.blocks if own.place]
-        dense = Dense(structure, self._theta, self._weights, places)
+        dense = Dense(structure, self._theta, self._weights, structure.places)
         return dense.factorise(tolerance, like if isinstance(like, Factorisation) else None)

@@ -1,7 +1,5 @@
 """Reaching an estimate that can be used, and saying what stood in the way."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -31,11 +29,6 @@ class Estimate:
     gauge: Gauge
     converged: bool
     iterations: int
-
-    @classmethod
-    def given(cls, problem: Problem, theta: Array) -> Estimate:
-        """Parameters from elsewhere, identified but not solved for."""
-        return cls(problem, *identify(problem, theta), converged=True, iterations=0)
 
 
 def estimate(

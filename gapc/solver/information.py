@@ -133,8 +133,7 @@ class Bordered:
             places, free = member.places, self._own_and_free[member.places]
             own = np.flatnonzero(~self._shared[places])
             common = np.flatnonzero(self._shared[places])
-            blocks = [block.place for block, _ in member.structure.blocks if block.place]
-            diagonal = _largest([block for block in blocks if free[block.start]])
+            diagonal = _largest([block for block in member.structure.places if free[block.start]])
             factor = Factorisation(
                 matrix[own][:, own],
                 slice(*own.searchsorted([diagonal.start, diagonal.stop])),

@@ -38,8 +38,7 @@ class Problem:
     @cached_property
     def _free(self) -> list[slice]:
         """The blocks that the restrictions leave diagonal."""
-        places = [own.place for own, _ in self.structure.blocks if own.place]
-        return [place for place in places if not self.restrictions[:, place].any()]
+        return [place for place in self.structure.places if not self.restrictions[:, place].any()]
 
     @cached_property
     def _band(self) -> Band | None:

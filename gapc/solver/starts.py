@@ -125,10 +125,10 @@ def _regression(problem: Problem, products: list[Product], left: Array, weights:
     structure, zero = problem.structure, np.zeros(problem.structure.size)
     information = problem.information(zero, weights)
     gradient, places = structure.gradient(zero, weights * left), [p.shape.place for p in products]
-    for own, _ in structure.blocks:
-        if own.place not in places:
-            information.hold(own.place)
-            gradient[own.place] = 0
+    for place in structure.places:
+        if place not in places:
+            information.hold(place)
+            gradient[place] = 0
     return information.factorise().solve(gradient)
 
 

@@ -177,6 +177,7 @@ class Structure:
             for own, partner in ((product.shape, product.index), (product.index, product.shape))
             if own.fixed is None
         ]
+        self.places = [own.place for own, _ in self.blocks if own.place]
         self.bilinear = [product for product in self.products if product.bilinear]
         # The covariates whose age shapes are known, which have one coefficient each.
         self.coefficients = [

@@ -11,7 +11,6 @@ from gapc._types import Array
 from gapc.families.formula.design import Design
 from gapc.families.formula.future import Future
 from gapc.families.formula.parameters import Parameters, elapsed
-from gapc.families.formula.specification import resolve
 from gapc.projection import History, Projection, State, shared
 
 
@@ -20,7 +19,7 @@ class ClassicalProjection(Projection):
 
     def __init__(self, history: History, design: Design, future: Future) -> None:
         super().__init__(history)
-        self._formula, self._future = resolve(design.model).formula, future
+        self._future = future
 
     def draw(self, steps: int, noise: Noise) -> State:
         known = _known(self._future, steps, noise)

@@ -69,7 +69,7 @@ class CmiStyle(FormulaBased):
     source = "After the Continuous Mortality Investigation; Richards et al. (2019)"
 
     def __post_init__(self) -> None:
-        given = GapcPredictor(formula=APCI, clip=self.clip, family=self.family, smooth=self.smooth)
+        given = self.as_formula()
         object.__setattr__(self, "clip", given.clip)
         object.__setattr__(self, "smooth", _SMOOTH | dict(given.smooth or {}))
         object.__setattr__(self, "long_term_rate", check_long_term_rate(self.long_term_rate))

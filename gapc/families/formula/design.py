@@ -19,7 +19,7 @@ from gapc.families.formula.specification import (
     patience_of,
     resolve,
 )
-from gapc.solver.estimation import Estimate, estimate, undetermined
+from gapc.solver.estimation import Estimate, undetermined
 from gapc.solver.likelihood import Binomial, Likelihood, Poisson
 from gapc.solver.links import LINKS
 from gapc.solver.problem import Problem
@@ -73,7 +73,7 @@ class Design:
             _warn_of_childhood(sample, used, self.columns)
             if sample.layout.open_age:
                 _warn_of_open_group(sample, used)
-        offset = offsets.on_grid(model.offset, sample.population.grid, sample.years, used)[used]
+        offset = offsets.on_grid(model.offset, sample, sample.years, used)[used]
         if sample.grid.made_up is not None:
             warn(
                 "not-observations",
@@ -124,8 +124,8 @@ class Design:
         cells = np.outer(self.used.any(axis=1), self.used.any(axis=0))
         cells &= ~np.isnan(self.z).any(axis=0)
         if self.problem.structure.of_kind("cohort"):
-            cohort = self.labels.cohort_of_cell
-            cells &= np.isin(cohort, cohort[self.used])
+            born = self.sample.years - self.sample.ages[:, None]
+            cells &= np.isin(born, born[self.used])
         return cells
 
     @property
@@ -171,8 +171,6 @@ def solve(model: Specification, problem: Problem, blocks: list[Smoothed]) -> Est
     """The estimate under the model's family, and the penalties on these blocks."""
     if (patience := patience_of(model)) is not None:
         problem = problem.changed(patience=patience)
-    if not is_negative_binomial(model) and not blocks:
-        return estimate(problem)
     penalties = tuple(block.penalty() for block in blocks)
     return tuned(problem, overdispersed=is_negative_binomial(model), penalties=penalties)
 
@@ -273,8 +271,7 @@ def _unclipped(sample: WorkingSample, clip: int) -> Array | bool:
         return True
     born = sample.years - sample.ages[:, None]
     cohorts = np.unique(born)
-    kept = cohorts[clip : max(len(cohorts) - clip, 0)]
-    return (born >= kept[0]) & (born <= kept[-1]) if len(kept) else False
+    return np.isin(born, cohorts[clip:-clip])
 
 
 def _likelihood(link: str, sample: WorkingSample, used: Array) -> Likelihood:

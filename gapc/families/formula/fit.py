@@ -276,9 +276,7 @@ class GapcFit(Statistics, IndexedFit):
 
     def fitted(self) -> Array:
         link, eta = self._likelihood.link, self._labels.predictor(self._parameters)
-        eta += offsets.on_grid(
-            self._design.model.offset, self._sample.population.grid, self._sample.years, False
-        )
+        eta += offsets.on_grid(self._design.model.offset, self._sample, self._sample.years, False)
         return link.central(link.rate(eta))
 
     def indices(self) -> dict[str, pd.DataFrame]:
@@ -317,7 +315,7 @@ class GapcFit(Statistics, IndexedFit):
         return {"Covariates": covariates.describe(self.covariates, errors)}
 
     def _pearson(self) -> tuple[float, float]:
-        residuals = self._inference.pearson
+        residuals = self._residuals("pearson")[self._design.used]
         return float(residuals @ residuals), self.n_obs - self._inference.dimension
 
     def _bands(self) -> tuple[Bands, str]:

@@ -103,7 +103,7 @@ class Future:
         sample = self.sample
         years = sample.years[-1] + sample.step * np.arange(1, steps + 1)
         needed = years > sample.data.years[-1]
-        return offsets.on_grid(self.model.offset, sample.population.grid, years, needed)
+        return offsets.on_grid(self.model.offset, sample, years, needed)
 
     def covariates(self, steps: int) -> Array:
         """The values of the covariate terms, terms by ages by steps."""
@@ -130,9 +130,7 @@ class Future:
 
     def _observed_over_fitted(self, column: int) -> Array:
         sample, own, year = self.sample, self.parameters, slice(column, column + 1)
-        offset = offsets.on_grid(
-            self.model.offset, sample.population.grid, sample.years[year], False
-        )
+        offset = offsets.on_grid(self.model.offset, sample, sample.years[year], False)
         gamma = own.gamma
         if gamma.size:
             gamma = np.vstack([self._filled[: self._settled], self.draw(1, Noise())["gamma"][0]])

@@ -40,10 +40,6 @@ class Inference:
         return effective_dimension(self.problem, self._theta, self._of_rates)
 
     @cached_property
-    def pearson(self) -> Array:
-        return self.likelihood.residuals(self.likelihood.expected(self.eta), "pearson")
-
-    @cached_property
     def errors(self) -> Parameters:
         """The standard error of every parameter."""
         design, covariance = self._design, self._matrix(constrained=True)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from gapc._checks import spans
 from gapc._types import Array
+from gapc.core.sample import WorkingSample
 from gapc.data import axes
 from gapc.data.grid import Grid
 from gapc.errors import DataError, OptionError, warn
@@ -79,12 +80,12 @@ def varying(table: pd.DataFrame, starts: Array) -> list[int]:
     return spread.index[spread > 1e-9].tolist()
 
 
-def on_grid(offset: Any, grid: Grid, years: Array, needed: Array | bool = True) -> Array:
+def on_grid(offset: Any, sample: WorkingSample, years: Array, needed: Array | bool) -> Array:
     """The offset at the data's ages in these years. It must be finite wherever it is `needed`."""
-    ages = grid.layout.ages
+    ages = sample.population.grid.layout.ages
     if offset is None:
         return np.zeros((len(ages), len(years)))
-    offset = labelled(offset, grid)
+    offset = labelled(offset, sample.population.grid)
     if isinstance(offset, pd.DataFrame):
         offset = offset.reindex(index=ages, columns=years).to_numpy()
     elif isinstance(offset, pd.Series):

@@ -84,7 +84,7 @@ def elapsed(sample: WorkingSample, steps: int = 0) -> Array:
 
 
 class Labels:
-    """Moves parameters between the solver's vector, `Parameters` and pandas."""
+    """Moves parameters from the solver's vector to `Parameters`, and on to pandas."""
 
     def __init__(
         self,
@@ -101,10 +101,6 @@ class Labels:
     @cached_property
     def cohorts(self) -> Array:
         return np.unique(self._sample.years - self._sample.ages[:, None])
-
-    @cached_property
-    def cohort_of_cell(self) -> Array:
-        return np.searchsorted(self.cohorts, self._sample.years - self._sample.ages[:, None])
 
     @property
     def axes(self) -> dict[str, Array]:
@@ -188,24 +184,6 @@ class Labels:
         """The sum of the terms, ages by years."""
         indices = parameters.kappa[None], parameters.gamma[None]
         return parameters.terms(elapsed(self._sample), *indices, z=self._z).total()[0]
-
-    def vector(self, given: Mapping[str, Any]) -> Array:
-        """The solver's vector from parameters as users see them."""
-        theta = np.empty(self._structure.size)
-        for name, kind in KINDS.items():
-            for product in self._structure.of_kind(kind):
-                factor = product.index if name in INDICES else product.shape
-                if factor.fixed is None:
-                    term = self._structure.labels(kind).index(product.label)
-                    values = pd.DataFrame(given[name]).iloc[:, term]
-                    values = values * self._units.get(product.label, 1.0)
-                    if self._columns[product].has_coefficient:
-                        parts = [p for p in self._columns if p.label == product.label]
-                        known = np.transpose([self._columns[p].shape for p in parts])
-                        theta[factor.place] = np.linalg.pinv(known)[parts.index(product)] @ values
-                    else:
-                        theta[factor.place] = values.loc[factor.dimension.labels].fillna(0.0)
-        return theta
 
     def constrained(self, function: Callable[..., Any], parameters: Parameters) -> Parameters:
         """The parameters after a user's constraints, which must leave every rate as it was."""

@@ -1,4 +1,4 @@
-"""From a specification and a sample to a fit: by estimation, or from given parameters."""
+"""From a specification and a sample to a fit."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,6 @@ from gapc.families.formula.joint import LikelihoodFit
 from gapc.families.formula.sharing import Sharing
 from gapc.families.formula.specification import Specification, resolve
 from gapc.families.shared import Extrapolation
-from gapc.solver.estimation import Estimate
 
 
 class GapcPredictor(Specification, JointPredictor):
@@ -55,11 +54,3 @@ class FormulaBased(Extrapolation, JointPredictor):
     @abstractmethod
     def as_formula(self) -> GapcPredictor:
         """All its terms as one formula."""
-
-
-def from_parameters(
-    model: Specification, sample: WorkingSample, given: Mapping[str, Any]
-) -> GapcFit:
-    """The fit that has these parameters, named and shaped as on a fit. Nothing is solved."""
-    design = Design(model, sample)
-    return GapcFit(design, Estimate.given(design.problem, design.labels.vector(given)))

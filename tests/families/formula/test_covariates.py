@@ -8,10 +8,7 @@ from numpy.testing import assert_allclose
 
 import gapc
 from gapc.core.builtin import refit_of
-from gapc.core.sample import sample_of
 from gapc.errors import collected
-from gapc.families.formula.parameters import NAMES
-from gapc.families.formula.predictor import from_parameters
 from gapc.solver.estimation import estimate
 from gapc.solver.starts import _start
 
@@ -143,8 +140,6 @@ def test_the_columns_of_a_spline_add_up_to_one_effect(men):
     fit = fitted(f"{PLAIN} + covariate(z, by=bs(x, df=2, degree=1, include_intercept=True))", men)
     line = fitted(f"{PLAIN} + covariate(z) + covariate(z, by=x)", men)
     assert_allclose(fit.covariates.squeeze(), line.covariates.sum(axis=1), atol=1e-9)
-    given = {name: getattr(fit, name) for name in NAMES}
-    assert_allclose(log_m(from_parameters(fit.predictor, sample_of(men), given)), log_m(fit))
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import optimize
+from scipy import optimize, special
 
 import gapc
-from gapc.core.sample import sample_of
-from gapc.families.formula.parameters import NAMES
-from gapc.families.formula.predictor import from_parameters
 from gapc.solver import identify, newton, starts
 
 TERMS = [
@@ -213,21 +210,25 @@ def test_rh_ends_no_lower_than_the_models_inside_it(hmd, population, sex):
 @pytest.mark.parametrize(
     "spec", ["lc", "m7", "apci", "rh-full", "log(m) ~ age + trend(x) + period(x**2)"]
 )
-def test_a_fit_is_built_from_given_parameters_without_solving(pensioners, monkeypatch, spec):
-    data = pensioners.exclude(years=[1990])
-    solved = gapc.fit(spec, data)
-    given = {name: getattr(solved, name) for name in NAMES}
-    monkeypatch.delattr(newton.Climb, "advance")
-    built = from_parameters(solved.predictor, sample_of(data), given)
-    assert (built.bic, built.n_params) == pytest.approx((solved.bic, solved.n_params))
-    for made in (lambda f: f.forecast(5).table("m"), lambda f: f.simulate(5, seed=1).to_numpy("m")):
-        np.testing.assert_allclose(made(built), made(solved), rtol=1e-5)
+def test_the_parameters_that_a_fit_shows_add_up_to_its_rates(pensioners, spec):
+    fit = gapc.fit(spec, pensioners.exclude(years=[1990]))
+    ages, years = np.array(pensioners.ages), np.array(pensioners.years)
+    eta = fit.beta.to_numpy() @ fit.kappa.to_numpy().T
+    if fit.alpha is not None:
+        eta += fit.alpha.to_numpy()[:, None]
+    if fit.trend is not None:
+        eta += np.outer(fit.trend, years - years[years != 1990].mean())
+    if fit.gamma is not None:
+        eta += [fit.cohort_beta[age] * fit.gamma[years - age].to_numpy() for age in ages]
+    shown = special.logit(fit.table("q")) if spec == "m7" else np.log(fit.table("m"))
+    np.testing.assert_allclose(eta, shown)
 
 
-def test_a_fit_from_chosen_parameters_has_their_rates(pensioners):
+def test_noiseless_data_are_forecast_along_their_own_drift(pensioners):
     alpha = pd.Series(np.linspace(-5, -2, 35), pensioners.ages)
     kappa = pd.Series(-0.02 * np.arange(39) + 0.01 * (-1) ** np.arange(39), pensioners.years)
-    model = gapc.model("log(m) ~ age + period(1)")
-    fit = from_parameters(model, sample_of(pensioners), {"alpha": alpha, "kappa": kappa})
+    exposures = pensioners.exposures
+    deaths = exposures * np.exp(np.add.outer(alpha.to_numpy(), kappa.to_numpy()))
+    fit = gapc.fit("log(m) ~ age + period(1)", gapc.MortalityData(deaths, exposures))
     ahead = np.log(fit.forecast(10).table("m")[2022])
     np.testing.assert_allclose(ahead, alpha + kappa[2012] - 0.2)
