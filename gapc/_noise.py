@@ -77,6 +77,14 @@ def stream(root: int, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(root, spawn_key=key))
 
 
+def branches(noise: Noise, *keys: int) -> list[Noise]:
+    """Independent noise for each key. How much is drawn from one moves none of the others."""
+    if noise.generator is None:
+        return [noise] * len(keys)
+    root = entropy(noise.generator)
+    return [Noise(noise.n_paths, stream(root, key)) for key in keys]
+
+
 def quick_normal(generator: np.random.Generator, rows: int, columns: int) -> Array:
     """Standard normals in single precision, several times as fast as NumPy's.
 

@@ -62,15 +62,17 @@ class Contrasts:
         """Standardised errors, the constant, and half the log determinant, at unit variance."""
         if self.complete:
             ar, factor, failed = _banded_factor(point, p, self.length)
-            solve, columns, diagonal = _solve_banded, _filtered(self.columns, ar), factor[0]
+            solved = lapack.dtbtrs(factor, _filtered(self.columns, ar), uplo="L", overwrite_b=1)[0]
+            diagonal = factor[0]
         else:
             covariance = _autocovariance(point, p, self.length)[self._lags]
             covariance = self.loadings @ covariance @ self.loadings.T
             factor, failed = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1, clean=0)
-            solve, columns, diagonal = _solve_dense, self.columns, factor.diagonal()
+            solved = lapack.dtrtrs(factor, self.columns, lower=1)[0]
+            diagonal = factor.diagonal()
         if failed:
             return 1e3 * self.observed, 0.0, 0.0
-        errors, ones = solve(factor, columns).T
+        errors, ones = solved.T
         mean = float(errors @ ones / (ones @ ones)) if constant else 0.0
         return errors - mean * ones, mean, float(np.log(diagonal).sum())
 
@@ -268,14 +270,6 @@ def _filtered(columns: Array, ar: list[float]) -> Array:
         result[p:, 0] = np.correlate(columns[:, 0], [-a for a in reversed(ar)] + [1.0], "valid")
         result[p:, 1] = 1 - sum(ar)
     return result
-
-
-def _solve_banded(factor: Array, columns: Array) -> Array:
-    return lapack.dtbtrs(factor, columns, uplo="L", overwrite_b=1)[0]
-
-
-def _solve_dense(factor: Array, columns: Array) -> Array:
-    return lapack.dtrtrs(factor, columns, lower=1)[0]
 
 
 def _lags(length: int) -> Array:

@@ -120,10 +120,8 @@ def estimate(values: Array, lags: Array, origin: int) -> Autoregression:
         factor = steps.pairwise_root(errors)
     else:
         factor = np.linalg.cholesky(steps.covariance(errors)).T
-    result = Autoregression(
-        values, origin, coefficients[:, 0], estimated, factor, estimated, joint is not None
-    )
-    return replace(result, matrix=steps.matrix(coefficients))
+    intercept, matrix = coefficients[:, 0], steps.matrix(coefficients)
+    return Autoregression(values, origin, intercept, matrix, factor, estimated, joint is not None)
 
 
 def _stationary(values: Array) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from gapc._coupling import Past, following, in_parts
 from gapc._noise import Noise
 from gapc._types import Array
 from gapc.dynamics.layers import layers, shared_out
-from gapc.errors import ModelError, OptionError
+from gapc.errors import ModelError
 
 _KEPT_VALUES = 50_000
 _MOST_DOUBLES = 2**25  # 268 MB
@@ -248,15 +248,6 @@ def root(rows: Array) -> Array:
 def listed(values: Array) -> str:
     """A few numbers as text."""
     return ", ".join(f"{value:.4g}" for value in values[:8]) + ", ..." * (len(values) > 8)
-
-
-def check_dynamics(name: str, value: Any) -> None:
-    """Refuse anything but an instance of the dynamics."""
-    if not isinstance(value, Dynamics):
-        raise OptionError(
-            f"{name} must be gapc.RandomWalk(), gapc.ARIMA(p, d, q), gapc.AutoARIMA(), gapc.ETS() "
-            f"or gapc.LinearTrend(), or a list with one for each index, not {value!r}."
-        )
 
 
 def for_jump_off(dynamics: Dynamics, jump_off: str) -> Dynamics:

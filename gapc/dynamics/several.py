@@ -11,7 +11,7 @@ import numpy as np
 
 from gapc._types import Array
 from gapc.dynamics.arima import ARIMA
-from gapc.dynamics.base import Dynamics, FittedDynamics, Separate, check_dynamics, for_jump_off
+from gapc.dynamics.base import Dynamics, FittedDynamics, Separate, for_jump_off
 from gapc.errors import OptionError, warn
 
 
@@ -49,7 +49,12 @@ def as_dynamics(option: str, value: Any) -> Dynamics:
     """An option's value, which may be a list."""
     several = isinstance(value, list | tuple)
     for member in value if several else [value]:
-        check_dynamics(option, member)
+        if not isinstance(member, Dynamics):
+            raise OptionError(
+                f"{option} must be gapc.RandomWalk(), gapc.ARIMA(p, d, q), gapc.AutoARIMA(), "
+                "gapc.ETS() or gapc.LinearTrend(), or a list with one for each index, not "
+                f"{member!r}."
+            )
     return EachIndex(tuple(value)) if several else value
 
 

@@ -30,7 +30,7 @@ def test_the_sampler_recovers_known_parameters(core, centre, sds):
 def test_one_ages_posterior_is_that_of_numerical_integration():
     rng = np.random.default_rng(2)
     rho = np.tile(0.01 + rng.normal(0, 0.01, 40), (200, 1))
-    chains = samplers._Exponential(rho, TIMES, rng)
+    chains = samplers._Exponential(rho, TIMES, rng, samplers.PRIOR_FLOOR)
     chains.sigma[:], chains.sds[:] = 0.01, 0.4
     for _ in range(60):
         chains.move_ages(climb=False)
@@ -48,7 +48,7 @@ def test_one_ages_posterior_is_that_of_numerical_integration():
 def test_the_deviations_posterior_is_that_of_numerical_integration():
     rng = np.random.default_rng(4)
     rho = 0.02 + rng.normal(0, 0.01, (5, 40))
-    chains = samplers._Exponential(rho, TIMES, rng)
+    chains = samplers._Exponential(rho, TIMES, rng, samplers.PRIOR_FLOOR)
     chains.sigma[:] = 0.01
     draws = []
     for iteration in range(1500):

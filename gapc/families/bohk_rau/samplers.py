@@ -126,9 +126,7 @@ def exponential(
 class _Exponential:
     """The state of every chain. `away` is b less its prior mean, chains by ages by 2."""
 
-    def __init__(
-        self, rho: Array, times: Array, rng: np.random.Generator, floor: float = PRIOR_FLOOR
-    ) -> None:
+    def __init__(self, rho: Array, times: Array, rng: np.random.Generator, floor: float) -> None:
         self._rho, self._times, self._rng = rho, times, rng
         self._powers = np.log(times)[:, None] ** np.arange(3)
         self.centre = np.linalg.lstsq(

@@ -63,7 +63,7 @@ class Model:
         self.output = np.hstack([of_gap, np.pad(common.loading, ((0, count), (0, 0)))])
         self.passing = np.r_[gap.passing, np.zeros(count, dtype=bool), common.passing]
         self.transition = block_diag(gap.transition, np.eye(count), common.transition)
-        self._noises = {
+        self.noises = {  # a year's covariance, by whether it is one of the pandemic's
             pandemic: block_diag(
                 gap.covariance(pandemic=pandemic),
                 np.zeros((count, count)),
@@ -83,7 +83,7 @@ class Model:
         found = []
         for year in years:
             active = slice(self.first_common if self.is_known(year) else None)
-            noise = self._noises[year in self.reference.pandemic]
+            noise = self.noises[year in self.reference.pandemic]
             transition, output = self.transition[active, active], self.output[:, active]
             found.append(kalman.Step(transition, noise[active, active], output))
         return found

@@ -38,17 +38,15 @@ class Reduction:
     """
 
     def __init__(self, model: Model) -> None:
-        (step,) = model.steps([model.setting.as_of + 1])
         loadings, kept = kept_loadings(model)
-        transition, output = step.transition, step.output[kept]
-        gap, common = model.reference.gap, model.reference.common
-        own = np.zeros((model.first_common - gap.size,) * 2)
-        noise = block_diag(gap.covariance(pandemic=False), own, common.covariance(pandemic=False))
+        transition, output, noise = model.transition, model.output[kept], model.noises[False]
         # A unit is a year's noise, and more at a knot that hardly reaches these ages. An own level
         # takes no noise, so it is measured like the steadiest knot.
         units = np.sqrt(np.sum(output @ noise * output, axis=1))
         self.units = np.maximum(units, units[units > 0].min()) / np.abs(loadings).max(axis=0)
         output = output / self.units[:, None]
+        gap, common = model.reference.gap, model.reference.common
+        own = np.zeros((model.first_common - gap.size,) * 2)
         first, last = (term.start + term.excess @ term.excess.T for term in (gap, common))
         start = block_diag(first, own, last)
         to_small, small, small_output = _reduced(transition, output, noise, start)

@@ -33,15 +33,13 @@ class Source(NamedTuple):
     def system(self, model: Model) -> System:
         return model.reference.gap if self.term == "gap" else model.reference.common
 
-    def states(self, model: Model) -> slice:
-        return slice(model.first_common) if self.term == "gap" else slice(model.first_common, None)
-
     def root(self, model: Model) -> Array:
         """Of a year's covariance, in the whole model's state."""
         system = self.system(model)
         own = system.noise if self.kind == "noise" else system.excess
         root = np.zeros((len(model.transition), own.shape[1]))
-        root[self.states(model)][: len(own)] = own
+        first = 0 if self.term == "gap" else model.first_common
+        root[first : first + len(own)] = own
         return root
 
 

@@ -10,7 +10,7 @@ from gapc._types import Array
 from gapc.core.sample import WorkingSample
 from gapc.errors import warn
 from gapc.families.decomposition import adjustments
-from gapc.families.decomposition.model import Decomposition, DecompositionFit, Parts, decompose
+from gapc.families.decomposition.model import Decomposition, Parts, decompose
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,10 +29,6 @@ class LeeCarter(Decomposition):
         choice("adjust", self.adjust, adjustments.ADJUSTMENTS)
         if self.first_year is not None:
             whole("first_year", self.first_year)
-
-    def estimate(self, sample: WorkingSample) -> DecompositionFit:
-        sample = self._period_used(sample)
-        return DecompositionFit(self, sample, self._decomposed(sample))
 
     def _period_used(self, sample: WorkingSample) -> WorkingSample:
         return (sample if self.first_year is None else sample.since(self.first_year)).positive()

@@ -41,8 +41,11 @@ class Decomposition(Extrapolation):
     _transform: ClassVar[type[Transform]] = Transform
 
     def estimate(self, sample: WorkingSample) -> DecompositionFit:
-        sample = sample.positive()
+        sample = self._period_used(sample)
         return DecompositionFit(self, sample, self._decomposed(sample))
+
+    def _period_used(self, sample: WorkingSample) -> WorkingSample:
+        return sample.positive()
 
     def _decomposed(self, sample: WorkingSample) -> Parts:
         require(sample, years=2, ages=1 if self._transform.by_age else 2)

@@ -57,7 +57,7 @@ class HyndmanUllah(Extrapolation):
         require(sample, years=6)
         log_m, variance = smoothing.curves(sample.grid, self.increasing_from)
         curves = log_m.T[sample.kept]
-        alpha, weights, notes = self._centre(curves, sample)
+        alpha, weights, notes = self._centre(curves, sample.grid.year_weights[sample.kept], sample)
         beta = components.principal(curves - alpha, weights, self.n_components)
         kappa = (log_m.T - alpha) @ beta
         terms = [f"component {j + 1}" for j in range(beta.shape[1])]
@@ -65,18 +65,19 @@ class HyndmanUllah(Extrapolation):
         dynamics = sample.fit_index(for_indices(self, "period", terms), kappa)
         return FunctionalFit(self, sample, log_m, variance, scores, dynamics)
 
-    def _centre(self, curves: Array, sample: WorkingSample) -> Centre:
-        """The central curve, each kept year's weight, and what the summary should say of them."""
-        weights = sample.grid.year_weights[sample.kept]
-        return np.average(curves, axis=0, weights=weights), weights, {}
+    def _centre(self, curves: Array, given: Array, sample: WorkingSample) -> Centre:
+        """The central curve, each kept year's weight, and what the summary should say of them.
+
+        `given` are the weights that those years have in the data.
+        """
+        return np.average(curves, axis=0, weights=given), given, {}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Robust(HyndmanUllah):
     """Outlying years have no say in the shapes."""
 
-    def _centre(self, curves: Array, sample: WorkingSample) -> Centre:
-        given = sample.grid.year_weights[sample.kept]
+    def _centre(self, curves: Array, given: Array, sample: WorkingSample) -> Centre:
         centre = components.spatial_median(curves, given)
         weights = given * components.ordinary_years(
             curves - centre, sample.layout.widths, self.n_components, given
@@ -97,9 +98,8 @@ class Weighted(HyndmanUllah):
         if self.decay is not None:
             number("decay", self.decay, above=0, below=1)
 
-    def _centre(self, curves: Array, sample: WorkingSample) -> Centre:
+    def _centre(self, curves: Array, given: Array, sample: WorkingSample) -> Centre:
         steps = np.flatnonzero(sample.kept)
-        given = sample.grid.year_weights[sample.kept]
         counted = given >= 0.5  # a choice cannot take a year in part
         decay = self.decay or components.best_decay(
             curves[counted], steps[counted], self.n_components
@@ -127,16 +127,17 @@ class FunctionalFit(ComponentFit):
 
         shares = weights / weights.sum()
         left = curves - self._alpha - self._kappa[sample.kept] @ self._beta.T
-        self._residual_root = root(left * np.sqrt(shares)[:, None])
-        self._mean_sd = np.sqrt(variance[:, sample.kept] @ shares**2)
-        self._exposures = recent_exposures(sample.grid)
+        residual_root = root(left * np.sqrt(shares)[:, None])
+        mean_sd = np.sqrt(variance[:, sample.kept] @ shares**2)
+        exposures = recent_exposures(sample.grid)
         given = sample.grid.year_weights[sample.kept]
         total = (given @ (curves - self._alpha) ** 2).sum()
         self._explained = 1 - (given @ left**2).sum() / total if total else 1.0
-        self._start = self._alpha
+        start = self._alpha
         if predictor.jump_off == "observed":
             ratios = np.where(sample.rates > 0, sample.rates / self.fitted(), 1.0)
-            self._start = self._alpha + sample.at_jump_off(np.log(ratios))
+            start = self._alpha + sample.at_jump_off(np.log(ratios))
+        self._curves = Curves(start, self._beta, residual_root, mean_sd, exposures)
 
     def fitted(self) -> Array:
         return np.exp(self._alpha[:, None] + self._beta @ self._kappa.T)
@@ -145,8 +146,5 @@ class FunctionalFit(ComponentFit):
         explained = f"{self._explained:.1%} of the variation of the smooth curves"
         return {**dict(self._notes), "Explained": explained, "Scores": self._dynamics.describe()}
 
-    def _curves(self) -> Curves:
-        return Curves(self._start, self._beta, self._residual_root, self._mean_sd, self._exposures)
-
     def _make_projection(self) -> Projection:
-        return FunctionalProjection(history_of(self), self._curves(), self._dynamics)
+        return FunctionalProjection(history_of(self), self._curves, self._dynamics)

@@ -246,7 +246,6 @@ class LiLeeCourses:
     """A random walk for each group's index and an AR(1) for each population's, with one noise."""
 
     def __init__(self, system: LiLeeStages, theta: Array) -> None:
-        self._system = system
         whole = timeline(d.sample for d in (*system.references.values(), *system.designs.values()))
         columns: dict[str, Array] = {}
         self._columns: dict[Any, list[int]] = {}

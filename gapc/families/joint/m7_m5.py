@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from gapc._checks import spans
-from gapc._noise import Noise, stream
+from gapc._noise import Noise, branches
 from gapc._types import Array
 from gapc.core.options import changed, option
 from gapc.core.populations import matched, placed, samples_of, timeline
@@ -141,17 +141,14 @@ class BookCourses:
         return Future(design.model, design.sample, design.labels.parameters(theta))
 
     def draw(self, name: Any, steps: int, cohorts: int, noise: Noise) -> State:
-        noises = [noise, noise]
-        if noise.generator is not None:
-            root = int(noise.generator.integers(2**63))
-            noises = [Noise(noise.n_paths, stream(root, part)) for part in range(2)]
+        of_nation, of_books = branches(noise, 0, 1)
         sample = self._system.designs[name].sample
         last_year = int(sample.years[-1] + steps * sample.step)
-        state = self._reference.up_to(last_year, {"kappa": steps, "gamma": cohorts}, noises[0])
+        state = self._reference.up_to(last_year, {"kappa": steps, "gamma": cohorts}, of_nation)
         if name == REFERENCE:
             return state
         lead, first = self._ends[name] - self.main.origin, 2 * self._books.index(name)
-        own = self._dynamics.project(lead + steps, noises[1])[:, lead:, first : first + 2]
+        own = self._dynamics.project(lead + steps, of_books)[:, lead:, first : first + 2]
         return state | {"kappa": np.concatenate([state["kappa"], own], axis=2)}
 
     def describe(self) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gapc._noise import Noise, stream
+from gapc._noise import Noise, branches
 from gapc._types import Array
 from gapc.core.fit import history_of
 from gapc.core.joint import JointFit
@@ -140,7 +140,7 @@ class RatioFit(FunctionalFit):
         return [self._dynamics, own]
 
     def _make_projection(self) -> Projection:
-        return RatioProjection(history_of(self), self._curves(), self._parts, self._number)
+        return RatioProjection(history_of(self), self._curves, self._parts, self._number)
 
 
 class RatioProjection(FunctionalProjection):
@@ -153,8 +153,6 @@ class RatioProjection(FunctionalProjection):
     def draw(self, steps: int, noise: Noise) -> State:
         centre = self._parts.project(self._number, steps, Noise())[0][0]
         kappa, rescaling = self._parts.project(self._number, steps, noise)
-        if noise.generator is not None:
-            root = int(noise.generator.integers(2**63))
-            noise = Noise(noise.n_paths, stream(root, self._number))
-        error = self._errors(centre, noise) + rescaling
+        (own,) = branches(noise, self._number)
+        error = self._errors(centre, own) + rescaling
         return {"kappa": kappa, "error": error.astype(np.float32)}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gapc._noise import Noise, stream
+from gapc._noise import Noise, branches
 from gapc._types import Array
 from gapc.data.grid import Grid
 from gapc.errors import naming, warn
@@ -35,9 +35,8 @@ class RelativeProjection(Projection):
     def draw(self, steps: int, noise: Noise) -> State:
         step = self.history.grid.periods.step
         years = self.history.seen.periods.starts[-1] + step * np.arange(1, steps + 1)
-        state, own = nested(REFERENCE, self._reference.draw(years, noise)), noise
-        if noise.generator is not None:
-            own = Noise(noise.n_paths, stream(int(noise.generator.integers(2**63)), self._number))
+        state = nested(REFERENCE, self._reference.draw(years, noise))
+        (own,) = branches(noise, self._number)
         errors = own.normal(2) @ np.linalg.cholesky(self._experience.covariance).T
         return state | {"years": shared(noise, years), "own": self._experience.estimate + errors}
 
