@@ -14,9 +14,9 @@ from gapc import plots
 from gapc._checks import choice
 from gapc._noise import Noise
 from gapc._types import Array, Figure, Seed
-from gapc.core.options import D, shown, title
+from gapc.core.options import D, title
 from gapc.core.sample import Sample, WorkingSample
-from gapc.core.views import fit_facts
+from gapc.core.views import fit_facts, summary_of
 from gapc.data import MortalityData, tables
 from gapc.data.grid import marked
 from gapc.lifetable import Request
@@ -28,25 +28,6 @@ from gapc.projection.simulation import paths_of
 from gapc.projection.states import gathered
 from gapc.solver.likelihood import Poisson
 from gapc.solver.links import Log
-
-
-class Summary(str):
-    """Text that a prompt or a notebook shows as it is, without quotes."""
-
-    @classmethod
-    def of(cls, sections: dict[str, str]) -> Summary:
-        """The sections that have any text, beside their headings."""
-        width = max(len(heading) for heading, text in sections.items() if text) + 2
-        return cls(
-            "\n".join(
-                f"{heading + ':' if number == 0 else '':<{width}}{line}"
-                for heading, text in sections.items()
-                for number, line in enumerate(text.splitlines())
-            )
-        )
-
-    def __repr__(self) -> str:
-        return str(self)
 
 
 class Fit(ABC, Generic[D]):
@@ -377,19 +358,9 @@ class Fit(ABC, Generic[D]):
         >>> "BIC" in fit.summary()
         True
         """
-        predictor, years = self.predictor, self._sample.periods.describe()
-        population = self._sample.population
-        sections = {
-            "Model": predictor.name,
-            "Equation": predictor.equation,
-            "Source": predictor.source,
-            "Options": shown(predictor),
-            "Data": population.outline,
-            "Years fitted": years if years != population.grid.periods.describe() else "",
-            **self.details(),
-            "Warnings": "\n".join(self.warnings),
-        }
-        return Summary.of(sections)
+        population, years = self._sample.population, self._sample.periods.describe()
+        fitted = years if years != population.grid.periods.describe() else ""
+        return summary_of(self, {"Data": population.outline, "Years fitted": fitted})
 
     def plot(self) -> Figure:
         """Plot the model's components, one to a panel. A formula's have 95% bands.

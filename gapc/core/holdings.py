@@ -5,7 +5,7 @@ reference, and one inside an average is found like any other.
 """
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -90,14 +90,17 @@ def for_population(model: D, name: Any) -> D:
 
 def latest_knowledge(model: Description) -> int | None:
     """The last year whose knowledge a model, or any that it holds, was told to use."""
-    years = [
-        getattr(one, option)
-        for one in everything_in(model)
-        if isinstance(one, Description)
-        for option, traits in options_of(one).items()
-        if traits.get("dated")
-    ]
+    years = (getattr(one, option) for one, option, _ in options_with(model, "dated"))
     return max(filter(None, years), default=None)
+
+
+def options_with(model: Description, trait: str) -> Iterator[tuple[Description, str, Any]]:
+    """Each option with a trait, at any depth: its model, its name, and the trait's value."""
+    for one in everything_in(model):
+        if isinstance(one, Description):
+            for option, traits in options_of(one).items():
+                if traits.get(trait):
+                    yield one, option, traits[trait]
 
 
 def everything_in(value: Any) -> list[Any]:

@@ -12,9 +12,9 @@ import pandas as pd
 from gapc import plots
 from gapc._checks import spans
 from gapc._types import Figure, Seed
-from gapc.core.fit import Fit, Summary, projection_of
-from gapc.core.options import Description, shown, title
-from gapc.core.views import fit_facts
+from gapc.core.fit import Fit, projection_of
+from gapc.core.options import Description, title
+from gapc.core.views import fit_facts, summary_of
 from gapc.data import MortalityData
 from gapc.data.mortality import population_of
 from gapc.errors import collected
@@ -136,19 +136,8 @@ class JointFit(ByPopulation[Fit]):
         >>> "Correlation" in gapc.fit("lc", both).summary()
         True
         """
-        predictor = self._predictor
         outlines = (f"{name}: {population_of(one).outline}" for name, one in self.data.items())
-        return Summary.of(
-            {
-                "Model": predictor.name,
-                "Equation": predictor.equation,
-                "Source": predictor.source,
-                "Options": shown(predictor),
-                "Data": "\n".join(outlines),
-                **self.details(),
-                "Warnings": "\n".join(self.warnings),
-            }
-        )
+        return summary_of(self, {"Data": "\n".join(outlines)})
 
     def details(self) -> dict[str, str]:
         """Give what `summary` says of the populations together.

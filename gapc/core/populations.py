@@ -53,6 +53,12 @@ def matched(data: Mapping[Any, Any]) -> dict[Any, MortalityData]:
     return dict(data)
 
 
+def matched_grids(data: Any) -> dict[Any, Grid]:
+    """The grid of one population, or those of several that are `matched`, by name."""
+    members = matched(data) if isinstance(data, Mapping) else by_name(data)
+    return {name: population_of(one).grid for name, one in members.items()}
+
+
 def _check_ages(*pair: tuple[str, Grid]) -> None:
     (name, ours), (other, theirs) = ((label, grid.layout) for label, grid in pair)
     same = np.array_equal(ours.ages, theirs.ages) and (ours.widths == theirs.widths).all()

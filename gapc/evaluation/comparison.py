@@ -9,9 +9,8 @@ import pandas as pd
 from gapc._checks import choice, few, whole
 from gapc.core import Predictor
 from gapc.core.options import changed, options_of
-from gapc.core.populations import matched
+from gapc.core.populations import matched_grids
 from gapc.data import MortalityData
-from gapc.data.mortality import population_of
 from gapc.errors import (
     CATEGORIES,
     DataWarning,
@@ -104,10 +103,7 @@ def fit_alike(
     family: str | None = None,
 ) -> dict[Any, Any]:
     """The fits that `compare` ranks, by label."""
-    if isinstance(data, Mapping):
-        matched(data)
-    else:
-        population_of(data)
+    matched_grids(data)
     predictors = labelled(specs)
     for label, predictor in predictors.items():
         if not has_likelihood(predictor):

@@ -337,11 +337,8 @@ class Backtest:
         if runs.succeeded(case, label) and request.indicator in runs.predictors[label].gives:
             forecast = runs.forecast(case, label, request)
             if scored.rows[-1] < len(forecast):
-                return (
-                    measures.logarithm(forecast[scored.rows])
-                    if scored.log
-                    else forecast[scored.rows]
-                )
+                forecast = forecast[scored.rows]
+                return measures.logarithm(forecast) if scored.log else forecast
         warn("unscored", "The benchmark gave no forecast at some origins, which smrae leaves out.")
         return values
 

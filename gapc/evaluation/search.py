@@ -10,9 +10,8 @@ import pandas as pd
 
 from gapc._checks import few, whole
 from gapc._parallel import check_n_jobs, progress, run
-from gapc.core.populations import by_name, matched
+from gapc.core.populations import matched_grids
 from gapc.data import MortalityData
-from gapc.data.mortality import population_of
 from gapc.errors import GapcError, ModelError, Notice, OptionError, collected, reissue
 from gapc.evaluation.comparison import common_link, ranking, warn_of_overdispersion
 from gapc.families.formula import PRESETS, GapcPredictor
@@ -83,8 +82,7 @@ def search(
     >>> gapc.search(data, terms=["age", "period(1)", "period(x - xbar)", "cohort(1)"]).index[0]
     'log(m) ~ period(1) + period(x - xbar) + cohort(1)'
     """
-    members = matched(data) if isinstance(data, Mapping) else by_name(data)
-    cohorts = all(population_of(one).grid.has_cohorts for one in members.values())
+    cohorts = all(grid.has_cohorts for grid in matched_grids(data).values())
     library = LIBRARY if terms is None else _checked(terms)
     if clip is None:
         clip = COHORT_CLIP * (cohorts and _parsed(library).has("cohort"))

@@ -23,7 +23,6 @@ from gapc.projection.sampling import as_scored
 from gapc.projection.simulation import paths_of
 
 _PROBABILITIES = (0.1, 0.9, 0.025, 0.975)
-_BATCH_BYTES = 2**27
 
 
 @dataclass(frozen=True)
@@ -111,11 +110,8 @@ def summarise_paths(
         paths = paths_of(
             simulate_through(fit, partial(as_scored, sampling=sampling), horizon, count, seed)
         )
-        rows = paths.horizon.rows(request)
-        batch = max(_BATCH_BYTES // (8 * count * later.shape[1]), 1)
         parts = []
-        for start in range(0, len(rows), batch):
-            part = rows[start : start + batch]
+        for part in paths.batches(request, paths.horizon.rows(request)):
             values = np.ascontiguousarray(np.moveaxis(paths.values(request, part), 0, -1))
             values.sort()
             observed = later[part, :, None]

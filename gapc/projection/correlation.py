@@ -1,5 +1,6 @@
 """Tying together the paths of populations that were fitted apart."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
@@ -10,9 +11,10 @@ import pandas as pd
 
 from gapc._coupling import FEWEST_SHOCKS, Coupling, Gap, Kin
 from gapc._noise import Noise
+from gapc._parallel import one_thread
 from gapc._types import Array
 from gapc.data.grid import Grid
-from gapc.errors import warn
+from gapc.errors import collected, naming, warn
 from gapc.projection.base import Projection
 from gapc.projection.checks import overall_level
 
@@ -23,12 +25,18 @@ _USUAL_CORRELATION = 0.5  # of two gaps, as the standard deviation of a weak pri
 
 
 def links(
-    projections: Mapping[Any, Projection], steps: Mapping[Any, int]
+    projections: Mapping[Any, Projection], horizons: Mapping[Any, int]
 ) -> dict[Any, Callable[[Noise], Noise]]:
-    """For each population, what correlates its noise with the others' over its steps."""
-    draws = [partial(one.draw, one.history.gap + steps[name]) for name, one in projections.items()]
-    coupling = Coupling(draws, _loadings([one.driver for one in projections.values()]))
-    coupling.kin = _kin(coupling.gaps) if coupling.gaps else {}
+    """For each population, what correlates its noise with the others' over its horizon."""
+    draws = []
+    for name, projection in projections.items():
+        with collected(), naming(name):  # so that an error names its population
+            projection.forewarn()
+        steps = math.ceil(horizons[name] / projection.history.grid.periods.step)
+        draws.append(partial(projection.draw, projection.history.gap + steps))
+    with one_thread():
+        coupling = Coupling(draws, _loadings([one.driver for one in projections.values()]))
+        coupling.kin = _kin(coupling.gaps) if coupling.gaps else {}
     return {name: partial(_linked, coupling, party) for party, name in enumerate(projections)}
 
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -11,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gapc._checks import LONGEST_HORIZON, path_count, suggest, whole
-from gapc._noise import Noise, entropy
-from gapc._parallel import one_thread
+from gapc._noise import entropy
 from gapc._types import Figure, Seed
 from gapc.data import tables
 from gapc.errors import GapcError, OptionError, collected, naming
@@ -76,19 +74,6 @@ def _horizons(projections: Mapping[Any, Projection], horizon: int) -> dict[Any, 
     return {name: horizon + max(ends.values()) - end for name, end in ends.items()}
 
 
-def _links(
-    projections: Mapping[Any, Projection], horizons: Mapping[Any, int]
-) -> dict[Any, Callable[[Noise], Noise]]:
-    """What correlates the paths of populations that were fitted apart."""
-    steps = {}
-    for name, projection in projections.items():
-        steps[name] = math.ceil(horizons[name] / projection.history.grid.periods.step)
-        with collected(), naming(name):  # so that an error names its population
-            projection.forewarn()
-    with one_thread():
-        return links(projections, steps)
-
-
 class JointForecast(ByPopulation[Forecast]):
     """A `gapc.Forecast` for each population, by name.
 
@@ -143,7 +128,7 @@ class JointSimulation(ByPopulation[Simulation]):
         super().__init__({})
         horizons, root = _horizons(projections, horizon), entropy(seed)
         self._n_paths = path_count(n_paths)
-        linked = {} if tied else _links(projections, horizons)
+        linked = {} if tied else links(projections, horizons)
         for number, (name, years) in enumerate(horizons.items()):
             with naming(name):
                 projection = sampled(projections[name], sampling, number)

@@ -86,14 +86,16 @@ class Paths:
     def blocks(self, request: Request, rows: Array) -> Iterator[Array]:
         return (self.values(request, rows, range(n, n + 1)) for n in range(self.n_blocks))
 
+    def batches(self, request: Request, rows: Array) -> list[Array]:
+        """The rows, as many at a time as the budget allows for all the paths."""
+        size = max(_QUANTILE_BYTES // (8 * self.n_paths * len(self.horizon.columns(request))), 1)
+        return [rows[start : start + size] for start in range(0, len(rows), size)]
+
     def quantiles(self, request: Request, rows: Array, probabilities: Sequence[float]) -> Array:
-        """Probabilities by rows by years, from as many rows at a time as the budget allows."""
-        batch = max(_QUANTILE_BYTES // (8 * self.n_paths * len(self.horizon.columns(request))), 1)
+        """Probabilities by rows by years."""
+        batches = self.batches(request, rows)
         with merged():
-            parts = [
-                _quantiles(self.values(request, rows[start : start + batch]), probabilities)
-                for start in range(0, len(rows), batch)
-            ]
+            parts = [_quantiles(self.values(request, some), probabilities) for some in batches]
         return np.concatenate(parts, axis=1)
 
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from gapc import ensemble  # noqa: F401 (registers average)
 from gapc.core import Predictor
-from gapc.core.populations import by_name, matched
+from gapc.core.populations import by_name, matched_grids
 from gapc.data import MortalityData
-from gapc.data.mortality import population_of
 from gapc.errors import Notice, collected, naming
 from gapc.evaluation.comparison import has_likelihood
 from gapc.families.registry import model
@@ -59,13 +58,12 @@ def run_study(
 
     The warnings `from_reading` the files belong on the page too.
     """
-    if isinstance(data, Mapping):
-        matched(data)
+    grids = matched_grids(data)
     notes = Notes({DATA: list(from_reading)})
     with collected() as thin:
-        for name, one in by_name(data).items():
+        for name, grid in grids.items():
             with naming(name):
-                warn_if_thin(population_of(one).grid)
+                warn_if_thin(grid)
     models = {**predictors, "auto": predictors.get("auto") or model("auto")}
     models = {label: with_assumptions(p, settings) for label, p in models.items()}
     unranked = {label: p for label, p in models.items() if not has_likelihood(p)}
@@ -73,7 +71,7 @@ def run_study(
     # Without a BIC, the user's order decides.
     before_auto = dict(list(unranked.items())[: list(unranked).index("auto")])
     candidates = {label: fit.predictor for label, fit in ranking.fits.items()} or before_auto
-    ages = _ages_to_show(one.ages)
+    ages = _ages_to_show(grid.layout.ages)
     choice = choose(
         candidates, models["auto"], ranking, data, pension_ages(ages)[0], settings, notes
     )

@@ -13,9 +13,8 @@ from gapc._types import Array
 from gapc.core import Fit, Predictor
 from gapc.core.builtin import BuiltInFit, refit_of
 from gapc.core.fit import PluginProjection, projection_of
-from gapc.core.holdings import Held, everything_in
+from gapc.core.holdings import Held, options_with
 from gapc.core.joint import JointFit
-from gapc.core.options import Description, options_of
 from gapc.core.populations import by_name
 from gapc.core.predictor import is_joint
 from gapc.data import MortalityData
@@ -198,13 +197,7 @@ def _weights_near_zero(subject: Subject) -> None:
 
 def _counts_from_ends(predictor: Predictor) -> bool:
     """Whether the model, or one within it, declares that any weight makes a year its last."""
-    return any(
-        traits["from_ends"](one)
-        for one in everything_in(predictor)
-        if isinstance(one, Description)
-        for traits in options_of(one).values()
-        if "from_ends" in traits
-    )
+    return any(counts(one) for one, _, counts in options_with(predictor, "from_ends"))
 
 
 def _reweighted(subject: Subject, names: list[Any], years: list[int], weight: float) -> Subject:
