@@ -235,18 +235,22 @@ class Fit(ABC, Generic[D]):
         request = Request(indicator, basis, interest, to_age=to_age)
         return marked(fitted_table(projection_of(self), request), indicator)
 
-    def life_table(self, year: int) -> pd.DataFrame:
-        """Make one year's period life table from the fitted rates.
+    def life_table(self, year: int | tuple[int, int], *, to_age: int | None = None) -> pd.DataFrame:
+        """Make the period life table of one year, or of many, from the fitted rates.
 
         Parameters
         ----------
-        year : int
-            The calendar year.
+        year : int or (int, int)
+            The calendar year, or the first and the last.
+        to_age : int, optional
+            The age of the last row, at most 120. That row holds everyone older too, so its q is 1,
+            and life expectancy is the same wherever the table ends.
 
         Returns
         -------
         DataFrame
-            Ages down to an open group, with the columns m, q, a, l, d, L, T and e.
+            Ages down to an open group, with the columns m, q, a, l, d, L, T and e. For a pair
+            of years, the rows are (year, age).
 
         Examples
         --------
@@ -257,9 +261,10 @@ class Fit(ABC, Generic[D]):
         """
         history = projection_of(self).history
         history.check_indicator(Request("m"))
-        column = history.grid.periods.position(year)
-        rates = history.patched(slice(column, column + 1))
-        return tables.life_table(*tables.model_rates(rates, history.seen.layout), year)
+        columns, years = history.grid.periods.pick(year)
+        split = Request("m", to_age=to_age).extends(history.grid.layout)
+        closed = tables.model_rates(history.patched(columns), history.seen.layout, split=split)
+        return tables.life_table(*closed, years, to_age)
 
     def forecast(self, horizon: int) -> Forecast:
         """Project the model, with no noise.

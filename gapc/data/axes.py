@@ -77,6 +77,13 @@ class Axis:
             raise OptionError(f"{self.name}s={selection!r} is empty: give the lower end first.")
         return slice(start, stop + 1)
 
+    def pick(self, selection: Any) -> tuple[slice, Array]:
+        """One group or a pair's groups, with its label or an array of theirs."""
+        if isinstance(selection, Iterable):
+            return (part := self.between(selection)), self.starts[part]
+        place = self.position(selection)
+        return slice(place, place + 1), self.starts[place]
+
     def _ends(self, selection: Any) -> tuple[Any, Any]:
         if isinstance(selection, tuple | list) and len(selection) == 2:
             return selection[0], selection[1]

@@ -477,18 +477,22 @@ class MortalityData:
         request = Request(indicator, basis, interest, to_age=to_age)
         return marked(tables.observed(self._grid, request), indicator)
 
-    def life_table(self, year: int) -> pd.DataFrame:
-        """Make one year's period life table from the observed rates.
+    def life_table(self, year: int | tuple[int, int], *, to_age: int | None = None) -> pd.DataFrame:
+        """Make the period life table of one year, or of many, from the observed rates.
 
         Parameters
         ----------
-        year : int
-            The calendar year.
+        year : int or (int, int)
+            The calendar year, or the first and the last.
+        to_age : int, optional
+            The age of the last row, at most 120. That row holds everyone older too, so its q is 1,
+            and life expectancy is the same wherever the table ends.
 
         Returns
         -------
         DataFrame
-            Ages down to an open group, with the columns m, q, a, l, d, L, T and e.
+            Ages down to an open group, with the columns m, q, a, l, d, L, T and e. For a pair
+            of years, the rows are (year, age).
 
         Examples
         --------
@@ -497,10 +501,10 @@ class MortalityData:
         >>> data.life_table(2012).loc[65, ["q", "e"]].round(3).tolist()
         [0.014, 17.426]
         """
-        column = self._grid.periods.position(year)
-        grid = self._grid.take(slice(None), slice(column, column + 1))
-        tables.warn_of_wide_groups(grid.rates, grid.layout)
-        return tables.life_table(*grid.repaired().closed(), year)
+        columns, years = self._grid.periods.pick(year)
+        grid = self._grid.take(slice(None), columns)
+        split = Request("m", to_age=to_age).extends(grid.layout)
+        return tables.life_table(*tables.observed_rates(grid.repaired(), split), years, to_age)
 
     def plot(self) -> Figure:
         """Plot the observed death rates by age for a few years, and by year for a few ages.

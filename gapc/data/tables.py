@@ -1,5 +1,7 @@
 """Indicators of past years as labelled tables, for data and fits alike."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -28,8 +30,7 @@ def observed(grid: Grid, request: Request) -> pd.DataFrame:
             holes.sum(),
         )
     if extends or request.looks_up:
-        warn_of_wide_groups(rates, layout)
-        rates, layout = closing.completed(rates, layout, grid.deaths, grid.exposures, split=extends)
+        rates, layout = observed_rates(grid, extends)
     return past_table(rates, layout, grid.periods, request, request.n_rows(grid.layout))
 
 
@@ -58,6 +59,12 @@ def retime(improvement: Array, periods: Axis) -> None:
         improvement[..., column] = 1 - (1 - improvement[..., column]) ** power
 
 
+def observed_rates(grid: Grid, split: bool) -> tuple[Array, AgeLayout]:
+    """Repaired data's rates as their life table takes them, down to an open group."""
+    warn_of_wide_groups(grid.rates, grid.layout)
+    return closing.completed(grid.rates, grid.layout, grid.deaths, grid.exposures, split=split)
+
+
 def model_rates(
     rates: Array, layout: AgeLayout, guide: closing.Guide | None = None, *, split: bool = False
 ) -> tuple[Array, AgeLayout]:
@@ -82,14 +89,25 @@ def warn_of_wide_groups(rates: Array, layout: AgeLayout) -> None:
         )
 
 
-def life_table(rates: Array, layout: AgeLayout, year: int) -> pd.DataFrame:
-    """The full period table from one column of rates whose last group is open."""
-    unusable = np.isnan(rates[:, 0])
-    unusable[-1] |= rates[-1, 0] == 0
+def life_table(rates: Array, layout: AgeLayout, years: Array, to_age: int | None) -> pd.DataFrame:
+    """A full table from each column of rates whose last group is open.
+
+    The rows are (year, age) for an array of `years`, and ages for a single year.
+    """
+    unusable = np.isnan(rates)
+    unusable[-1] |= rates[-1] == 0
     if unusable.any():
+        column, row = np.argwhere(unusable.T)[0]
         raise DataError(
-            f"There is no life table for {year}: {unusable.sum()} rate(s) are missing, first at "
-            f"age {layout.ages[unusable.argmax()]}. Choose a year with rates at every age."
+            f"There is no life table for {np.ravel(years)[column]}: "
+            f"{unusable[:, column].sum()} rate(s) are missing, first at age {layout.ages[row]}. "
+            "Choose a year with rates at every age."
         )
-    columns = {name: values[:, 0] for name, values in full_table(rates, layout).items()}
-    return pd.DataFrame(columns, index=pd.Index(layout.ages, name="age", copy=True))
+    if to_age is not None and to_age < layout.ages[-1]:
+        # Everyone older joins the last row, at the rate that leaves every life expectancy alone.
+        last = layout.ages.searchsorted(to_age, side="right") - 1
+        rates = np.vstack([rates[:last], 1 / compute(rates, layout, Request("e"))[last]])
+        layout = replace(layout.take(slice(last + 1)), open_age=True)
+    columns = {name: values.T.ravel() for name, values in full_table(rates, layout).items()}
+    index = pd.MultiIndex.from_product([np.ravel(years), layout.ages], names=["year", "age"])
+    return pd.DataFrame(columns, index if np.ndim(years) else index.droplevel("year"))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gapc._noise import Noise
@@ -121,13 +122,47 @@ class Forecast(Labelled):
             values, index=pd.Index(self._horizon.labels(request, rows), name="age"), name=born
         )
 
-    def life_table(self, year: int) -> pd.DataFrame:
-        """Make one year's period life table from the forecast rates.
+    def life_table(self, year: int | tuple[int, int], *, to_age: int | None = None) -> pd.DataFrame:
+        """Make the period life table of one year, or of many, from the forecast rates.
 
         Parameters
         ----------
-        year : int
-            The calendar year.
+        year : int or (int, int)
+            The calendar year, or the first and the last.
+        to_age : int, optional
+            The age of the last row, at most 120. That row holds everyone older too, so its q is 1,
+            and life expectancy is the same wherever the table ends.
+
+        Returns
+        -------
+        DataFrame
+            Ages down to an open group, with the columns m, q, a, l, d, L, T and e. For a pair
+            of years, the rows are (year, age).
+
+        Examples
+        --------
+        >>> import gapc
+        >>> forecast = gapc.fit("lc", gapc.datasets.denmark("male")).forecast(60)
+        >>> forecast.life_table(2030).loc[65, ["q", "e"]].round(3).tolist()
+        [0.01, 18.941]
+        """
+        widths = self.years * 0 + self._horizon.history.grid.periods.step
+        columns, years = Axis("year", self.years, widths).pick(year)
+        table, rates = self._closed(to_age)
+        return tables.life_table(rates[:, columns], table.layout, years, to_age)
+
+    def cohort_life_table(self, born: int, *, to_age: int | None = None) -> pd.DataFrame:
+        """Make one cohort's life table from the fitted and forecast rates that it meets.
+
+        The table starts, with l = 1, at the cohort's first age in the data or the forecast. The
+        horizon must be long enough for it to reach the end of the life table, whatever `to_age` is.
+
+        Parameters
+        ----------
+        born : int
+            The year of birth, which is the year less the age.
+        to_age : int, optional
+            As in `gapc.Forecast.life_table`.
 
         Returns
         -------
@@ -137,18 +172,25 @@ class Forecast(Labelled):
         Examples
         --------
         >>> import gapc
-        >>> forecast = gapc.fit("lc", gapc.datasets.denmark("male")).forecast(60)
-        >>> forecast.life_table(2030).loc[65, ["q", "e"]].round(3).tolist()
-        [0.01, 18.941]
+        >>> forecast = gapc.fit("lc", gapc.datasets.denmark("male")).forecast(70)
+        >>> forecast.cohort_life_table(1960, to_age=110).index[[0, -1]].tolist()
+        [14, 110]
         """
-        history = self._projection.history
-        widths = self.years * 0 + history.grid.periods.step
-        column = history.gap + Axis("year", self.years, widths).position(year)
-        history.check_indicator(Request("m"))
-        table = self._projection.closed(split=False)
+        request = Request("e", "cohort", history=True, to_age=to_age)
+        rows, columns = self._horizon.cohort_cells(request, born)
+        table, future = self._closed(to_age)
         with one_thread(), merged():
-            rates = table.rates(self._state, slice(None))[0]
-        return tables.life_table(rates[:, [column]], table.layout, year)
+            rates = np.hstack([table.past(slice(None)), future])[rows[0] :, columns[0] :]
+        layout = table.layout.take(slice(rows[0], None))
+        return tables.life_table(rates.diagonal()[:, None], layout, np.array(born), to_age)
+
+    def _closed(self, to_age: int | None) -> tuple[Projection, Array]:
+        """The projection down to an open group, and its rates in the forecast years."""
+        history, request = self._horizon.history, Request("m", to_age=to_age)
+        history.check_indicator(request)
+        table = self._projection.closed(split=request.extends(history.grid.layout))
+        with one_thread(), merged():
+            return table, table.rates(self._state, slice(None))[0, :, history.gap :]
 
     def plot(
         self,

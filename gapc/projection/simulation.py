@@ -10,16 +10,19 @@ import pandas as pd
 
 from gapc._checks import number, path_count, tails, whole
 from gapc._noise import Noise, entropy
+from gapc._parallel import one_thread
 from gapc._types import Array, Axes, Figure, Seed
 from gapc.data.grid import frame, marked
-from gapc.errors import ModelError, merged
+from gapc.errors import ModelError, collected, merged
 from gapc.lifetable import Request
 from gapc.plots import notebook, style
 from gapc.plots.fans import LEVELS, Chart, Fan, checked_levels, plot_chart, probabilities
 from gapc.projection import charts
 from gapc.projection.base import Projection
+from gapc.projection.forecast import Forecast
 from gapc.projection.horizon import Horizon, Labelled
 from gapc.projection.paths import Paths, check_size
+from gapc.projection.variants import variant
 
 _SYMBOLS = {"kappa": "κ(t)", "gamma": "γ(t − x)"}
 
@@ -90,6 +93,9 @@ class Simulation(Labelled):
     ) -> pd.DataFrame:
         """Give one quantile over the paths in every cell.
 
+        Each cell is ranked on its own, so quantiles of m or q do not make a life table with that
+        quantile of life expectancy. For a high or a low variant, use `gapc.Simulation.variant`.
+
         Parameters
         ----------
         indicator : str
@@ -117,6 +123,46 @@ class Simulation(Labelled):
         values = self._paths.quantiles(request, rows, [probability])[0]
         labels = self._horizon.labels(request, rows), self._horizon.columns(request)
         return marked(frame(values, *labels), indicator)
+
+    def variant(
+        self, probability: float, indicator: str, *, age: int, interest: float | None = None
+    ) -> Forecast:
+        """Give the forecast in which a period indicator follows one of its quantiles.
+
+        Its log m is the central one plus k(t) b(x, t). Here b is the regression, over the paths,
+        of log m on the indicator, and k makes the indicator meet its quantile in each year. Other
+        ages and indicators, and the values of cohorts, need not be at that quantile of theirs.
+
+        Parameters
+        ----------
+        probability : float
+            The share of the paths that lie below, such as 0.9. Ten paths must lie on each side.
+        indicator : str
+            An indicator of `gapc.Forecast.table` other than ``"improvement"``, on the period basis.
+        age : int
+            The age, or the first age of a group.
+        interest : float, optional
+            As in `gapc.Forecast.table`.
+
+        Returns
+        -------
+        Forecast
+            It covers the same years as the paths. Its ``kappa`` and ``gamma`` are None.
+
+        Examples
+        --------
+        >>> import gapc
+        >>> paths = gapc.fit("lc", gapc.datasets.denmark("male")).simulate(10, seed=1)
+        >>> high = paths.variant(0.9, "e", age=0).life_table(2022)
+        >>> print(round(high.loc[0, "e"] / paths.quantile("e", 0.9).loc[0, 2022], 6))
+        1.0
+        """
+        request = Request(indicator, interest=interest)
+        probability = number("probability", probability, above=0, below=1)
+        rows = self._horizon.rows(request, whole("age", age))
+        with one_thread(), collected():  # the forecast and its tables give the warnings
+            projection = variant(self._paths, probability, request, rows)
+        return Forecast(projection, self._horizon.length)
 
     def interval(
         self,
