@@ -79,10 +79,9 @@ class Axis:
 
     def pick(self, selection: Any) -> tuple[slice, Array]:
         """One group or a pair's groups, with its label or an array of theirs."""
-        if isinstance(selection, Iterable):
-            return (part := self.between(selection)), self.starts[part]
-        place = self.position(selection)
-        return slice(place, place + 1), self.starts[place]
+        several = isinstance(selection, Iterable)
+        part = self.between(selection if several else [whole(self.name, selection)])
+        return part, self.starts[part if several else part.start]
 
     def _ends(self, selection: Any) -> tuple[Any, Any]:
         if isinstance(selection, tuple | list) and len(selection) == 2:

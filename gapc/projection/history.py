@@ -101,8 +101,7 @@ class History:
             if len(past) > len(observed) and not kannisto.can_fit(grid.layout):
                 observed = grid.continued(self.seen.layout).rates
             elif len(past) > len(observed):
-                counts = grid.deaths, grid.exposures
-                observed = closing.completed(observed, grid.layout, *counts, split=True)[0]
+                observed = tables.observed_rates(grid, split=True)[0]
         return np.where(np.isnan(past), observed[: len(past)], past)
 
     def patched(self, columns: slice = slice(None)) -> Array:

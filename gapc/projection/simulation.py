@@ -130,8 +130,9 @@ class Simulation(Labelled):
         """Give the forecast in which a period indicator follows one of its quantiles.
 
         Its log m is the central one plus k(t) b(x, t). Here b is the regression, over the paths,
-        of log m on the indicator, and k makes the indicator meet its quantile in each year. Other
-        ages and indicators, and the values of cohorts, need not be at that quantile of theirs.
+        of log m on the indicator, and k makes the indicator meet its quantile in each year. The
+        quantile is first smoothed over the years, by no more than its standard error of simulation.
+        Other ages and indicators, and the values of cohorts, need not be at that quantile.
 
         Parameters
         ----------
@@ -154,13 +155,14 @@ class Simulation(Labelled):
         >>> import gapc
         >>> paths = gapc.fit("lc", gapc.datasets.denmark("male")).simulate(10, seed=1)
         >>> high = paths.variant(0.9, "e", age=0).life_table(2022)
-        >>> print(round(high.loc[0, "e"] / paths.quantile("e", 0.9).loc[0, 2022], 6))
+        >>> print(round(high.loc[0, "e"] / paths.quantile("e", 0.9).loc[0, 2022], 3))
         1.0
         """
         request = Request(indicator, interest=interest)
         probability = number("probability", probability, above=0, below=1)
         rows = self._horizon.rows(request, whole("age", age))
-        with one_thread(), collected():  # the forecast and its tables give the warnings
+        # The forecast and its tables give the warnings, and a search that overflows is refused.
+        with one_thread(), collected(), np.errstate(all="ignore"):
             projection = variant(self._paths, probability, request, rows)
         return Forecast(projection, self._horizon.length)
 

@@ -5,8 +5,7 @@ indicator, which is how the rates typically differ when the indicator does. k is
 the life table that the variant itself shows, closing included, so that the two cannot disagree.
 """
 
-import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from gapc._noise import Noise
 from gapc._types import Array
 from gapc.errors import ModelError, OptionError
 from gapc.lifetable import Request
-from gapc.projection.base import Layer, Projection
+from gapc.projection.base import Projection
 from gapc.projection.indicators import evaluate
 from gapc.projection.paths import BLOCK, Paths, between
 from gapc.projection.states import State, chunks
@@ -23,47 +22,51 @@ _FEWEST_BEYOND = 10  # paths past the quantile. With fewer, it jumps about as si
 _TOLERANCE = 1e-9  # relative to the indicator, and well above its rounding
 
 
-class Variant(Layer):
-    """Rates with a `shift`, ages by steps, added to their logarithms.
+@dataclass(eq=False, repr=False)
+class Variant(Projection):
+    """Central rates, ages by steps, with a `shift` added to their logarithms.
 
-    It lies over a whole average and not over each member, so that it has one life table.
+    It is no layer: a bootstrap has central rates but no central state, and an average's members
+    would each have a life table of their own, where a variant must have one.
     """
 
-    def __init__(self, inner: Projection, probability: float, steps: int) -> None:
-        super().__init__(inner)
-        title = f"{inner.history.title}, {100 * probability:g}% variant"
-        # No path of the model's indices gives these rates, so it shows none.
-        self.history = replace(inner.history, title=title, indices=dict)
-        self.shift = np.zeros((len(inner.layout), inner.history.gap + steps))
+    central_rates: Array
+    shift: Array
+
+    def draw(self, steps: int, noise: Noise) -> State:
+        return {}
 
     def rates(self, state: State, rows: slice, out: Array | None = None) -> Array:
-        return self.inner.rates(state, rows) * np.exp(self.shift[rows])
+        return (self.central_rates * np.exp(self.shift))[None, rows]
 
     def central(self, steps: int) -> Array:
         # So its life tables are closed as the paths' are, and each year can be solved on its own.
-        return self.inner.central(steps)
+        return self.central_rates
+
+    def forewarn(self) -> None:
+        """The simulation has given the model's warnings."""
 
 
 def variant(paths: Paths, probability: float, request: Request, rows: Array) -> Variant:
-    """The projection whose indicator, at the one row, is this quantile of the paths'."""
-    horizon = paths.horizon
-    result = Variant(horizon.projection, probability, len(horizon.years))
-    if request.indicator == "improvement":
-        raise OptionError("A variant follows an indicator of one year's rates, such as 'e' or 'q'.")
-    needed = math.ceil(round(_FEWEST_BEYOND / min(probability, 1 - probability), 6))
+    """The projection whose indicator, at the one row, follows this quantile of the paths'."""
+    history, years = paths.horizon.history, paths.horizon.years
+    history.check_indicator(Request("m"))
+    needed = np.ceil(round(_FEWEST_BEYOND / min(probability, 1 - probability), 6))
     if paths.n_paths < needed:
-        raise OptionError(
-            f"{paths.n_paths:,} paths are too few for a variant at {probability:g}. Simulate at "
-            f"least {needed:,}, so that {_FEWEST_BEYOND} lie beyond it."
-        )
+        raise OptionError(f"A variant at {probability:g} needs n_paths={needed:.0f} or more.")
     values = paths.values(request, rows)[:, 0]
-    target = between(np.sort(values.T), [probability])[0]
-    slopes, state = _slopes(paths, values), horizon.draw(Noise())
+    mean, spread = values.mean(axis=0), values.std(axis=0)
+    spread[spread <= _TOLERANCE * mean] = np.nan  # such a year has no regression, and is refused
+    target = _smooth_quantile(values, probability, mean, spread)
+    slopes = _slopes(paths, (values - mean) / (paths.n_paths * spread**2))
+    central = paths.horizon.projection.without_sampling().central(history.gap + len(years))
+    # No path of the model's indices gives these rates, so the variant shows none.
+    named = replace(history, title=f"{history.title}, {100 * probability:g}% variant", indices=dict)
     # The secant method. b is per unit of the indicator, so the gradient in k starts near 1.
-    k, step, before = np.zeros((3, len(target)))
+    k, step, before = np.zeros((3, len(years)))
     for _ in range(50):
-        result.shift[:, horizon.history.gap :] = k * slopes
-        miss = evaluate(result, state, request, rows)[0, 0] - target
+        result = Variant(named, central, np.pad(k * slopes, ((0, 0), (history.gap, 0))))
+        miss = evaluate(result, {}, request, rows)[0, 0] - target
         unmet = ~(np.abs(miss) <= _TOLERANCE * target)
         if not unmet.any():
             return result
@@ -71,24 +74,30 @@ def variant(paths: Paths, probability: float, request: Request, rows: Array) -> 
         step, before = np.where(unmet, -miss / np.maximum(gradient, 0.1), 0.0), miss
         k += step
     raise ModelError(
-        f"No variant meets this quantile of {request.indicator!r} in {horizon.years[unmet][0]}. "
-        "Use a shorter horizon, or an indicator that moves with the rates, such as 'e'."
+        f"No variant meets this quantile of {request.indicator!r} in {years[unmet][0]}. Choose an "
+        "indicator that varies among the paths and comes from one year's rates, such as 'e'."
     )
 
 
-def _slopes(paths: Paths, values: Array) -> Array:
-    """The regression of log m on these values, ages by years. It is 0 where they do not vary."""
-    varies = values.std(axis=0) > _TOLERANCE * values.mean(axis=0)
-    if not varies.any():
-        raise ModelError(
-            "This indicator is the same in every path, so it has no variants. Choose another "
-            "indicator or age, or a model whose paths vary."
-        )
-    centred = values - values.mean(axis=0)
-    weights = centred / np.where(varies, (centred**2).sum(axis=0), np.inf)
+def _smooth_quantile(values: Array, probability: float, mean: Array, spread: Array) -> Array:
+    """The quantile in each year, smoothed over the years by no more than its standard error.
+
+    A raw quantile passes from path to path, and its yearly changes are half noise. Only its
+    distance from the mean, in standard deviations, is smoothed, so a real turn or jump stays.
+    """
+    from scipy.ndimage import gaussian_filter1d
+
+    error = np.sqrt(probability * (1 - probability) / len(values))
+    low, raw, high = between(np.sort(values.T), [probability + n * error for n in (-1, 0, 1)])
+    smooth = mean + spread * gaussian_filter1d((raw - mean) / spread, sigma=3)
+    return np.fmax(low, np.fmin(smooth, high))
+
+
+def _slopes(paths: Paths, weights: Array) -> Array:
+    """The sum over the paths of log m times a regression's weights: ages by years."""
     # The true rates, since the chance in how many die would make the slopes rough over age.
     model = paths.horizon.projection.without_layers().map(lambda one: one.without_sampling())
-    slopes = np.zeros((len(model.layout), values.shape[1]))
+    slopes = np.zeros((len(model.layout), weights.shape[1]))
     for block in range(paths.n_blocks):
         for some, state in chunks(paths.state(block), slopes.size):
             rates = model.rates(state, slice(None))[..., model.history.gap :]
