@@ -12,6 +12,11 @@ import click
 from gapc.errors import GapcError, Notice, collected, texts
 
 _SYNONYMS = {"n_paths": "paths", "n_jobs": "jobs"}
+_BOTH = {
+    "sex": "For both sexes, write --sex female,male.",
+    "long_term_rate": "For a rate by sex, write --long-term-rate female=0.0125,male=0.015.",
+    "period": "For several indices, list their dynamics with commas.",
+}
 
 
 def notices_so_far() -> list[Notice]:
@@ -26,6 +31,21 @@ def warnings_so_far() -> list[str]:
 
 class Command(click.Command):
     """A command that ends in a message, never in a traceback, when its input is bad."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Refuse two values for a flag that takes one. click would keep the last, in silence."""
+        rest, parser = super().parse_args(ctx, list(args)), self.make_parser(ctx)
+        flags = [p for p in self.params if isinstance(p, click.Option)]
+        single = {str(p.name): p for p in flags if not (p.multiple or p.is_flag)}
+        for name, flag in single.items():
+            parser.add_option(flag, flag.opts, name, action="append")
+        for name, given in parser.parse_args(args)[0].items():
+            if name in single and len({str(single[name].type(text)) for text in given}) > 1:
+                advice = _BOTH.get(name, "Give one, or run the command once for each.")
+                raise click.UsageError(
+                    f"{single[name].opts[-1]} takes one value, not {' and '.join(given)}. {advice}"
+                )
+        return rest
 
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):  # a console may lack a character in a label
