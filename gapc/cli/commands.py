@@ -29,16 +29,15 @@ def main() -> None:
 
 
 main.command_class = messages.Command
+data_command = shared.together(main.command(), shared.data_options)
 
 
-@main.command()
-@shared.data_options
+@data_command
 @shared.model_option(shared.PRESETS)
 @shared.model_settings
 @shared.simulation_options(horizon=30, paths=1000)
 @click.option("--interest", default=0.02, show_default=True, help="Yearly rate for annuities.")
-@shared.output_option("The page to write.", "gapc-report.html")
-@shared.reader_options
+@shared.file_options("The page to write.", "gapc-report.html")
 def report(**options: Any) -> None:
     """Write a report as one offline HTML page, and print its BIC table and its answer.
 
@@ -67,12 +66,10 @@ def report(**options: Any) -> None:
     output.write(options["output"], page.encode(errors="replace"))
 
 
-@main.command()
-@shared.data_options
+@data_command
 @shared.model_option(shared.CLASSICS)
 @shared.likelihood_options
-@shared.output_option(_TABLE_HELP)
-@shared.reader_options
+@shared.file_options(_TABLE_HELP)
 def compare(**options: Any) -> None:
     """Rank GAPC models by BIC.
 
@@ -87,14 +84,12 @@ def compare(**options: Any) -> None:
     _save(table.reset_index(), data, options)
 
 
-@main.command()
-@shared.data_options
+@data_command
 @shared.common_likelihood
 @click.option("--term", "terms", multiple=True, help="A term to try. Repeat it for each one.")
 @click.option("--top", default=10, show_default=True, type=click.IntRange(1), help="Rows to print.")
 @shared.jobs_option
-@shared.output_option(f"{_TABLE_HELP} It has every formula.")
-@shared.reader_options
+@shared.file_options(f"{_TABLE_HELP} It has every formula.")
 def search(**options: Any) -> None:
     """Search for the formula with the lowest BIC.
 
@@ -113,11 +108,9 @@ def search(**options: Any) -> None:
     _save(table.reset_index(), data, options)
 
 
-@main.command()
-@shared.data_options
+@data_command
 @shared.model_option(["auto"])
-@shared.projection_option
-@shared.model_settings
+@shared.projection_settings
 @shared.indicator_options
 @click.option(
     "--basis", type=click.Choice(["period", "cohort"]), default="period", show_default=True
@@ -125,8 +118,7 @@ def search(**options: Any) -> None:
 @click.option("--to-age", type=int, metavar="AGE", help="Give rows up to this age, such as 120.")
 @click.option("--level", default=0.95, show_default=True, help="Of the interval.")
 @shared.simulation_options(horizon=30, paths=1000)
-@shared.output_option(f"{_TABLE_HELP} By default CSV is printed.")
-@shared.reader_options
+@shared.file_options(f"{_TABLE_HELP} By default CSV is printed.")
 def forecast(**options: Any) -> None:
     """Forecast an indicator, with intervals, at every age and year."""
     from gapc.cli import loading, tables
@@ -139,11 +131,9 @@ def forecast(**options: Any) -> None:
     _save(table, data, options)
 
 
-@main.command()
-@shared.data_options
+@data_command
 @shared.model_option(["auto", "lc", "rwd"])
-@shared.projection_option
-@shared.model_settings
+@shared.projection_settings
 @shared.indicator_options
 @shared.simulation_options(horizon=10, paths=0)
 @click.option("--train", type=int, help="Years in a rolling window. By default it expands.")
@@ -151,8 +141,7 @@ def forecast(**options: Any) -> None:
 @click.option("--by", type=click.Choice(["horizon", "age", "origin", "population"]), multiple=True)
 @click.option("--log", is_flag=True, help="Score the log of the indicator, such as log m.")
 @shared.jobs_option
-@shared.output_option(_TABLE_HELP)
-@shared.reader_options
+@shared.file_options(_TABLE_HELP)
 def backtest(**options: Any) -> None:
     """Score forecasts from past origins. With --paths, score their intervals too."""
     from gapc.cli import loading, tables
@@ -163,8 +152,7 @@ def backtest(**options: Any) -> None:
     _save(scores.reset_index(), data, options)
 
 
-@main.command()
-@shared.data_options
+@data_command
 @click.option(
     "--book", type=shared.FILE, required=True, help="A table with a row for each annuity."
 )
@@ -175,8 +163,7 @@ def backtest(**options: Any) -> None:
     help="Yearly rate, such as 0.03, or spot rates by term, such as 1=0.02,10=0.03.",
 )
 @shared.model_option(["auto"])
-@shared.projection_option
-@shared.model_settings
+@shared.projection_settings
 @click.option(
     "--method",
     "methods",
@@ -188,8 +175,7 @@ def backtest(**options: Any) -> None:
 @click.option("--level", default=0.995, show_default=True, help="The quantile for the capital.")
 @shared.simulation_options(horizon=None, paths=1000)
 @shared.jobs_option
-@shared.output_option(_TABLE_HELP)
-@shared.reader_options
+@shared.file_options(_TABLE_HELP)
 def value(**options: Any) -> None:
     """Value a book of annuities, and find its capital for longevity risk.
 

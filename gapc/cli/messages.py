@@ -15,7 +15,6 @@ _SYNONYMS = {"n_paths": "paths", "n_jobs": "jobs"}
 _BOTH = {
     "sex": "For both sexes, write --sex female,male.",
     "long_term_rate": "For a rate by sex, write --long-term-rate female=0.0125,male=0.015.",
-    "period": "For several indices, list their dynamics with commas.",
 }
 
 

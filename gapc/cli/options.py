@@ -132,6 +132,7 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 FILE = click.Path(exists=True, dir_okay=False)
+OUTPUT = click.Path(dir_okay=False)
 
 data_options = together(
     click.argument("deaths", type=FILE, required=False),
@@ -243,6 +244,7 @@ projection_option = click.option(
     type=click.Choice(["classical", "calibrated"]),
     help="How formula models are projected. By default classical.",
 )
+projection_settings = together(projection_option, model_settings)
 
 indicator_options = together(
     click.option(
@@ -277,10 +279,10 @@ def simulation_options(*, horizon: int | None, paths: int) -> Decorator:
     )
 
 
-def output_option(text: str, default: str | None = None) -> Decorator:
-    """``-o``."""
-    path = click.Path(dir_okay=False)
-    return click.option("-o", "--output", type=path, default=default, show_default=True, help=text)
+def file_options(text: str, default: str | None = None) -> Decorator:
+    """``-o``, with this help, and then the options that say how the data are read."""
+    out = click.option("-o", "--output", type=OUTPUT, default=default, show_default=True, help=text)
+    return together(out, reader_options)
 
 
 def command_line(**resolved: Any) -> str:

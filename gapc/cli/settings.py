@@ -33,7 +33,8 @@ def predictors(options: Mapping[str, Any], skip: Collection[str] = ()) -> dict[s
     for label, model in models.items():
         with naming(label if len(models) > 1 else ""):
             models[label] = _with(model, settings, options)
-    if any("reference" in options_of(one) for one in _every_model(list(models.values()))):
+    held = everything_in(list(models.values()))
+    if any(isinstance(one, gapc.Predictor) and "reference" in options_of(one) for one in held):
         known.add("reference")
     for name in settings:
         if name not in known:
@@ -56,10 +57,6 @@ def _with(
     # A member of an average has no other way to get one.
     theirs = {"reference": settings["reference"]}
     return with_members(model, lambda member: _with(member, theirs, options))
-
-
-def _every_model(models: list[gapc.Predictor]) -> list[gapc.Predictor]:
-    return [item for item in everything_in(models) if isinstance(item, gapc.Predictor)]
 
 
 def mention_calibrated(models: Mapping[str, gapc.Predictor], options: Mapping[str, Any]) -> None:

@@ -1,28 +1,19 @@
 """One package for each family of models, and the registry of their names."""
 
-from gapc.families import (
-    auto,
-    bohk_rau,
-    decomposition,
-    expectancy,
-    formula,
-    functional,
-    joint,
-    maxent,
-    relative,
-)
+from importlib import import_module
+
 from gapc.families.registry import register
 
 for _family in (
-    formula,
-    joint,
-    decomposition,
-    functional,
-    maxent,
-    bohk_rau,
-    expectancy,
-    auto,
-    relative,
+    "formula",
+    "joint",
+    "decomposition",
+    "functional",
+    "maxent",
+    "bohk_rau",
+    "expectancy",
+    "auto",
+    "relative",
 ):
-    for _name, _factory in _family.PRESETS.items():
+    for _name, _factory in import_module(f"{__name__}.{_family}").PRESETS.items():
         register(_name, _factory)

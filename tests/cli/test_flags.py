@@ -30,6 +30,8 @@ PYTHON_ONLY = {
     "spouse_population",  # a column of the book
     "history",  # a command asks only for the years to come
     *("drift", "drift_uncertainty", "df", "share"),  # written inside --period and --model
+    *("d", "constant"),  # of an ARIMA, inside --period
+    "scaled",  # of std_error; the fit's summary gives the factor
     "s",  # the end of "ages=" or "years=", for arrays without labels
 }
 
