@@ -19,7 +19,7 @@ def main() -> None:
             "import gapc": (["-c", "import gapc"], "0.3 s more"),
             "from gapc import *": (["-c", "from gapc import *"], "-"),
             "gapc --help": (["-m", "gapc", "--help"], "-"),
-            "gapc report": (["-m", "gapc", "report", "-o", f"{folder}/report.html"], "3 s"),
+            "gapc report": (["-m", "gapc", "report", "-o", f"{folder}/report.html"], "5 s"),
         }
         rows = []
         for name, (arguments, target) in runs.items():
